@@ -1,0 +1,22 @@
+"""Stated size limits, checked before anything large is allocated."""
+
+import psutil
+
+from anqs.errors import require
+
+MAX_QUBITS = 256
+GIGABYTE = 1e9
+
+
+def require_qubits(n_qubits: int) -> None:
+    require(
+        1 <= n_qubits <= MAX_QUBITS,
+        f"The system has {n_qubits} qubits; anqs handles 1 to {MAX_QUBITS} "
+        f"({MAX_QUBITS // 2} orbitals). For a molecule, take a smaller basis or set "
+        "molecule.frozen_core or molecule.active_space.",
+    )
+
+
+def default_memory_gb() -> float:
+    """The budget of a run that names none: most of the machine."""
+    return 0.8 * psutil.virtual_memory().total / GIGABYTE

@@ -1,0 +1,17 @@
+"""Reference energies. They are shown and used for timing; they never steer training."""
+
+from dataclasses import dataclass
+
+CHEMICAL_ACCURACY = 1.6e-3
+
+
+@dataclass(frozen=True, kw_only=True)
+class References:
+    """Energies in Ha, or None where not computed. `fci` is the exact energy of any system."""
+
+    hf: float | None = None
+    cisd: float | None = None
+    ccsd: float | None = None
+    ccsd_t: float | None = None
+    fci: float | None = None
+    fci_source: str | None = None
