@@ -1,0 +1,110 @@
+"""What training needs from a Hamiltonian."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from anqs.hamiltonian.sparse import SparseRows, offsets
+from anqs.index import StringIndex
+
+CHUNK_CONNECTIONS = 1 << 21
+
+
+@dataclass(frozen=True, eq=False)
+class Connections:
+    """Off-diagonal elements <x|H|x'> for a run of strings x.
+
+    Attributes:
+        rows: which of the input strings x these are.
+        indptr: row k owns the entries indptr[k]:indptr[k + 1].
+        bits: the strings x'.
+    """
+
+    rows: slice
+    indptr: np.ndarray
+    bits: np.ndarray
+    values: np.ndarray
+
+    def spread(self, per_row: np.ndarray) -> np.ndarray:
+        """For each entry, its row's element of an array over all the input strings."""
+        return np.repeat(per_row[self.rows], np.diff(self.indptr))
+
+
+class Hamiltonian(ABC):
+    """A Hermitian operator, seen through its matrix elements between packed bit strings."""
+
+    n_qubits: int
+    dtype: type = np.float64
+
+    @abstractmethod
+    def diagonal(self, bits: np.ndarray) -> np.ndarray:
+        """<x|H|x> for each string."""
+
+    @abstractmethod
+    def _connect(
+        self,
+        bits: np.ndarray,
+        thresholds: np.ndarray,
+        cursor: np.ndarray,
+        out_bits: np.ndarray,
+        out_values: np.ndarray,
+    ) -> None:
+        """Write each row's connections from `cursor[row]` on, and advance the cursor.
+
+        With empty outputs nothing is written, so the cursor counts.
+        """
+
+    def count_connections(
+        self, bits: np.ndarray, thresholds: np.ndarray | None = None
+    ) -> np.ndarray:
+        counts = np.zeros(len(bits), np.int64)
+        thresholds = np.zeros(len(bits)) if thresholds is None else thresholds
+        self._connect(bits, thresholds, counts, bits[:0], np.empty(0, self.dtype))
+        return counts
+
+    def connections(
+        self, bits: np.ndarray, thresholds: np.ndarray | None = None
+    ) -> Iterator[Connections]:
+        """Every x' != x with |<x|H|x'>| above the threshold of x, in chunks of bounded size."""
+        thresholds = np.zeros(len(bits)) if thresholds is None else thresholds
+        ends = offsets(self.count_connections(bits, thresholds))
+        start = 0
+        while start < len(bits):
+            fitting = np.searchsorted(ends, ends[start] + CHUNK_CONNECTIONS, side="right") - 1
+            rows = slice(start, max(int(fitting), start + 1))
+            indptr = ends[start : rows.stop + 1] - ends[start]
+            out_bits = np.empty((indptr[-1], bits.shape[1]), np.uint64)
+            values = np.empty(indptr[-1], self.dtype)
+            self._connect(bits[rows], thresholds[rows], indptr[:-1].copy(), out_bits, values)
+            yield Connections(rows, indptr, out_bits, values)
+            start = rows.stop
+
+    def off_diagonal(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
+        """The given rows (rising) of H among the distinct strings `bits`, less the diagonal."""
+        index = StringIndex(bits)
+        counts, columns = [np.zeros(0, np.int64)], [np.zeros(0, np.int32)]
+        values: list[np.ndarray] = [np.zeros(0, self.dtype)]
+        for chunk in self.connections(bits[rows]):
+            positions = index.find(chunk.bits)
+            inside = positions >= 0
+            counts.append(np.diff(offsets(inside)[chunk.indptr]))
+            columns.append(positions[inside])
+            values.append(chunk.values[inside])
+        return SparseRows(
+            offsets(np.concatenate(counts)), np.concatenate(columns), np.concatenate(values)
+        )
+
+    def apply(self, bits: np.ndarray, vector: np.ndarray, rows_at_once: int = 1 << 14) -> np.ndarray:
+        """H times a vector on distinct strings, without holding the whole matrix."""
+        product = (self.diagonal(bits) * vector).astype(np.result_type(self.dtype, vector))
+        for start in range(0, len(bits), rows_at_once):
+            rows = np.arange(start, min(start + rows_at_once, len(bits)))
+            product[rows] += self.off_diagonal(bits, rows).multiply(vector)
+        return product
+
+    def expectation(self, bits: np.ndarray, amplitudes: np.ndarray) -> float:
+        """<psi|H|psi> / <psi|psi> of a state on distinct strings."""
+        product = self.apply(bits, amplitudes)
+        return float(np.vdot(amplitudes, product).real / np.vdot(amplitudes, amplitudes).real)

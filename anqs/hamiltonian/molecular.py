@@ -1,0 +1,80 @@
+"""The electronic Hamiltonian in the Jordan-Wigner encoding."""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from anqs.errors import require_number
+from anqs.hamiltonian import slater_condon
+from anqs.hamiltonian.base import Hamiltonian
+from anqs.hamiltonian.integrals import Integrals, pair_index
+from anqs.hamiltonian.pattern import excitation_pattern
+from anqs.hamiltonian.slater_condon import HeatBathTable, SlaterCondonTables
+from anqs.hamiltonian.sparse import SparseRows
+from anqs.limits import require_qubits
+
+
+def _tables(integrals: Integrals, spin_penalty: float) -> SlaterCondonTables:
+    norb, pair = integrals.norb, pair_index(integrals.norb)
+    one_body = np.ascontiguousarray(integrals.one_body, np.float64)
+    two_body = np.ascontiguousarray(integrals.two_body, np.float64)
+    high, low = np.tril_indices(norb)
+    coulomb = two_body[:, pair.diagonal()]
+    spectator = np.stack([coulomb - two_body[pair[high], pair[low]], coulomb], axis=2)
+    spectator = np.ascontiguousarray(spectator.reshape(len(two_body), 2 * norb))
+    single_bound = np.abs(one_body[high, low]) + np.abs(spectator).sum(axis=1)
+
+    qubits = np.arange(2 * norb)
+    on_site = spectator[pair.diagonal()[qubits // 2, None], qubits ^ qubits[:, None] % 2]
+    on_site[qubits, qubits] = one_body.diagonal()[qubits // 2] + spin_penalty * (qubits % 2)
+    on_site[qubits, qubits ^ 1] -= spin_penalty
+    return SlaterCondonTables(
+        one_body, two_body, pair, spectator, single_bound, on_site, -float(spin_penalty)
+    )
+
+
+class MolecularHamiltonian(Hamiltonian):
+    """H + spin_penalty S_- S_+, with qubit 2p for orbital p with alpha spin and 2p + 1 for beta.
+
+    S_- S_+ = S^2 - S_z (S_z + 1) vanishes on the states of spin S = S_z and raises the others.
+    """
+
+    def __init__(self, integrals: Integrals, spin_penalty: float = 0.0) -> None:
+        require_qubits(2 * integrals.norb)
+        require_number("spin_penalty", spin_penalty, 0)
+        self.n_qubits = 2 * integrals.norb
+        self.integrals = integrals
+        self._tables = _tables(integrals, spin_penalty)
+
+    @cached_property
+    def _doubles(self) -> HeatBathTable:
+        indptr = np.zeros(self.n_qubits * (self.n_qubits - 1) // 2 + 1, np.int64)
+        slater_condon.list_doubles(self._tables, indptr, np.empty((0, 2), np.uint8), np.empty(0))
+        targets, values = np.empty((indptr[-1], 2), np.uint8), np.empty(indptr[-1])
+        slater_condon.list_doubles(self._tables, indptr, targets, values)
+        for start, stop in pairwise(indptr):
+            order = start + np.argsort(-np.abs(values[start:stop]), kind="stable")
+            targets[start:stop], values[start:stop] = targets[order], values[order]
+        return HeatBathTable(indptr, targets, values)
+
+    def diagonal(self, bits: np.ndarray) -> np.ndarray:
+        return self.integrals.constant + slater_condon.diagonal(self._tables.on_site, bits)
+
+    def _connect(
+        self,
+        bits: np.ndarray,
+        thresholds: np.ndarray,
+        cursor: np.ndarray,
+        out_bits: np.ndarray,
+        out_values: np.ndarray,
+    ) -> None:
+        slater_condon.connect(
+            self._tables, self._doubles, bits, thresholds, cursor, out_bits, out_values
+        )
+
+    def off_diagonal(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
+        indptr, columns = excitation_pattern(bits, rows, self.n_qubits)
+        values = np.empty(len(columns))
+        slater_condon.fill_elements(self._tables, bits, rows, indptr, columns, values)
+        return SparseRows(indptr, columns, values)

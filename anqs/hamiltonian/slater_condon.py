@@ -1,0 +1,213 @@
+"""Compiled Slater-Condon rules in the Jordan-Wigner basis: qubit = 2 orbital + spin.
+
+`tables` is a `SlaterCondonTables`. Signs follow from counting occupied qubits.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit, prange
+
+from anqs.bits import count_before, flip, is_set, leading_zeros, list_occupied, qubit_mask
+from anqs.hamiltonian.sparse import LANES
+from anqs.limits import MAX_QUBITS
+
+
+class SlaterCondonTables(NamedTuple):
+    """The integrals, arranged for look-up.
+
+    Attributes:
+        pair: [norb, norb] -> index into `two_body`.
+        spectator: [pair, qubit]; what an electron on `qubit` adds to a single excitation of an
+            alpha electron within the pair. For a beta electron, look up `qubit ^ 1`.
+        single_bound: [pair]; no single excitation within the pair is larger.
+        on_site: [qubit, qubit]; the diagonal is the sum over occupied p >= q.
+        spin_flip: the element for exchanging the spins of two orbitals, from the spin penalty.
+    """
+
+    one_body: np.ndarray
+    two_body: np.ndarray
+    pair: np.ndarray
+    spectator: np.ndarray
+    single_bound: np.ndarray
+    on_site: np.ndarray
+    spin_flip: float
+
+
+class HeatBathTable(NamedTuple):
+    """For each pair of qubits q < p, its double excitations by falling magnitude.
+
+    Attributes:
+        indptr: the pair owns the entries from indptr[p (p - 1) / 2 + q] to the next pointer.
+        targets: uint8 [entries, 2], the qubits r < s that are filled.
+    """
+
+    indptr: np.ndarray
+    targets: np.ndarray
+    values: np.ndarray
+
+
+@njit(inline="always")
+def single_sign(bits: np.ndarray, row: int, hole: int, particle: int) -> int:
+    crossings = count_before(bits, row, hole) + count_before(bits, row, particle)
+    return 1 - 2 * ((crossings + (hole < particle)) & 1)
+
+
+@njit(inline="always")
+def double_sign(bits: np.ndarray, row: int, q: int, p: int, r: int, s: int) -> int:
+    """The sign of a+_r a+_s a_p a_q on the string, for q < p and r < s."""
+    crossings = count_before(bits, row, q) + count_before(bits, row, p)
+    crossings += count_before(bits, row, r) + count_before(bits, row, s)
+    return 1 - 2 * ((crossings + 1 + (q < r) + (p < r) + (q < s) + (p < s)) & 1)
+
+
+@njit(inline="always")
+def excitation(bits: np.ndarray, row: int, other: int) -> tuple[int, int, int, int]:
+    """Holes q < p and particles r < s that turn `row` into `other`; q = r = -1 for a single."""
+    q = p = r = s = -1
+    for word in range(bits.shape[1]):
+        holes = bits[row, word] & ~bits[other, word]
+        particles = bits[other, word] & ~bits[row, word]
+        while holes:
+            q, p = p, 64 * word + leading_zeros(holes)
+            holes ^= qubit_mask(p)
+        while particles:
+            r, s = s, 64 * word + leading_zeros(particles)
+            particles ^= qubit_mask(s)
+    return q, p, r, s
+
+
+@njit(inline="always")
+def _single_value(tables: Any, occupied: np.ndarray, count: int, hole: int, particle: int) -> Any:
+    pair = tables.pair[hole >> 1, particle >> 1]
+    value = tables.one_body[hole >> 1, particle >> 1]
+    for electron in range(count):
+        value += tables.spectator[pair, occupied[electron] ^ (hole & 1)]
+    return value
+
+
+@njit(inline="always")
+def _double_value(tables: Any, q: int, p: int, r: int, s: int) -> float:
+    """<rs||qp>, for an excitation that conserves spin."""
+    pair, value = tables.pair, 0.0
+    if (q ^ r) & 1 == 0:
+        value += tables.two_body[pair[q >> 1, r >> 1], pair[p >> 1, s >> 1]]
+        if q ^ s == 1 and p ^ r == 1:
+            value += tables.spin_flip
+    if (q ^ s) & 1 == 0:
+        value -= tables.two_body[pair[q >> 1, s >> 1], pair[p >> 1, r >> 1]]
+        if q ^ r == 1 and p ^ s == 1:
+            value -= tables.spin_flip
+    return value
+
+
+@njit(cache=True)
+def diagonal(on_site: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    energies = np.zeros(len(bits))
+    occupied = np.empty(MAX_QUBITS, np.int64)
+    for row in range(len(bits)):
+        energy = 0.0
+        for first in range(list_occupied(bits, row, occupied)):
+            for second in range(first + 1):
+                energy += on_site[occupied[first], occupied[second]]
+        energies[row] = energy
+    return energies
+
+
+@njit(cache=True, parallel=True)
+def fill_elements(
+    tables: Any,
+    bits: np.ndarray,
+    rows: np.ndarray,
+    indptr: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    """The elements at a given pattern of single and double excitations."""
+    for lane in prange(LANES):
+        occupied = np.empty(MAX_QUBITS, np.int64)
+        for position in range(lane, len(rows), LANES):
+            row = rows[position]
+            count = list_occupied(bits, row, occupied)
+            for entry in range(indptr[position], indptr[position + 1]):
+                q, p, r, s = excitation(bits, row, columns[entry])
+                if q < 0:
+                    value = _single_value(tables, occupied, count, p, s)
+                    values[entry] = single_sign(bits, row, p, s) * value
+                else:
+                    value = _double_value(tables, q, p, r, s)
+                    values[entry] = double_sign(bits, row, q, p, r, s) * value
+
+
+@njit(cache=True)
+def list_doubles(
+    tables: Any, indptr: np.ndarray, targets: np.ndarray, values: np.ndarray
+) -> None:
+    """Fill the pointers of a `HeatBathTable` and, if they are not empty, its other arrays."""
+    n_qubits = len(tables.on_site)
+    entry = 0
+    for p in range(n_qubits):
+        for q in range(p):
+            for s in range(n_qubits):
+                for r in range((p ^ q ^ s) & 1, s, 2):
+                    if r == q or r == p or s == q or s == p:  # noqa: SIM109
+                        continue
+                    value = _double_value(tables, q, p, r, s)
+                    if value != 0.0:
+                        if len(values):
+                            targets[entry, 0], targets[entry, 1], values[entry] = r, s, value
+                        entry += 1
+            indptr[p * (p - 1) // 2 + q + 1] = entry
+
+
+@njit(cache=True, parallel=True)
+def connect(
+    tables: Any,
+    doubles: Any,
+    bits: np.ndarray,
+    thresholds: np.ndarray,
+    cursor: np.ndarray,
+    out_bits: np.ndarray,
+    out_values: np.ndarray,
+) -> None:
+    """See `Hamiltonian._connect`."""
+    n_qubits, write = len(tables.on_site), len(out_values) > 0
+    for lane in prange(LANES):
+        occupied = np.empty(MAX_QUBITS, np.int64)
+        for row in range(lane, len(bits), LANES):
+            count = list_occupied(bits, row, occupied)
+            at, threshold = cursor[row], thresholds[row]
+            for first in range(count):
+                p = occupied[first]
+                for s in range(p & 1, n_qubits, 2):
+                    bound = tables.single_bound[tables.pair[p >> 1, s >> 1]]
+                    if bound <= threshold or is_set(bits, row, s):
+                        continue
+                    value = _single_value(tables, occupied, count, p, s)
+                    if abs(value) > threshold:
+                        if write:
+                            for word in range(bits.shape[1]):
+                                out_bits[at, word] = bits[row, word]
+                            flip(out_bits, at, p)
+                            flip(out_bits, at, s)
+                            out_values[at] = single_sign(bits, row, p, s) * value
+                        at += 1
+                for second in range(first):
+                    q = occupied[second]
+                    holes = p * (p - 1) // 2 + q
+                    for entry in range(doubles.indptr[holes], doubles.indptr[holes + 1]):
+                        value = doubles.values[entry]
+                        if abs(value) <= threshold:
+                            break
+                        r = np.int64(doubles.targets[entry, 0])
+                        t = np.int64(doubles.targets[entry, 1])
+                        if is_set(bits, row, r) or is_set(bits, row, t):
+                            continue
+                        if write:
+                            for word in range(bits.shape[1]):
+                                out_bits[at, word] = bits[row, word]
+                            for qubit in (q, p, r, t):
+                                flip(out_bits, at, qubit)
+                            out_values[at] = double_sign(bits, row, q, p, r, t) * value
+                        at += 1
+            cursor[row] = at

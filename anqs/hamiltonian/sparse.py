@@ -1,0 +1,58 @@
+"""Rows of H among a set of strings, and their product with a vector."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit, prange
+
+# Rows differ widely in length, so threads take them in this many interleaved lanes.
+LANES = 64
+
+
+@njit(cache=True, parallel=True, fastmath={"reassoc", "contract"})
+def _multiply(
+    indptr: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    rows: np.ndarray,
+    vector: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for lane in prange(LANES):
+        for block in range(8 * lane, len(rows), 8 * LANES):
+            for position in range(block, min(block + 8, len(rows))):
+                start, stop = indptr[rows[position]], indptr[rows[position] + 1]
+                row_values, row_columns = values[start:stop], columns[start:stop]
+                total = out[position]
+                for entry in range(len(row_values)):
+                    total += row_values[entry] * vector[np.uint32(row_columns[entry])]
+                out[position] = total
+
+
+def offsets(counts: np.ndarray) -> np.ndarray:
+    """The row pointers of a compressed sparse matrix with these row lengths."""
+    indptr = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=indptr[1:])
+    return indptr
+
+
+@dataclass(frozen=True, eq=False)
+class SparseRows:
+    """Compressed sparse rows with int32 columns. Unlike SciPy's, the product is threaded."""
+
+    indptr: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+
+    def multiply(self, vector: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """The product with `vector`, on all rows or on the given ones."""
+        rows = np.arange(len(self.indptr) - 1) if rows is None else rows
+        out = np.zeros(len(rows), np.result_type(self.values, vector))
+        _multiply(self.indptr, self.columns, self.values, rows, np.ascontiguousarray(vector), out)
+        return out
+
+    def dense(self, n_columns: int) -> Any:
+        matrix = np.zeros((len(self.indptr) - 1, n_columns), self.values.dtype)
+        matrix[np.repeat(np.arange(len(matrix)), np.diff(self.indptr)), self.columns] = self.values
+        return matrix

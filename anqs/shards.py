@@ -1,0 +1,55 @@
+"""The division of work among processes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# Neighbours in tree order share prefixes, so they go to the same process.
+BLOCK = 32
+
+
+@dataclass(frozen=True)
+class Shards:
+    """This process's share. With more than one process, every rank must make the same calls."""
+
+    rank: int = 0
+    size: int = 1
+
+    def owns(self, rows: np.ndarray) -> np.ndarray:
+        """Which of these row numbers are this rank's; blocks of rows are dealt out in turn."""
+        return rows // BLOCK % self.size == self.rank
+
+    def rows(self, n: int) -> np.ndarray:
+        rows = np.arange(n)
+        return rows if self.size == 1 else rows[self.owns(rows)]
+
+    def sum(self, array: np.ndarray) -> np.ndarray:
+        """The elementwise sum over ranks."""
+        if self.size == 1:
+            return array
+        import torch
+        from torch import distributed
+
+        device = "cuda" if distributed.get_backend() == "nccl" else "cpu"
+        tensor = torch.tensor(array, device=device)
+        distributed.all_reduce(tensor)
+        return tensor.cpu().numpy()
+
+    def assemble(self, values: np.ndarray, rows: np.ndarray, n: int) -> np.ndarray:
+        """The whole array of `n` rows, of which this rank computed `rows`."""
+        if self.size == 1:
+            return values
+        whole = np.zeros((n, *values.shape[1:]), values.dtype)
+        whole[rows] = values
+        if whole.dtype == np.uint64:
+            return self.sum(whole.view(np.int64)).view(np.uint64)
+        return self.sum(whole)
+
+    def concatenate(self, values: np.ndarray) -> np.ndarray:
+        """Every rank's rows, in the order of the ranks."""
+        lengths = self.sum(len(values) * (np.arange(self.size) == self.rank))
+        rows = lengths[: self.rank].sum() + np.arange(len(values))
+        return self.assemble(values, rows, int(lengths.sum()))
+
+
+ALONE = Shards()

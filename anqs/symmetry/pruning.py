@@ -1,0 +1,90 @@
+"""Pruning strategies, and the masks that sampling and amplitudes share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from anqs.errors import require, require_integer
+from anqs.symmetry.sector import UNPHYSICAL, Sector
+
+
+@dataclass(frozen=True)
+class Pruning:
+    """MU-d: mask unphysical subtrees, but on the last `depth` qubits discard their samples.
+
+    Depth 0 is MU. Depth None is DU, which masks nothing.
+    """
+
+    depth: int | None = 2
+
+    def __post_init__(self) -> None:
+        if self.depth is not None:
+            require_integer("pruning.depth", self.depth, 0)
+
+    @property
+    def name(self) -> str:
+        return {None: "du", 0: "mu"}.get(self.depth, f"mu{self.depth}")
+
+    def masked_qubits(self, n_qubits: int) -> int:
+        return 0 if self.depth is None else max(n_qubits - self.depth, 0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Masks:
+    """The sector's table for a tree with `width` qubits a level, states numbered throughout.
+
+    Attributes:
+        child: [state, outcome] -> state on the next level, or UNPHYSICAL.
+        allowed: [state, outcome]; the outcomes over which a conditional is normalised. One that
+            is allowed but unphysical loses its samples.
+    """
+
+    sector: Sector
+    pruning: Pruning
+    width: int
+    child: np.ndarray
+    allowed: np.ndarray
+
+    @classmethod
+    def of(cls, sector: Sector, pruning: Pruning, width: int) -> "Masks":
+        require(width in (1, 2, 4, 8), f"ansatz.qubits_per_level is 1, 2, 4 or 8, not {width!r}.")
+        n_qubits = sector.n_qubits
+        n_masked = pruning.masked_qubits(n_qubits)
+        outcomes = np.arange(2**width)
+        children, masks = [], []
+        n_states = 0
+        for start in range(0, n_qubits, width):
+            states = np.arange(len(sector.steps[start]))[:, None].repeat(len(outcomes), axis=1)
+            n_states += len(states)
+            allowed = np.ones(states.shape, bool)
+            for qubit in range(start, start + width):
+                bit = outcomes >> (start + width - 1 - qubit) & 1
+                if qubit >= n_qubits:
+                    allowed &= bit == 0
+                    continue
+                following = sector.steps[qubit][states, bit]
+                states = np.where(states == UNPHYSICAL, UNPHYSICAL, following)
+                if qubit < n_masked:
+                    allowed &= states != UNPHYSICAL
+            children.append(np.where(allowed & (states >= 0), states + n_states, UNPHYSICAL))
+            masks.append(allowed)
+        child, allowed = np.concatenate(children).astype(np.int32), np.concatenate(masks)
+        return cls(sector=sector, pruning=pruning, width=width, child=child, allowed=allowed)
+
+    @property
+    def n_qubits(self) -> int:
+        return self.sector.n_qubits
+
+    @property
+    def n_levels(self) -> int:
+        return -(-self.n_qubits // self.width)
+
+    @property
+    def n_outcomes(self) -> int:
+        return 2**self.width
+
+    @cached_property
+    def branches(self) -> np.ndarray:
+        """The states with a choice. Elsewhere the conditional is 1 and needs no network."""
+        return self.allowed.sum(axis=1) > 1

@@ -1,0 +1,104 @@
+"""Locally decomposable symmetries: s(x) = s_1(x_1) o s_2(x_2) o ... o s_N(x_N)."""
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from anqs.errors import require
+
+MAX_PARTIAL_EIGENVALUES = 200_000
+
+
+def eigenvalue_key(value: Any) -> Any:
+    """Equal for eigenvalues that differ only by rounding, such as products of roots of unity."""
+    if isinstance(value, float | complex | np.inexact):
+        return complex(round(value.real, 9), round(value.imag, 9))
+    return value
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetry:
+    """An operator that is diagonal in the computational basis.
+
+    Attributes:
+        name: how configs and messages refer to it.
+        local: for each qubit, the local eigenvalues of bit 0 and of bit 1.
+        compose: combines a partial eigenvalue with a local one.
+        identity: the partial eigenvalue of no qubits.
+    """
+
+    name: str
+    local: Sequence[tuple[Any, Any]]
+    compose: Callable[[Any, Any], Any] = operator.add
+    identity: Any = 0
+
+    @classmethod
+    def additive(
+        cls, name: str, local: Sequence[tuple[Any, Any]], modulus: int | None = None
+    ) -> "Symmetry":
+        """The sum of the local eigenvalues, optionally modulo a number."""
+        if modulus is None:
+            return cls(name, local)
+        return cls(name, local, lambda partial, value: (partial + value) % modulus)
+
+    @classmethod
+    def multiplicative(cls, name: str, local: Sequence[tuple[Any, Any]]) -> "Symmetry":
+        """The product of the local eigenvalues."""
+        return cls(name, local, operator.mul, 1)
+
+    @cached_property
+    def automaton(self) -> tuple[list[np.ndarray], list[Any]]:
+        """For each qubit, [partial eigenvalue, bit] -> next one, by number; and the spectrum."""
+        partials = [self.identity]
+        steps = []
+        for pair in self.local:
+            found: dict[Any, tuple[int, Any]] = {}
+            step = np.empty((len(partials), 2), np.int64)
+            for row, partial in enumerate(partials):
+                for bit in (0, 1):
+                    value = self.compose(partial, pair[bit])
+                    step[row, bit] = found.setdefault(eigenvalue_key(value), (len(found), value))[0]
+            require(
+                len(found) <= MAX_PARTIAL_EIGENVALUES,
+                f"The symmetry {self.name!r} has over {MAX_PARTIAL_EIGENVALUES:,} partial "
+                "eigenvalues; Algorithm 1 needs a spectrum of polynomial size.",
+            )
+            partials = [value for _, value in found.values()]
+            steps.append(step)
+        return steps, partials
+
+    def labels(self, qubits: np.ndarray) -> np.ndarray:
+        """The position in the spectrum of each string's eigenvalue; `qubits` is [n, n_qubits]."""
+        labels = np.zeros(len(qubits), np.int64)
+        for step, column in zip(self.automaton[0], qubits.T, strict=True):
+            labels = step[labels, column]
+        return labels
+
+    def eigenvalue(self, string: np.ndarray) -> Any:
+        return self.automaton[1][self.labels(np.asarray(string)[None])[0]]
+
+
+def particle_number(n_qubits: int) -> Symmetry:
+    return Symmetry.additive("number", [(0, 1)] * n_qubits)
+
+
+def spin_projection(n_qubits: int) -> Symmetry:
+    """S_z of electrons, with alpha spin on the even qubits."""
+    return Symmetry.additive("spin", [(0, 0.5 - qubit % 2) for qubit in range(n_qubits)])
+
+
+def magnetisation(n_qubits: int) -> Symmetry:
+    """S_z of spins one half, with bit 0 for up."""
+    return Symmetry.additive("magnetisation", [(0.5, -0.5)] * n_qubits)
+
+
+def z2_symmetries(generators: np.ndarray) -> tuple[Symmetry, ...]:
+    """One symmetry, `z2_0`, `z2_1`, ..., for each row that marks a string of Pauli Z."""
+    return tuple(
+        Symmetry.multiplicative(f"z2_{number}", [(1, -1 if acts else 1) for acts in generator])
+        for number, generator in enumerate(generators)
+    )
