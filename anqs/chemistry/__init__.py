@@ -1,0 +1,7 @@
+"""From a geometry or integrals to a Hamiltonian, its Z2 generators and reference energies."""
+
+from anqs.chemistry.fcidump_writer import write_fcidump
+from anqs.chemistry.molecule import Dipole, Molecule
+from anqs.chemistry.sources import from_geometry, from_mean_field
+
+__all__ = ["Dipole", "Molecule", "from_geometry", "from_mean_field", "write_fcidump"]

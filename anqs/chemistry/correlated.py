@@ -1,0 +1,107 @@
+"""CISD and coupled-cluster energies from a set of integrals, by PySCF."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from pyscf import ao2mo, cc, ci, gto, scf
+
+from anqs.chemistry.determinants import determinant_energy, fock_matrices, occupation_class
+from anqs.chemistry.fci import fci_energy
+from anqs.chemistry.symmetries import orbital_parities
+from anqs.hamiltonian.integrals import Integrals
+from anqs.references import References
+
+# Leading operation counts that take roughly a minute on one core.
+MAX_CCSD_COST = 2e10
+MAX_TRIPLES_COST = 2e11
+# What PySCF raises when an iteration blows up or a block of amplitudes is empty.
+SOLVER_FAILURES = (ArithmeticError, ValueError, RuntimeError, IndexError, AssertionError)
+
+
+def ccsd_is_affordable(norb: int, nelec: Sequence[int]) -> bool:
+    return _cost(norb, nelec, occupied_power=2) <= MAX_CCSD_COST
+
+
+def _cost(norb: int, nelec: Sequence[int], occupied_power: int) -> float:
+    spin_blocks = 1 if nelec[0] == nelec[1] else 4
+    return spin_blocks * max(nelec) ** occupied_power * float(norb) ** 4
+
+
+def compute_references(
+    integrals: Integrals, reference: np.ndarray, generators: np.ndarray
+) -> References:
+    """Every affordable reference energy in the sector of the determinant `reference`."""
+    hf = determinant_energy(integrals, reference)
+    fci = fci_energy(integrals, reference, generators)
+    energies = References(hf=hf, fci=fci, fci_source=None if fci is None else "PySCF")
+    norb, nelec = integrals.norb, reference.sum(axis=1).tolist()
+    highest_excitation = sum(min(count, norb - count) for count in nelec)
+    if highest_excitation <= 2 and fci is not None:  # Singles and doubles are all there is.
+        return replace(energies, cisd=fci, ccsd=fci, ccsd_t=fci)
+    if not ccsd_is_affordable(norb, nelec):
+        return energies
+    mean_field = _model_mean_field(integrals, reference, generators).set(e_tot=hf)
+    with_triples = _cost(norb, nelec, occupied_power=3) <= MAX_TRIPLES_COST
+    with np.errstate(all="ignore"):
+        ccsd, ccsd_t = _coupled_cluster(mean_field, with_triples)
+        return replace(energies, cisd=_cisd(mean_field), ccsd=ccsd, ccsd_t=ccsd_t)
+
+
+def _model_mean_field(
+    integrals: Integrals, reference: np.ndarray, generators: np.ndarray
+) -> scf.hf.SCF:
+    """A PySCF mean field whose basis is our orbitals and whose state is `reference`."""
+    norb, (n_alpha, n_beta) = integrals.norb, reference.sum(axis=1).tolist()
+    mole = gto.M(verbose=0)
+    mole.nelectron, mole.spin = n_alpha + n_beta, n_alpha - n_beta
+    mole.nao, mole.incore_anyway = norb, True
+
+    # (T) needs a Fock matrix that is diagonal among orbitals of equal occupation.
+    fock = fock_matrices(integrals, reference).mean(axis=0)
+    labels = np.vstack([occupation_class(reference), orbital_parities(generators)]).T
+    rotation = np.zeros((norb, norb))
+    for label in np.unique(labels, axis=0):
+        members = np.flatnonzero((labels == label).all(axis=1))
+        block = np.ix_(members, members)
+        rotation[block] = np.linalg.eigh(fock[block])[1]
+    orders = np.argsort(1 - reference, axis=1, kind="stable")
+    coefficients = np.array([rotation[:, order] for order in orders])
+    occupations = np.take_along_axis(reference, orders, axis=1).astype(float)
+
+    if np.array_equal(*reference):
+        mean_field = scf.hf.RHF(mole).set(mo_coeff=coefficients[0], mo_occ=2 * occupations[0])
+    else:
+        mean_field = scf.uhf.UHF(mole).set(mo_coeff=coefficients, mo_occ=occupations)
+    mean_field.get_hcore = lambda *_: integrals.one_body
+    mean_field.get_ovlp = lambda *_: np.eye(norb)
+    mean_field.energy_nuc = lambda *_: integrals.constant
+    mean_field._eri = ao2mo.restore(8, integrals.two_body, norb)
+    return mean_field.set(converged=True)
+
+
+def _cisd(mean_field: scf.hf.SCF) -> float | None:
+    try:
+        solver = ci.CISD(mean_field).run(max_cycle=200)
+    except SOLVER_FAILURES:
+        return None
+    return _finite(solver.e_tot) if solver.converged else None
+
+
+def _coupled_cluster(
+    mean_field: scf.hf.SCF, with_triples: bool
+) -> tuple[float | None, float | None]:
+    ccsd = None
+    try:
+        solver = cc.CCSD(mean_field).run(conv_tol=1e-8, max_cycle=150)
+        ccsd = _finite(solver.e_tot) if solver.converged else None
+        if ccsd is not None and with_triples:
+            return ccsd, _finite(ccsd + solver.ccsd_t())
+    except SOLVER_FAILURES:
+        pass
+    return ccsd, None
+
+
+def _finite(energy: float) -> float | None:
+    return float(energy) if math.isfinite(energy) else None

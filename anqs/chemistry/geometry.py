@@ -1,0 +1,142 @@
+"""Atoms as users write them, checked and brought to one form: symbols and Angstrom."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from anqs.errors import InputError, require, require_number
+from anqs.text import parse_number
+
+BOHR_IN_ANGSTROM = 0.52917721092  # PySCF's value.
+MIN_DISTANCE_ANGSTROM = 0.05
+MAX_ATOMS = 1000
+_UNITS = {
+    **dict.fromkeys(("angstrom", "angstroms", "ang", "a", "å", "ångström"), 1.0),
+    **dict.fromkeys(("bohr", "bohrs", "b", "au", "a.u."), BOHR_IN_ANGSTROM),
+}
+# Our own table, because reading a geometry must not wait for PySCF to be imported.
+_PERIODIC_TABLE = """
+    H He
+    Li Be B C N O F Ne
+    Na Mg Al Si P S Cl Ar
+    K Ca Sc Ti V Cr Mn Fe Co Ni Cu Zn Ga Ge As Se Br Kr
+    Rb Sr Y Zr Nb Mo Tc Ru Rh Pd Ag Cd In Sn Sb Te I Xe
+    Cs Ba La Ce Pr Nd Pm Sm Eu Gd Tb Dy Ho Er Tm Yb Lu Hf Ta W Re Os Ir Pt Au Hg Tl Pb Bi Po At Rn
+    Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr Rf Db Sg Bh Hs Mt Ds Rg Cn Nh Fl Mc Lv Ts Og
+"""
+ELEMENTS = tuple(_PERIODIC_TABLE.split())
+
+
+class Atom(NamedTuple):
+    symbol: str
+    x: float
+    y: float
+    z: float
+
+
+def element_symbol(label: str) -> str | None:
+    """The element of a symbol in any case, an atomic number or a label such as C1; else None."""
+    if number := re.fullmatch(r"(\d{1,3})(\.0*)?", label):
+        return ELEMENTS[int(number[1]) - 1] if 1 <= int(number[1]) <= len(ELEMENTS) else None
+    letters = re.fullmatch(r"([A-Za-z]{1,2})(?:[\d_(:@'-].*)?", label)
+    symbol = letters[1].capitalize() if letters else None
+    if symbol in ("D", "T"):  # Isotopes share their electronic Hamiltonian.
+        return "H"
+    return symbol if symbol in ELEMENTS else None
+
+
+def split_fields(line: str) -> list[str]:
+    """The fields of a line, parted by blanks or else by commas or semicolons."""
+    line = line.split("#")[0].replace('"', " ")
+    fields = [field.strip(",") for field in line.replace(";", " ").split()]
+    # Commas within four or more fields are decimal commas, which must not split a number.
+    if len(fields) < 4:
+        fields = re.split(r"[\s,;]+", line)
+    return [field for field in fields if field]
+
+
+def parse_atom(fields: Sequence[str], where: str) -> Atom:
+    """An atom from exactly an element and three coordinates."""
+    require(
+        len(fields) == 4,
+        f"{where}: expected an element and three coordinates, not {' '.join(fields)[:80]!r}.",
+    )
+    symbol = element_symbol(fields[0])
+    if symbol is None:
+        raise InputError(
+            f"{where}: unknown element {fields[0]!r}. Give a symbol or an atomic number."
+        )
+    return Atom(symbol, *(parse_number(field, where) for field in fields[1:]))
+
+
+def standard_atoms(
+    atoms: str | Iterable[Any], *, unit: str = "angstrom", bond_length: float | None = None
+) -> list[Atom]:
+    """Checked atoms in Angstrom. `bond_length` is in `unit`, like the coordinates."""
+    scale = _UNITS.get(str(unit).lower())
+    if scale is None:
+        raise InputError(f"unit must be angstrom or bohr, not {unit!r}.")
+    parsed = [parse_atom(row, f"Atom {number}") for number, row in enumerate(_rows(atoms), 1)]
+    require(
+        1 <= len(parsed) <= MAX_ATOMS,
+        f"The geometry has {len(parsed)} atoms; anqs takes 1 to {MAX_ATOMS}.",
+    )
+    positions = scale * np.array([atom[1:] for atom in parsed])
+    require(np.abs(positions).max() < 1e6, "A coordinate exceeds 1e6 Angstrom. Check the geometry.")
+    _require_apart(positions)
+    if bond_length is not None:
+        require_number("bond_length", bond_length, MIN_DISTANCE_ANGSTROM / scale, 1e6)
+        positions = _with_bond_length(positions, scale * bond_length)
+    # Rounding (and adding 0, for -0.0) lets equal geometries compare equal.
+    rounded = (positions.round(10) + 0.0).tolist()
+    return [Atom(atom.symbol, *position) for atom, position in zip(parsed, rounded, strict=True)]
+
+
+def formula(atoms: Iterable[Atom]) -> str:
+    counts = Counter(atom.symbol for atom in atoms)
+    return "".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in counts.items())
+
+
+def _rows(atoms: str | Iterable[Any]) -> list[list[str]]:
+    if isinstance(atoms, str):
+        return [fields for line in re.split(r"[;|\n]", atoms) if (fields := split_fields(line))]
+    require(
+        isinstance(atoms, Iterable),
+        f"atoms must be a list of [symbol, x, y, z] or text like 'N 0 0 0; N 0 0 1.1': {atoms!r}.",
+    )
+    return [split_fields(row) if isinstance(row, str) else _flatten(row) for row in atoms]
+
+
+def _flatten(entry: Any) -> list[str]:
+    """The values of [symbol, x, y, z], or of PySCF's [symbol, (x, y, z)], as text."""
+    require(
+        not isinstance(entry, bool),
+        f"atoms holds {entry}, which is how YAML reads a bare No. Put quotes around the symbol.",
+    )
+    if isinstance(entry, Iterable) and not isinstance(entry, str):
+        return [field for part in entry for field in _flatten(part)]
+    return [str(entry)]
+
+
+def _require_apart(positions: np.ndarray) -> None:
+    distances = np.linalg.norm(positions[:, None] - positions[None], axis=-1)
+    np.fill_diagonal(distances, np.inf)
+    first, second = np.unravel_index(distances.argmin(), distances.shape)
+    require(
+        distances.min() >= MIN_DISTANCE_ANGSTROM,
+        f"Atoms {first + 1} and {second + 1} coincide: they are {distances.min():.3g} Angstrom "
+        "apart. Remove the duplicate, or check the unit.",
+    )
+
+
+def _with_bond_length(positions: np.ndarray, length: float) -> np.ndarray:
+    require(
+        len(positions) == 2,
+        f"bond_length is for diatomic molecules, but this one has {len(positions)} atoms. "
+        "Give the coordinates instead.",
+    )
+    middle = positions.mean(axis=0)
+    return middle + (positions - middle) * length / np.linalg.norm(positions[1] - positions[0])

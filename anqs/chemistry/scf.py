@@ -1,0 +1,122 @@
+"""Symmetry-adapted restricted Hartree-Fock, by PySCF."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pyscf import gto, scf
+from pyscf.lib.exceptions import PointGroupSymmetryError
+from pyscf.scf import stability
+
+from anqs.chemistry.geometry import Atom
+from anqs.chemistry.options import split_electrons
+from anqs.errors import InputError, require
+
+MAX_BASIS_FUNCTIONS = 1000
+MAX_BASIS_FUNCTIONS_FOR_STABILITY = 200
+ABELIAN_SUBGROUPS = {"SO3": "D2h", "Dooh": "D2h", "Coov": "C2v"}
+_TOLERANCE = 1e-11
+_MAX_CYCLES = 100
+
+
+def build_mole(
+    atoms: Sequence[Atom], basis: str | Mapping[str, str], charge: int, spin: int | None
+) -> gto.Mole:
+    """A PySCF molecule in the user's frame, with its abelian point group."""
+    names = {atom.symbol: _basis_name(basis, atom.symbol) for atom in atoms}
+    mole = gto.M(
+        atom=[(atom.symbol, atom[1:]) for atom in atoms],
+        basis={symbol: _load_basis(name, symbol) for symbol, name in names.items()},
+        ecp={symbol: ecp for symbol, name in names.items() if (ecp := _load_ecp(name, symbol))},
+        spin=None,
+        verbose=0,
+    )
+    require(
+        mole.nao <= MAX_BASIS_FUNCTIONS,
+        f"The basis has {mole.nao} functions; the limit is {MAX_BASIS_FUNCTIONS}. Take a smaller "
+        "basis, or bring the integrals of an active space as an FCIDUMP.",
+    )
+    n_alpha, n_beta = split_electrons(mole.nelectron - charge, spin, mole.nao)
+    mole.charge, mole.spin = charge, n_alpha - n_beta
+    try:
+        symmetric = mole.copy().build(symmetry=True)
+        if symmetric.groupname in ABELIAN_SUBGROUPS:
+            symmetric.build(symmetry_subgroup=ABELIAN_SUBGROUPS[symmetric.groupname])
+        return symmetric
+    except (PointGroupSymmetryError, IndexError):
+        # A geometry at the edge of PySCF's tolerance passes one of its tests and fails another.
+        return mole.build()
+
+
+def _basis_name(basis: str | Mapping[str, str], symbol: str) -> str:
+    name = basis if isinstance(basis, str) else basis.get(symbol, basis.get("default"))
+    if name is None:
+        raise InputError(f"basis names nothing for {symbol}. Add it, or a 'default' entry.")
+    return name
+
+
+def _load_basis(name: str, symbol: str) -> list[Any]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return gto.format_basis({symbol: name})[symbol]
+    except Exception as error:  # The type depends on which family the name resembles.
+        raise InputError(
+            f"PySCF has no basis {name!r} for {symbol}. Check the spelling (sto-3g, 6-31g, "
+            "cc-pvdz, def2-svp) and that the basis covers this element."
+        ) from error
+
+
+def _load_ecp(name: str, symbol: str) -> list[Any]:
+    """The core potential that a basis was made for, without which its energies are wrong."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return gto.basis.load_ecp(name.split("@")[0].removeprefix("unc-"), symbol)
+    except Exception:  # Most bases have none.
+        return []
+
+
+def run_scf(mole: gto.Mole) -> scf.hf.RHF:
+    """A converged RHF or ROHF solution."""
+    for mean_field in _attempts(mole):
+        if mean_field.converged:
+            return mean_field
+    raise InputError(
+        "Hartree-Fock did not converge, even with a level shift, damping, other starting guesses "
+        "and a second-order solver. Check the geometry, unit, charge and spin, or converge it "
+        "yourself in PySCF and pass it to anqs.from_mean_field."
+    )
+
+
+def _attempts(mole: gto.Mole) -> Iterator[scf.hf.RHF]:
+    def solver(**settings: Any) -> scf.hf.RHF:
+        return scf.RHF(mole).set(
+            conv_tol=_TOLERANCE, max_cycle=_MAX_CYCLES, chkfile=None, **settings
+        )
+
+    yield solver().run()
+    for guess in ("minao", "huckel", "1e"):
+        steadied = solver(init_guess=guess, level_shift=0.5, damp=0.5, diis_start_cycle=8).run()
+        # A level shift distorts the orbital energies, so it only supplies a start.
+        yield solver().run(steadied.make_rdm1())
+        yield solver().newton().run(steadied.mo_coeff, steadied.mo_occ).undo_soscf()
+
+
+def stability_notes(mean_field: scf.hf.RHF) -> list[str]:
+    """A warning if some change of the orbitals lowers the Hartree-Fock energy."""
+    mole = mean_field.mol
+    nothing_to_rotate = mole.nelectron == 1 or np.ptp(mean_field.mo_occ) == 0
+    if nothing_to_rotate or mole.nao > MAX_BASIS_FUNCTIONS_FOR_STABILITY:
+        return []
+    internal = stability.rohf_internal if mole.spin else stability.rhf_internal
+    if not internal(mean_field, with_symmetry=False, return_status=True)[1]:
+        lower = "another restricted solution"
+    elif not mole.spin and not stability.rhf_external(mean_field, False, return_status=True)[1]:
+        lower = "an unrestricted solution"
+    else:
+        return []
+    return [
+        f"The Hartree-Fock solution is unstable: {lower} lies lower. Its orbitals are still a "
+        "valid basis, but the HF, CISD and coupled-cluster references may be poor, and the "
+        "ground state may have another spin or irrep."
+    ]

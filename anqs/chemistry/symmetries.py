@@ -1,0 +1,62 @@
+"""The Z2 symmetries that a set of integrals really has."""
+
+import numpy as np
+
+from anqs.hamiltonian.integrals import Integrals
+from anqs.symmetry.z2 import gf2_basis, z2_generators
+
+
+def flip_rows(integrals: Integrals) -> np.ndarray:
+    """Independent rows that span the qubit flips of all non-zero terms; uint8 [rank, 2 norb].
+
+    A term (pq|rs) flips the pair pq in either spin and the pair rs in either spin. So it is
+    enough to join each pair to one representative of the pairs it is coupled to: norb^2 rows
+    in place of norb^4.
+    """
+    norb = integrals.norb
+    high, low = np.tril_indices(norb)
+    qubits = np.eye(2 * norb, dtype=np.uint8)
+    pair_flips = np.array([qubits[2 * high + spin] ^ qubits[2 * low + spin] for spin in (0, 1)])
+    representative = _connected_representatives(integrals.two_body != 0)
+    coupled = representative >= 0
+    rows = [
+        *pair_flips[:, integrals.one_body[high, low] != 0],
+        *(pair_flips[:, coupled] ^ pair_flips[0, representative[coupled]]),
+    ]
+    return gf2_basis(np.concatenate(rows))
+
+
+def _connected_representatives(adjacent: np.ndarray) -> np.ndarray:
+    """The first node of each node's connected component, or -1 for a node with no edge."""
+    representative = np.full(len(adjacent), -1)
+    for node in np.flatnonzero(adjacent.any(axis=1)):
+        if representative[node] >= 0:
+            continue
+        frontier = np.arange(len(adjacent)) == node
+        while frontier.any():
+            representative[frontier] = node
+            frontier = adjacent[frontier].any(axis=0) & (representative < 0)
+    return representative
+
+
+def find_generators(integrals: Integrals) -> np.ndarray:
+    """Z strings that commute exactly with the Hamiltonian; uint8 [n_z2, 2 norb]."""
+    return z2_generators(flip_rows(integrals))
+
+
+def orbital_parities(generators: np.ndarray) -> np.ndarray:
+    """Independent spatial symmetries, 1 on the odd orbitals; uint8 [n_spatial, norb]."""
+    alpha = generators[:, ::2]
+    # Taking the first orbital as even removes the parity of the electron number.
+    return gf2_basis(alpha ^ alpha[:, :1])
+
+
+def determinant_irrep(determinant: np.ndarray, irreps: np.ndarray) -> int:
+    """The product of the occupied orbitals' `irreps`, labels that multiply by XOR."""
+    return int(np.bitwise_xor.reduce(irreps[determinant[0] != determinant[1]]))
+
+
+def respects_irreps(integrals: Integrals, irreps: np.ndarray) -> bool:
+    """Whether every term of the Hamiltonian conserves the product of the orbitals' `irreps`."""
+    labels = flip_rows(integrals) * np.repeat(irreps, 2)
+    return not np.bitwise_xor.reduce(labels, axis=1).any()

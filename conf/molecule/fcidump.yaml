@@ -1,0 +1,9 @@
+# Integrals from another program.
+_target_: anqs.from_fcidump
+name: null  # the file's name
+path: ???
+spin: null  # 2S; null is the file's MS2
+irrep: null  # a number as in ORBSYM; null searches for the lowest state
+frozen_core: 0  # a number of orbitals
+active_space: null  # [n_electrons, n_orbitals]
+references: auto  # or none, for HF alone

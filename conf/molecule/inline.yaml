@@ -1,0 +1,16 @@
+# A geometry in the config or on the command line, and the base of every preset:
+#   molecule=inline 'molecule.atoms="N 0 0 0; N 0 0 1.1"'
+_target_: anqs.from_geometry
+name: null  # the formula
+atoms: ???
+basis: "sto-3g"
+charge: 0
+spin: null  # 2S; null is the lowest possible
+unit: angstrom  # or bohr
+frozen_core: 0  # a number of orbitals, or true for the chemical core
+active_space: null  # [n_electrons, n_orbitals]
+irrep: null  # such as B1u; null is that of Hartree-Fock
+orbitals: canonical  # or natural
+bond_length: null  # rescales a diatomic molecule
+references: auto  # or none, for HF alone
+known_fci: null  # an FCI energy too dear to compute; dropped if the system changes
