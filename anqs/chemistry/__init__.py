@@ -2,6 +2,21 @@
 
 from anqs.chemistry.fcidump_writer import write_fcidump
 from anqs.chemistry.molecule import Dipole, Molecule
-from anqs.chemistry.sources import from_geometry, from_mean_field
+from anqs.chemistry.sources import (
+    from_fcidump,
+    from_geometry,
+    from_integrals,
+    from_mean_field,
+    from_xyz,
+)
 
-__all__ = ["Dipole", "Molecule", "from_geometry", "from_mean_field", "write_fcidump"]
+__all__ = [
+    "Dipole",
+    "Molecule",
+    "from_fcidump",
+    "from_geometry",
+    "from_integrals",
+    "from_mean_field",
+    "from_xyz",
+    "write_fcidump",
+]

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from anqs.chemistry.determinants import aufbau_determinant, fock_matrices, to_qubits
+from anqs.chemistry.determinants import (
+    aufbau_determinant,
+    determinant_energy,
+    fock_matrices,
+    occupation_class,
+    to_qubits,
+)
 from anqs.chemistry.symmetries import determinant_irrep
 from anqs.hamiltonian.integrals import Integrals, pair_index
 
@@ -28,7 +34,7 @@ def low_determinants(
     aufbau = aufbau_determinant(norb, nelec)
     by_level = aufbau[:, np.argsort(np.argsort(integrals.one_body.diagonal(), kind="stable"))]
     fresh = np.array([to_qubits(aufbau), to_qubits(by_level)])
-    beam, expanded = fresh[:0], set()
+    beam, expanded = fresh[:0], set[bytes]()
     while len(fresh):
         expanded.update(state.tobytes() for state in fresh)
         moves = [_best_singles(state, levels, repulsion, generators) for state in fresh]
@@ -87,8 +93,8 @@ def rank_sectors(
     starts += [start for start in trusted if not any(np.array_equal(start, s) for s in starts)]
     if irreps is not None and irrep is not None:
         starts = [start for start in starts if determinant_irrep(start, irreps) == irrep]
-    if not starts:
-        return []
+    if len(starts) <= 1:  # There is nothing to compare.
+        return [(determinant_energy(integrals, start), start) for start in starts]
 
     def sector(determinant: np.ndarray) -> bytes:
         return (generators @ to_qubits(determinant) % 2).tobytes()
@@ -109,3 +115,14 @@ def _fills_lowest_levels(integrals: Integrals, determinant: np.ndarray) -> bool:
     highest_filled = levels.max(axis=1, where=determinant == 1, initial=-np.inf)
     lowest_empty = levels.min(axis=1, where=determinant == 0, initial=np.inf)
     return bool((highest_filled < lowest_empty).all())
+
+
+def aufbau_order(
+    integrals: Integrals, nelec: tuple[int, int], generators: np.ndarray
+) -> np.ndarray:
+    """The orbitals from core to highest empty one, whatever order they came in."""
+    determinant = aufbau_determinant(integrals.norb, nelec)
+    if not _fills_lowest_levels(integrals, determinant):
+        determinant = low_determinants(integrals, nelec, generators)[0]
+    levels = np.einsum("spp->p", fock_matrices(integrals, determinant))
+    return np.lexsort((levels.round(8), occupation_class(determinant)))

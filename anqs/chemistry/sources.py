@@ -1,15 +1,24 @@
 """The ways to make a `Molecule`. PySCF is imported only when there is something to compute."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from anqs.cache import Record, cached, content_hash
+from anqs.chemistry.arrays import checked_electrons, checked_integrals
+from anqs.chemistry.assembly import occupied_first
+from anqs.chemistry.bare_integrals import molecule_of_integrals
+from anqs.chemistry.fcidump_reader import read_fcidump
 from anqs.chemistry.geometry import Atom, formula, standard_atoms
 from anqs.chemistry.known_fci import with_known_fci
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.options import Options
-from anqs.chemistry.transforms import INTEGRAL_CUTOFF
+from anqs.chemistry.transforms import INTEGRAL_CUTOFF, screened
+from anqs.chemistry.xyz import read_xyz
 from anqs.errors import require, require_integer
 from anqs.hamiltonian.integrals import Integrals
 
@@ -75,6 +84,90 @@ def from_geometry(
     if known_fci is None or references == "none":
         return molecule
     return with_known_fci(molecule, known_fci)
+
+
+def from_xyz(
+    path: str | os.PathLike[str],
+    *,
+    frame: int | None = None,
+    name: str | None = None,
+    **options: Any,
+) -> Molecule:
+    """A molecule from an XYZ file, with the `options` of `from_geometry`.
+
+    A file with several frames needs `frame`: 0 is the first and -1 the last.
+    """
+    return from_geometry(read_xyz(path, frame), name=_name(name, Path(path).stem), **options)
+
+
+def from_fcidump(
+    path: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    spin: int | None = None,
+    irrep: int | None = None,
+    frozen_core: int = 0,
+    active_space: Sequence[int] | None = None,
+    references: str = "auto",
+) -> Molecule:
+    """A molecule from another program's integrals, with the occupied orbitals moved first.
+
+    Args:
+        spin: 2S; the file's MS2 by default.
+        irrep: the target, numbered as in ORBSYM. By default the sector of the lowest state is
+            searched for, whatever ISYM says.
+        frozen_core, active_space, references: as for `from_geometry`.
+    """
+    options = Options(
+        frozen_core=frozen_core, active_space=active_space, irrep=irrep, references=references
+    )
+    header, integrals = read_fcidump(path)
+    nelec = header.nelec(spin)
+    integrals = screened(integrals)
+    system = {"integrals": _digest(integrals), "nelec": list(nelec)}
+    state = cached(
+        "fcidump",
+        _cache_key(system | {"header": asdict(header)}, options),
+        lambda: molecule_of_integrals(integrals, nelec, options, header).to_state(),
+    )
+    molecule = occupied_first(Molecule.from_state(state))
+    return replace(
+        molecule, name=_name(name, Path(path).stem), description=system | molecule.description
+    )
+
+
+def from_integrals(
+    one_body: ArrayLike,
+    two_body: ArrayLike,
+    nelec: int | Sequence[int],
+    *,
+    constant: float = 0.0,
+    name: str | None = None,
+    frozen_core: int = 0,
+    active_space: Sequence[int] | None = None,
+    references: str = "auto",
+    reorder: bool = False,
+) -> Molecule:
+    """A molecule from real integrals in orthonormal orbitals. Nothing is cached.
+
+    Args:
+        one_body: h_pq in Ha, [norb, norb].
+        two_body: (pq|rs) in chemists' order, in full or in any packing of PySCF's.
+        nelec: (alpha, beta), or a total that gets the lowest spin.
+        frozen_core, active_space, references: as for `from_geometry`. A frozen core or an
+            active space sorts the orbitals by energy.
+        reorder: whether to move the occupied orbitals first.
+    """
+    options = Options(frozen_core=frozen_core, active_space=active_space, references=references)
+    integrals = screened(checked_integrals(one_body, two_body, constant))
+    electrons = checked_electrons(nelec, integrals.norb)
+    molecule = molecule_of_integrals(integrals, electrons, options)
+    system = {"integrals": _digest(integrals), "nelec": list(electrons), "reorder": bool(reorder)}
+    return replace(
+        occupied_first(molecule) if reorder else molecule,
+        name=_name(name, "molecule"),
+        description=system | molecule.description,
+    )
 
 
 def from_mean_field(

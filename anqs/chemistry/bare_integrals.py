@@ -1,0 +1,109 @@
+"""From integrals alone, with no geometry or Hartree-Fock state, to a `Molecule`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from anqs.chemistry.assembly import reference_energies
+from anqs.chemistry.fcidump_header import Header
+from anqs.chemistry.molecule import Molecule
+from anqs.chemistry.options import Options, choose_active_space
+from anqs.chemistry.sectors import aufbau_order, rank_sectors
+from anqs.chemistry.symmetries import determinant_irrep, find_generators, respects_irreps
+from anqs.chemistry.transforms import restrict, screened, select_orbitals
+from anqs.errors import InputError, require
+from anqs.hamiltonian.integrals import Integrals
+
+# Estimates closer than this, in Ha, are taken for a degeneracy, which ISYM may settle.
+_TIE = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Labels:
+    """ORBSYM as `irreps` that multiply by XOR; the file adds `origin` to each."""
+
+    irreps: np.ndarray
+    origin: int
+
+
+def molecule_of_integrals(
+    integrals: Integrals, nelec: tuple[int, int], options: Options, header: Header | None = None
+) -> Molecule:
+    """The problem in the sector of the lowest state; its description covers only the options."""
+    require(
+        options.frozen_core is not True,
+        "Integrals do not say which atoms they are of, so frozen_core must be a number.",
+    )
+    frozen_core = int(options.frozen_core)
+    space = choose_active_space(integrals.norb, nelec, frozen_core, options.active_space)
+    labels = _verified_labels(integrals, header.orbsym) if header else None
+    target = _target(options.irrep, labels)
+    notes = []
+    if header and header.orbsym and labels is None:
+        notes.append("The FCIDUMP's ORBSYM does not fit its integrals; it and ISYM are ignored.")
+
+    if space.norb < integrals.norb:
+        order = aufbau_order(integrals, nelec, find_generators(integrals))
+        integrals = screened(restrict(select_orbitals(integrals, order), space))
+        labels = labels and replace(labels, irreps=labels.irreps[order][space.orbitals])
+    generators = find_generators(integrals)
+    ranked = rank_sectors(
+        integrals, space.nelec, generators, labels.irreps if labels else None, target
+    )
+    require(ranked, f"No determinant has irrep {options.irrep} with this spin. Choose another.")
+    reference = ranked[0][1]
+    if header and header.isym and labels and target is None:
+        reference, isym_notes = _compare_with_isym(ranked, labels, header.isym)
+        notes += isym_notes
+    return Molecule(
+        name="molecule",
+        integrals=integrals,
+        nelec=space.nelec,
+        reference=np.ascontiguousarray(reference),
+        z2_generators=generators,
+        references=reference_energies(integrals, reference, generators, options.references),
+        description={
+            "frozen_core": frozen_core,
+            "active_space": options.active_space,
+            "irrep": options.irrep,
+        },
+        notes=tuple(notes),
+    )
+
+
+def _verified_labels(integrals: Integrals, orbsym: list[int]) -> _Labels | None:
+    """ORBSYM in Molpro's numbering (from 1) or PySCF's (from 0), if the integrals obey it."""
+    if len(orbsym) != integrals.norb:
+        return None
+    for origin in (1, 0):
+        # PySCF's labels for linear molecules end in that of the abelian subgroup.
+        irreps = (np.array(orbsym) - origin) % 10
+        if min(orbsym) >= origin and respects_irreps(integrals, irreps):
+            return _Labels(irreps=irreps, origin=origin)
+    return None
+
+
+def _target(irrep: str | int | None, labels: _Labels | None) -> int | None:
+    if irrep is None:
+        return None
+    if not isinstance(irrep, int):
+        raise InputError(f"For an FCIDUMP, irrep must be a number as in ORBSYM, not {irrep!r}.")
+    if labels is None:
+        raise InputError("irrep needs an ORBSYM that fits the integrals, and this file has none.")
+    return irrep - labels.origin
+
+
+def _compare_with_isym(
+    ranked: list[tuple[float, np.ndarray]], labels: _Labels, isym: int
+) -> tuple[np.ndarray, list[str]]:
+    """The reference of the lowest sector, and a warning if the file names another."""
+    lowest_energy, lowest = ranked[0]
+    for energy, determinant in ranked:
+        stated = determinant_irrep(determinant, labels.irreps) == isym - 1
+        if stated and energy < lowest_energy + _TIE:
+            return determinant, []
+    found = determinant_irrep(lowest, labels.irreps) + labels.origin
+    return lowest, [
+        f"The FCIDUMP says ISYM={isym}, but the lowest state found has irrep {found}, which is "
+        f"used. Set molecule.irrep={isym - 1 + labels.origin} to follow the file."
+    ]
