@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -95,11 +96,15 @@ def _attempts(mole: gto.Mole) -> Iterator[scf.hf.RHF]:
         )
 
     yield solver().run()
+    damping = 0.0 if mole.spin else 0.5  # PySCF cannot damp ROHF.
     for guess in ("minao", "huckel", "1e"):
-        steadied = solver(init_guess=guess, level_shift=0.5, damp=0.5, diis_start_cycle=8).run()
-        # A level shift distorts the orbital energies, so it only supplies a start.
-        yield solver().run(steadied.make_rdm1())
-        yield solver().newton().run(steadied.mo_coeff, steadied.mo_occ).undo_soscf()
+        steadied = solver(init_guess=guess, level_shift=0.5, damp=damping, diis_start_cycle=8)
+        # Not every guess exists for every element, and DIIS can turn singular.
+        with suppress(np.linalg.LinAlgError, RuntimeError):
+            steadied.run()
+            # A level shift distorts the orbital energies, so it only supplies a start.
+            yield solver().run(steadied.make_rdm1())
+            yield solver().newton().run(steadied.mo_coeff, steadied.mo_occ).undo_soscf()
 
 
 def stability_notes(mean_field: scf.hf.RHF) -> list[str]:
