@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numba import njit, prange
 
+from anqs.compiled import helper
+
 
 @njit(inline="always")
 def _hash(bits: np.ndarray, row: int) -> Any:
@@ -16,7 +18,7 @@ def _hash(bits: np.ndarray, row: int) -> Any:
     return mixed ^ (mixed >> np.uint64(32))
 
 
-@njit(inline="always")
+@helper
 def find_slot(slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, row: int) -> int:
     """The slot that holds the position of `bits[row]` in `keys`, or the free one (-1) for it."""
     last = len(slots) - 1
@@ -31,7 +33,7 @@ def find_slot(slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, row: int) -
     return slot  # type: ignore[return-value]
 
 
-@njit(cache=True)
+@helper
 def _insert(
     slots: np.ndarray, keys: np.ndarray, size: int, bits: np.ndarray, positions: np.ndarray
 ) -> tuple[int, int]:

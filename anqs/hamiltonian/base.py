@@ -96,7 +96,9 @@ class Hamiltonian(ABC):
             offsets(np.concatenate(counts)), np.concatenate(columns), np.concatenate(values)
         )
 
-    def apply(self, bits: np.ndarray, vector: np.ndarray, rows_at_once: int = 1 << 14) -> np.ndarray:
+    def apply(
+        self, bits: np.ndarray, vector: np.ndarray, rows_at_once: int = 1 << 14
+    ) -> np.ndarray:
         """H times a vector on distinct strings, without holding the whole matrix."""
         product = (self.diagonal(bits) * vector).astype(np.result_type(self.dtype, vector))
         for start in range(0, len(bits), rows_at_once):

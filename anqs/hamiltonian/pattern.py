@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit, prange
 
 from anqs.bits import flip, is_set, list_occupied, popcount
+from anqs.compiled import helper
 from anqs.hamiltonian.sparse import LANES, offsets
 from anqs.index import StringIndex, find_slot
 from anqs.limits import MAX_QUBITS
@@ -90,6 +91,50 @@ def _scan_group(groups: Any, bits: np.ndarray, row: int, columns: np.ndarray, at
     return at
 
 
+@helper
+def _list_pairs_lane(
+    alpha: Any,
+    beta: Any,
+    bits: np.ndarray,
+    position_of: np.ndarray,
+    cursor: np.ndarray,
+    columns: np.ndarray,
+    lane: int,
+    head: np.ndarray,
+    link: np.ndarray,
+) -> None:
+    for group in range(lane, len(alpha.indptr) - 1, LANES):
+        own = alpha.members[alpha.indptr[group] : alpha.indptr[group + 1]]
+        wanted = False
+        for row in own:
+            wanted |= position_of[row] >= 0
+        if not wanted:
+            continue
+        nearby = alpha.singles[alpha.singles_indptr[group] : alpha.singles_indptr[group + 1]]
+        for near in nearby:
+            for member in range(alpha.indptr[near], alpha.indptr[near + 1]):
+                other = alpha.members[member]
+                link[other] = head[beta.group[other]]
+                head[beta.group[other]] = other
+        for row in own:
+            if position_of[row] < 0:
+                continue
+            at = _scan_group(alpha, bits, row, columns, cursor[position_of[row]])
+            at = _scan_group(beta, bits, row, columns, at)
+            string = beta.group[row]
+            for single in range(beta.singles_indptr[string], beta.singles_indptr[string + 1]):
+                partner = head[beta.singles[single]]
+                while partner >= 0:
+                    if len(columns):
+                        columns[at] = partner
+                    at += 1
+                    partner = link[partner]
+            cursor[position_of[row]] = at
+        for near in nearby:
+            for member in range(alpha.indptr[near], alpha.indptr[near + 1]):
+                head[beta.group[alpha.members[member]]] = -1
+
+
 @njit(cache=True, parallel=True)
 def _list_pairs(
     alpha: Any,
@@ -104,36 +149,9 @@ def _list_pairs(
         # The determinants one alpha excitation away, chained by their beta string.
         head = np.full(len(beta.indptr), -1, np.int32)
         link = np.empty(len(bits), np.int32)
-        for group in range(lane, len(alpha.indptr) - 1, LANES):
-            own = alpha.members[alpha.indptr[group] : alpha.indptr[group + 1]]
-            wanted = False
-            for row in own:
-                wanted |= position_of[row] >= 0
-            if not wanted:
-                continue
-            nearby = alpha.singles[alpha.singles_indptr[group] : alpha.singles_indptr[group + 1]]
-            for near in nearby:
-                for member in range(alpha.indptr[near], alpha.indptr[near + 1]):
-                    other = alpha.members[member]
-                    link[other] = head[beta.group[other]]
-                    head[beta.group[other]] = other
-            for row in own:
-                if position_of[row] < 0:
-                    continue
-                at = _scan_group(alpha, bits, row, columns, cursor[position_of[row]])
-                at = _scan_group(beta, bits, row, columns, at)
-                string = beta.group[row]
-                for single in range(beta.singles_indptr[string], beta.singles_indptr[string + 1]):
-                    partner = head[beta.singles[single]]
-                    while partner >= 0:
-                        if len(columns):
-                            columns[at] = partner
-                        at += 1
-                        partner = link[partner]
-                cursor[position_of[row]] = at
-            for near in nearby:
-                for member in range(alpha.indptr[near], alpha.indptr[near + 1]):
-                    head[beta.group[alpha.members[member]]] = -1
+        _list_pairs_lane(
+            alpha, beta, bits, position_of, cursor, columns, np.int64(lane), head, link
+        )
 
 
 def excitation_pattern(

@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit, prange
 
 from anqs.bits import pack, popcount
+from anqs.compiled import helper
 from anqs.errors import require
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import LANES, offsets
@@ -41,6 +42,33 @@ def _diagonal(signs: np.ndarray, weights: np.ndarray, bits: np.ndarray) -> np.nd
     return energies
 
 
+@helper
+def _connect_lane(
+    flips: np.ndarray,
+    bounds: np.ndarray,
+    indptr: np.ndarray,
+    signs: np.ndarray,
+    weights: np.ndarray,
+    bits: np.ndarray,
+    thresholds: np.ndarray,
+    cursor: np.ndarray,
+    out_bits: np.ndarray,
+    out_values: np.ndarray,
+    lane: int,
+) -> None:
+    for row in range(lane, len(bits), LANES):
+        for group in range(len(flips)):
+            if bounds[group] <= thresholds[row]:
+                continue
+            value = _sum_terms(signs, weights, indptr[group], indptr[group + 1], bits, row)
+            if abs(value) > max(thresholds[row], ROUNDING * bounds[group]):
+                if len(out_values):
+                    for word in range(bits.shape[1]):
+                        out_bits[cursor[row], word] = bits[row, word] ^ flips[group, word]
+                    out_values[cursor[row]] = value
+                cursor[row] += 1
+
+
 @njit(cache=True, parallel=True)
 def _connect(
     flips: np.ndarray,
@@ -55,17 +83,19 @@ def _connect(
     out_values: np.ndarray,
 ) -> None:
     for lane in prange(LANES):
-        for row in range(lane, len(bits), LANES):
-            for group in range(len(flips)):
-                if bounds[group] <= thresholds[row]:
-                    continue
-                value = _sum_terms(signs, weights, indptr[group], indptr[group + 1], bits, row)
-                if abs(value) > max(thresholds[row], ROUNDING * bounds[group]):
-                    if len(out_values):
-                        for word in range(bits.shape[1]):
-                            out_bits[cursor[row], word] = bits[row, word] ^ flips[group, word]
-                        out_values[cursor[row]] = value
-                    cursor[row] += 1
+        _connect_lane(
+            flips,
+            bounds,
+            indptr,
+            signs,
+            weights,
+            bits,
+            thresholds,
+            cursor,
+            out_bits,
+            out_values,
+            np.int64(lane),
+        )
 
 
 class PauliHamiltonian(Hamiltonian):

@@ -1,10 +1,13 @@
 """The Epstein-Nesbet second-order correction, semistochastic where it is large."""
 
+from functools import partial
+
 import numpy as np
 
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.selection import epsilon_for, outside_couplings
 from anqs.index import hash_fractions
+from anqs.shards import ALONE, Shards
 
 N_BINS = 32
 # A string outside that is degenerate with the state must not give an infinite correction.
@@ -19,6 +22,7 @@ def second_order(
     *,
     max_connections: int,
     seed: int = 0,
+    shards: Shards = ALONE,
 ) -> tuple[float, float]:
     """The sum over a outside `bits` of |<a|H|vector>|^2 / (energy - H_aa), and its standard error.
 
@@ -31,9 +35,11 @@ def second_order(
         gaps = energy - hamiltonian.diagonal(outside)
         return np.abs(couplings) ** 2 / np.where(np.abs(gaps) < SMALLEST_GAP, -SMALLEST_GAP, gaps)
 
-    n_connections = hamiltonian.count_connections(bits).sum()
+    couple = partial(outside_couplings, hamiltonian, bits, vector, shards=shards)
+    probes = bits[:: max(len(bits) // 256, 1)]
+    n_connections = hamiltonian.count_connections(probes).mean() * len(bits)
     if n_connections <= max_connections:
-        return float(terms(*outside_couplings(hamiltonian, bits, vector, 0.0)).sum()), 0.0
+        return float(terms(*couple(0.0)).sum()), 0.0
     share = max_connections / n_connections
 
     def binned(outside: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -41,11 +47,9 @@ def second_order(
         return np.bincount(np.minimum(bins, N_BINS).astype(int), values, N_BINS + 1)
 
     epsilon = epsilon_for(hamiltonian, bits, vector, max_connections)
-    outside, couplings = outside_couplings(hamiltonian, bits, vector, epsilon)
+    outside, couplings = couple(epsilon)
     screened = binned(outside, terms(outside, couplings))
-    outside, couplings = outside_couplings(
-        hamiltonian, bits, vector, 0.0, keep=lambda found: hash_fractions(found, seed) < share
-    )
+    outside, couplings = couple(0.0, keep=lambda found: hash_fractions(found, seed) < share)
     remainders = (binned(outside, terms(outside, couplings)) - screened)[:N_BINS] * N_BINS / share
     error = remainders.std(ddof=1) * np.sqrt((1 - share) / N_BINS)
     return float(screened.sum() + remainders.mean()), float(error)

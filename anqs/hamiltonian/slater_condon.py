@@ -9,6 +9,7 @@ import numpy as np
 from numba import njit, prange
 
 from anqs.bits import count_before, flip, is_set, leading_zeros, list_occupied, qubit_mask
+from anqs.compiled import helper
 from anqs.hamiltonian.sparse import LANES
 from anqs.limits import MAX_QUBITS
 
@@ -114,6 +115,30 @@ def diagonal(on_site: np.ndarray, bits: np.ndarray) -> np.ndarray:
     return energies
 
 
+@helper
+def _fill_elements_lane(
+    tables: Any,
+    bits: np.ndarray,
+    rows: np.ndarray,
+    indptr: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    lane: int,
+    occupied: np.ndarray,
+) -> None:
+    for position in range(lane, len(rows), LANES):
+        row = rows[position]
+        count = list_occupied(bits, row, occupied)
+        for entry in range(indptr[position], indptr[position + 1]):
+            q, p, r, s = excitation(bits, row, columns[entry])
+            if q < 0:
+                value = _single_value(tables, occupied, count, p, s)
+                values[entry] = single_sign(bits, row, p, s) * value
+            else:
+                value = _double_value(tables, q, p, r, s)
+                values[entry] = double_sign(bits, row, q, p, r, s) * value
+
+
 @njit(cache=True, parallel=True)
 def fill_elements(
     tables: Any,
@@ -126,23 +151,11 @@ def fill_elements(
     """The elements at a given pattern of single and double excitations."""
     for lane in prange(LANES):
         occupied = np.empty(MAX_QUBITS, np.int64)
-        for position in range(lane, len(rows), LANES):
-            row = rows[position]
-            count = list_occupied(bits, row, occupied)
-            for entry in range(indptr[position], indptr[position + 1]):
-                q, p, r, s = excitation(bits, row, columns[entry])
-                if q < 0:
-                    value = _single_value(tables, occupied, count, p, s)
-                    values[entry] = single_sign(bits, row, p, s) * value
-                else:
-                    value = _double_value(tables, q, p, r, s)
-                    values[entry] = double_sign(bits, row, q, p, r, s) * value
+        _fill_elements_lane(tables, bits, rows, indptr, columns, values, np.int64(lane), occupied)
 
 
-@njit(cache=True)
-def list_doubles(
-    tables: Any, indptr: np.ndarray, targets: np.ndarray, values: np.ndarray
-) -> None:
+@helper
+def list_doubles(tables: Any, indptr: np.ndarray, targets: np.ndarray, values: np.ndarray) -> None:
     """Fill the pointers of a `HeatBathTable` and, if they are not empty, its other arrays."""
     n_qubits = len(tables.on_site)
     entry = 0
@@ -160,6 +173,58 @@ def list_doubles(
             indptr[p * (p - 1) // 2 + q + 1] = entry
 
 
+@helper
+def _connect_lane(
+    tables: Any,
+    doubles: Any,
+    bits: np.ndarray,
+    thresholds: np.ndarray,
+    cursor: np.ndarray,
+    out_bits: np.ndarray,
+    out_values: np.ndarray,
+    lane: int,
+    occupied: np.ndarray,
+) -> None:
+    n_qubits, write = len(tables.on_site), len(out_values) > 0
+    for row in range(lane, len(bits), LANES):
+        count = list_occupied(bits, row, occupied)
+        at, threshold = cursor[row], thresholds[row]
+        for first in range(count):
+            p = occupied[first]
+            for s in range(p & 1, n_qubits, 2):
+                bound = tables.single_bound[tables.pair[p >> 1, s >> 1]]
+                if bound <= threshold or is_set(bits, row, s):
+                    continue
+                value = _single_value(tables, occupied, count, p, s)
+                if abs(value) > threshold:
+                    if write:
+                        for word in range(bits.shape[1]):
+                            out_bits[at, word] = bits[row, word]
+                        flip(out_bits, at, p)
+                        flip(out_bits, at, s)
+                        out_values[at] = single_sign(bits, row, p, s) * value
+                    at += 1
+            for second in range(first):
+                q = occupied[second]
+                holes = p * (p - 1) // 2 + q
+                for entry in range(doubles.indptr[holes], doubles.indptr[holes + 1]):
+                    value = doubles.values[entry]
+                    if abs(value) <= threshold:
+                        break
+                    r = np.int64(doubles.targets[entry, 0])
+                    t = np.int64(doubles.targets[entry, 1])
+                    if is_set(bits, row, r) or is_set(bits, row, t):
+                        continue
+                    if write:
+                        for word in range(bits.shape[1]):
+                            out_bits[at, word] = bits[row, word]
+                        for qubit in (q, p, r, t):
+                            flip(out_bits, at, qubit)
+                        out_values[at] = double_sign(bits, row, q, p, r, t) * value
+                    at += 1
+        cursor[row] = at
+
+
 @njit(cache=True, parallel=True)
 def connect(
     tables: Any,
@@ -171,43 +236,16 @@ def connect(
     out_values: np.ndarray,
 ) -> None:
     """See `Hamiltonian._connect`."""
-    n_qubits, write = len(tables.on_site), len(out_values) > 0
     for lane in prange(LANES):
         occupied = np.empty(MAX_QUBITS, np.int64)
-        for row in range(lane, len(bits), LANES):
-            count = list_occupied(bits, row, occupied)
-            at, threshold = cursor[row], thresholds[row]
-            for first in range(count):
-                p = occupied[first]
-                for s in range(p & 1, n_qubits, 2):
-                    bound = tables.single_bound[tables.pair[p >> 1, s >> 1]]
-                    if bound <= threshold or is_set(bits, row, s):
-                        continue
-                    value = _single_value(tables, occupied, count, p, s)
-                    if abs(value) > threshold:
-                        if write:
-                            for word in range(bits.shape[1]):
-                                out_bits[at, word] = bits[row, word]
-                            flip(out_bits, at, p)
-                            flip(out_bits, at, s)
-                            out_values[at] = single_sign(bits, row, p, s) * value
-                        at += 1
-                for second in range(first):
-                    q = occupied[second]
-                    holes = p * (p - 1) // 2 + q
-                    for entry in range(doubles.indptr[holes], doubles.indptr[holes + 1]):
-                        value = doubles.values[entry]
-                        if abs(value) <= threshold:
-                            break
-                        r = np.int64(doubles.targets[entry, 0])
-                        t = np.int64(doubles.targets[entry, 1])
-                        if is_set(bits, row, r) or is_set(bits, row, t):
-                            continue
-                        if write:
-                            for word in range(bits.shape[1]):
-                                out_bits[at, word] = bits[row, word]
-                            for qubit in (q, p, r, t):
-                                flip(out_bits, at, qubit)
-                            out_values[at] = double_sign(bits, row, q, p, r, t) * value
-                        at += 1
-            cursor[row] = at
+        _connect_lane(
+            tables,
+            doubles,
+            bits,
+            thresholds,
+            cursor,
+            out_bits,
+            out_values,
+            np.int64(lane),
+            occupied,
+        )

@@ -30,6 +30,15 @@ def _multiply(
                 out[position] = total
 
 
+@njit(cache=True)
+def mark_columns(
+    indptr: np.ndarray, columns: np.ndarray, rows: np.ndarray, out: np.ndarray
+) -> None:
+    for row in rows:
+        for entry in range(indptr[row], indptr[row + 1]):
+            out[columns[entry]] = 1
+
+
 def offsets(counts: np.ndarray) -> np.ndarray:
     """The row pointers of a compressed sparse matrix with these row lengths."""
     indptr = np.zeros(len(counts) + 1, np.int64)

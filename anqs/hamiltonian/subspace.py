@@ -3,6 +3,7 @@
 import numpy as np
 
 from anqs.hamiltonian.base import Hamiltonian
+from anqs.hamiltonian.sparse import mark_columns
 from anqs.shards import ALONE, Shards
 
 DENSE_SIZE = 150
@@ -34,6 +35,13 @@ class Subspace:
             part = self.matrix.multiply(vector, np.searchsorted(self.rows, rows[own]))
             product = self.shards.assemble(part, own, len(rows))
         return product + self.diagonal[rows] * vector[rows]
+
+    def reached_from(self, rows: np.ndarray) -> np.ndarray:
+        """Which strings have an off-diagonal element with any of the given rows."""
+        marks = np.zeros(len(self), np.int32)
+        own = np.searchsorted(self.rows, rows[self.shards.owns(rows)])
+        mark_columns(self.matrix.indptr, self.matrix.columns, own, marks)
+        return self.shards.sum(marks) > 0
 
     def lowest(self, start: np.ndarray, tolerance: float = 1e-5) -> tuple[float, np.ndarray]:
         """The lowest eigenpair, by Davidson's method, to a residual norm of `tolerance`.
@@ -69,6 +77,16 @@ class Subspace:
                 basis[:size], images[:size] = mixes[:, :size].T @ basis, mixes[:, :size].T @ images
                 projected[:size, :size] = np.diag(energies[:size])
         return float(energies[0]), vector
+
+    def exact_lowest(self) -> float:
+        """The lowest eigenvalue by Lanczos from a random start: slower, but blind to symmetry."""
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        start = np.random.default_rng(0).normal(size=len(self))
+        if len(self) <= DENSE_SIZE:
+            return self.lowest(start)[0]
+        operator = LinearOperator((len(self),) * 2, self.multiply, dtype=self.matrix.values.dtype)
+        return float(eigsh(operator, 1, which="SA", v0=start, tol=1e-11)[0][0])
 
 
 def nearest_real(vector: np.ndarray) -> np.ndarray:

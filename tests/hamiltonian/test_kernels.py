@@ -42,7 +42,8 @@ def test_both_kernels_equal_second_quantisation_on_any_set(norb, seed):
 
 
 @pytest.mark.parametrize(
-    ("norb", "active"), [(32, [0, 30, 31]), (33, [1, 31, 32]), (65, [31, 32, 64]), (128, [63, 96, 127])]
+    ("norb", "active"),
+    [(32, [0, 30, 31]), (33, [1, 31, 32]), (65, [31, 32, 64]), (128, [63, 96, 127])],
 )
 def test_word_boundaries(norb, active):
     rng = np.random.default_rng(norb)
@@ -119,12 +120,17 @@ def test_non_hermitian_sum_is_refused_by_term():
 def test_davidson_equals_dense_diagonalisation(kind):
     rng = np.random.default_rng(2)
     if kind == "real":
-        hamiltonian, strings = MolecularHamiltonian(random_integrals(6, rng)), with_electrons(6, 3, 2)
+        hamiltonian, strings = (
+            MolecularHamiltonian(random_integrals(6, rng)),
+            with_electrons(6, 3, 2),
+        )
     else:
         hamiltonian = PauliHamiltonian.from_terms(random_terms(rng, range(8), 40), 8)
         strings = all_strings(8)
     matrix = dense(hamiltonian, strings)
-    energy, vector = Subspace(hamiltonian, pack(strings)).lowest(rng.normal(size=len(strings)), 1e-7)
+    energy, vector = Subspace(hamiltonian, pack(strings)).lowest(
+        rng.normal(size=len(strings)), 1e-7
+    )
     assert energy == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-9)
     np.testing.assert_allclose(matrix @ vector, energy * vector, atol=1e-6)
 
@@ -136,7 +142,9 @@ def test_second_order_is_exact_or_unbiased_with_an_honest_error():
     matrix = dense(hamiltonian, strings)
     energies, vectors = np.linalg.eigh(matrix[:60, :60])
     state = hamiltonian, pack(strings[:60]), vectors[:, 0].copy(), energies[0]
-    expected = ((matrix[60:, :60] @ vectors[:, 0]) ** 2 / (energies[0] - matrix.diagonal()[60:])).sum()
+    expected = (
+        (matrix[60:, :60] @ vectors[:, 0]) ** 2 / (energies[0] - matrix.diagonal()[60:])
+    ).sum()
     assert second_order(*state, max_connections=10**6) == pytest.approx((expected, 0))
     values, errors = np.transpose(
         [second_order(*state, max_connections=4000, seed=seed) for seed in range(60)]

@@ -1,0 +1,92 @@
+"""Compiled forward and backward passes behind the ordinary autograd interface."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import torch
+from torch import Tensor
+
+from anqs.ansatz.base import Ansatz
+from anqs.ansatz.blocks import list_blocks, spread_paths, sum_paths
+from anqs.ansatz.layers import LevelLinear
+from anqs.ansatz.tree import Nodes, PrefixTree
+
+Arrays = Sequence[np.ndarray]
+
+
+def _as_arrays(weights: Sequence[Tensor]) -> list[np.ndarray]:
+    """Views [levels, inputs + 1, columns], with real and imaginary parts side by side."""
+    return [weight.detach().numpy().reshape(*weight.shape[:2], -1) for weight in weights]
+
+
+class FusedAnsatz(Ansatz):
+    """A network of three layers that has kernels for float32 on a CPU. `logits` is their twin."""
+
+    first: LevelLinear
+    second: LevelLinear
+    last: LevelLinear
+    fused: bool
+
+    def _fill_table(
+        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, table: np.ndarray, n_lanes: int
+    ) -> None:
+        """Write the conditionals of the nodes."""
+        raise NotImplementedError
+
+    def _add_gradients(
+        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, lanes: Arrays
+    ) -> None:
+        """From the conditionals and their gradient, add to each thread's weight gradients."""
+        raise NotImplementedError
+
+    def _fused_weights(self) -> tuple[Tensor, ...]:
+        """The parameters, or nothing if the kernels do not apply."""
+        weights = self.first.weight, self.second.weight, self.last.weight
+        # A subclass with logits of its own is another network than the one that was compiled.
+        own = next(cls for cls in type(self).__mro__ if "logits" in vars(cls))
+        applies = self.fused and "_fill_table" in vars(own)
+        return (
+            weights if applies and weights[0].is_cpu and weights[0].dtype == torch.float32 else ()
+        )
+
+    def _table(self, weights: Sequence[Tensor], nodes: Nodes) -> np.ndarray:
+        table = np.empty((len(nodes.states), 2, self.masks.n_outcomes), np.float32)
+        self._fill_table(
+            _as_arrays(weights), nodes, list_blocks(nodes.counts), table, numba.get_num_threads()
+        )
+        return table
+
+    def conditionals(self, nodes: Nodes) -> Tensor:
+        if not torch.is_grad_enabled() and (weights := self._fused_weights()):
+            return torch.from_numpy(self._table(weights, nodes))
+        return super().conditionals(nodes)
+
+    def forward(self, tree: PrefixTree) -> Tensor:
+        weights = self._fused_weights()
+        return _FusedLogPsi.apply(self, tree, *weights) if weights else super().forward(tree)
+
+
+class _FusedLogPsi(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, ansatz: FusedAnsatz, tree: PrefixTree, *weights: Tensor) -> Tensor:
+        ctx.save_for_backward(*weights)
+        ctx.ansatz, ctx.tree, ctx.table = ansatz, tree, ansatz._table(weights, tree.nodes)
+        return torch.from_numpy(sum_paths(ctx.table, tree.paths))
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> Any:
+        weights, nodes = _as_arrays(ctx.saved_tensors), ctx.tree.nodes
+        upstream = np.zeros(ctx.table.shape, np.float32)
+        spread_paths(gradient.contiguous().numpy(), ctx.tree.paths, upstream)
+        lanes = [np.zeros((numba.get_num_threads(), *w.shape), np.float32) for w in weights]
+        ctx.ansatz._add_gradients(
+            weights, nodes, list_blocks(nodes.counts), (ctx.table, upstream), lanes
+        )
+        sums = (torch.from_numpy(sum(lane[1:], lane[0])) for lane in lanes)
+        return (
+            None,
+            None,
+            *(total.view_as(w) for total, w in zip(sums, ctx.saved_tensors, strict=True)),
+        )

@@ -1,0 +1,101 @@
+"""The fast recipe's ansatz: a real NADE with several qubits a level."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import silu
+
+from anqs.ansatz import real_kernels
+from anqs.ansatz.fused import Arrays, FusedAnsatz
+from anqs.ansatz.layers import LevelLinear
+from anqs.ansatz.simd import TILE_COLUMNS
+from anqs.ansatz.tree import Nodes
+from anqs.bits import pack
+from anqs.errors import require_integer
+from anqs.symmetry.pruning import Pruning
+from anqs.symmetry.sector import Sector
+
+LAST_LAYER_SCALE = 0.1
+BIAS_PER_EXCITATION = -2.0
+
+
+class RealNADE(FusedAnsatz):
+    """Two hidden SiLU layers with a residual link; a log-modulus and a phase for each outcome.
+
+    It sees how the prefix differs from the reference, and starts peaked on the reference.
+
+    Args:
+        fused: use the compiled passes where they apply: float32 on a CPU, at least four qubits
+            a level, and `hidden` a multiple of 16. Elsewhere autograd computes the same.
+    """
+
+    reference_spins: Tensor
+
+    def __init__(
+        self,
+        sector: Sector,
+        pruning: Pruning,
+        reference: np.ndarray,
+        qubits_per_level: int = 4,
+        hidden: int = 64,
+        fused: bool = True,
+    ) -> None:
+        super().__init__(sector, pruning, reference, qubits_per_level)
+        require_integer("ansatz.hidden", hidden, 1)
+        levels, n_qubits, n_outcomes = (
+            self.masks.n_levels,
+            self.masks.n_qubits,
+            self.masks.n_outcomes,
+        )
+        fan_in = range(0, n_qubits, qubits_per_level)
+        self.first = LevelLinear(levels, n_qubits, hidden, fan_in=fan_in)
+        self.second = LevelLinear(levels, hidden, hidden)
+        self.last = LevelLinear(levels, hidden, 2 * n_outcomes)
+        self.fused = fused and hidden % TILE_COLUMNS == 0 and 2 * n_outcomes % TILE_COLUMNS == 0
+        self.packed_reference = pack(self.reference[None])[0]
+        self.register_buffer("reference_spins", 1 - 2 * torch.tensor(self.reference).float(), False)
+
+        padded = np.pad(self.reference, (0, levels * qubits_per_level - n_qubits))
+        outcomes = padded.reshape(levels, -1) @ 2 ** np.arange(qubits_per_level)[::-1]
+        excitations = np.bitwise_count(outcomes[:, None] ^ np.arange(n_outcomes))
+        with torch.no_grad():
+            self.last.weight *= LAST_LAYER_SCALE
+            self.last.weight[:, -1, :n_outcomes] = BIAS_PER_EXCITATION * torch.tensor(excitations)
+
+    def logits(self, prefixes: Tensor, counts: list[int]) -> Tensor:
+        differs = torch.relu(-prefixes * self.reference_spins)
+        hidden = silu(self.first(float(real_kernels.INPUT_SCALE) * differs, counts))
+        hidden = hidden + silu(self.second(hidden, counts))
+        modulus, phase = self.last(hidden, counts).chunk(2, dim=1)
+        return torch.stack([modulus, float(real_kernels.PHASE_SCALE) * phase], dim=1)
+
+    def _fill_table(
+        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, table: np.ndarray, n_lanes: int
+    ) -> None:
+        masks = self.masks
+        real_kernels.forward(
+            *weights,
+            self.packed_reference,
+            masks.width,
+            masks.allowed,
+            nodes.bits,
+            nodes.states,
+            blocks,
+            table,
+            n_lanes,
+        )
+
+    def _add_gradients(
+        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, lanes: Arrays
+    ) -> None:
+        transposed = (weight[:, :-1].transpose(0, 2, 1).copy() for weight in weights[1:])
+        real_kernels.backward(
+            *weights,
+            *transposed,
+            self.packed_reference,
+            self.masks.width,
+            nodes.bits,
+            blocks,
+            *tables,
+            *lanes,
+        )

@@ -1,0 +1,87 @@
+"""The prefix tree of a set of strings, so that each distinct prefix is evaluated once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from anqs.bits import leading_zeros
+from anqs.symmetry.pruning import Masks
+
+NO_CHOICE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Prefixes whose conditionals are wanted, sorted by level.
+
+    Attributes:
+        bits: a packed string that starts with each prefix; its later qubits are ignored.
+        states: the state of each in `Masks`.
+        counts: [levels], how many nodes each level has.
+    """
+
+    bits: np.ndarray
+    states: np.ndarray
+    counts: np.ndarray
+
+
+@njit(cache=True)
+def _walk(
+    bits: np.ndarray, child: np.ndarray, branches: np.ndarray, width: int, n_levels: int
+) -> Any:
+    n = len(bits)
+    shared = np.full(n, -1, np.int32)
+    for row in range(1, n):
+        shared[row] = 0
+        for word in range(bits.shape[1]):
+            same = leading_zeros(bits[row, word] ^ bits[row - 1, word])
+            shared[row] += same
+            if same < 64:
+                break
+    paths = np.empty((n_levels, n), np.int32)
+    node_rows, node_states = np.empty(n * n_levels, np.int32), np.empty(n * n_levels, np.int32)
+    counts, states = np.zeros(n_levels, np.int64), np.zeros(n, np.int32)
+    n_nodes, physical = 0, True
+    for level in range(n_levels):
+        start = level * width
+        shift, last = np.uint64(64 - start % 64 - width), np.uint64((1 << width) - 1)
+        for row in range(n):
+            state = states[row]
+            outcome = np.int64(bits[row, start >> 6] >> shift & last)
+            paths[level, row] = NO_CHOICE
+            if branches[state]:
+                if shared[row] < start:
+                    node_rows[n_nodes], node_states[n_nodes] = row, state
+                    n_nodes += 1
+                    counts[level] += 1
+                paths[level, row] = (n_nodes - 1 << width + 1) + outcome
+            physical &= child[state, outcome] >= 0
+            states[row] = max(child[state, outcome], 0)
+        if not physical:
+            break
+    return physical, paths, node_rows[:n_nodes], node_states[:n_nodes].copy(), counts
+
+
+@dataclass(frozen=True, eq=False)
+class PrefixTree:
+    """The nodes on the way to some strings of the sector.
+
+    Attributes:
+        paths: [levels, strings]; where each string's log-modulus stands in the flattened table
+            [nodes, 2, outcomes] of conditionals, or NO_CHOICE.
+    """
+
+    nodes: Nodes
+    paths: np.ndarray
+
+    @classmethod
+    def of(cls, bits: np.ndarray, masks: Masks) -> "PrefixTree":
+        """Neighbours share their nodes, so strings should come in tree order."""
+        physical, paths, rows, states, counts = _walk(
+            bits, masks.child, masks.branches, masks.width, masks.n_levels
+        )
+        if not physical:
+            raise ValueError("A string lies outside the symmetry sector.")
+        return cls(Nodes(bits[rows], states, counts), paths)

@@ -1,0 +1,58 @@
+"""Process-wide settings that hold while a run computes."""
+
+import logging
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numba
+import torch
+from threadpoolctl import threadpool_limits
+
+from anqs.errors import require_integer
+
+# Lightning's advice on data loaders, epochs and loggers does not apply to VMC.
+_NOISE = (
+    ".*does not have many workers",
+    ".*resuming from a checkpoint that ended before the epoch ended",
+    ".*LeafSpec",
+    ".*`srun` command is available",
+    ".*GPU available but not used",
+    ".*There is a wandb run already in progress",
+)
+
+
+def thread_count(threads: int | None, n_processes: int = 1) -> int:
+    """The given number, else OMP_NUM_THREADS, else this process's share of the cores."""
+    available = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    if threads is None:
+        from_environment = os.environ.get("OMP_NUM_THREADS", "")
+        threads = int(from_environment) if from_environment.isdigit() else available // n_processes
+        threads = max(threads, 1)
+    require_integer("threads", threads, 1)
+    return min(threads, available)
+
+
+@contextmanager
+def computing(threads: int) -> Iterator[None]:
+    """Set the threads, flush denormals and silence the libraries; undo it all afterwards."""
+    with ExitStack() as undo:
+        undo.callback(torch.set_num_threads, torch.get_num_threads())
+        undo.callback(numba.set_num_threads, numba.get_num_threads())
+        torch.set_num_threads(threads)
+        numba.set_num_threads(threads)
+        # Idle OpenBLAS threads spin, and would take the cores from PyTorch and Numba.
+        undo.enter_context(threadpool_limits(1, user_api="blas"))
+        # Worker threads inherit the floating-point mode for good, so they start before it is set.
+        torch.ones(1 << 16).sum()
+        torch.set_flush_denormal(True)
+        undo.callback(torch.set_flush_denormal, False)
+        undo.enter_context(warnings.catch_warnings())
+        for message in _NOISE:
+            warnings.filterwarnings("ignore", message)
+        for name in ("pytorch_lightning", "lightning_fabric"):
+            logger = logging.getLogger(name)
+            undo.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.WARNING)
+        yield

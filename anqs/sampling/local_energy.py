@@ -1,0 +1,80 @@
+"""Untruncated local energies: H_loc(x) = sum over x' of <x|H|x'> psi(x') / psi(x)."""
+
+import numpy as np
+
+from anqs.ansatz.base import Ansatz
+from anqs.hamiltonian.base import Hamiltonian
+from anqs.hamiltonian.sparse import SparseRows
+from anqs.hamiltonian.subspace import Subspace
+from anqs.index import StringIndex
+from anqs.shards import ALONE, Shards
+
+SMALL_SECTOR = 20_000
+# Bounds memory: an entry takes 12 bytes, and a distinct string about 80.
+MAX_ENTRIES = 100_000_000
+MAX_DISTINCT = 16_000_000
+
+
+class LocalEnergies:
+    """Evaluates the network once on each distinct string that H reaches from the samples.
+
+    Args:
+        memory_share: the part of the usual work space (about 2.5 GB) that may be used. Past it
+            the samples are taken in several groups.
+    """
+
+    def __init__(
+        self,
+        hamiltonian: Hamiltonian,
+        ansatz: Ansatz,
+        shards: Shards = ALONE,
+        memory_share: float = 1.0,
+    ) -> None:
+        self.hamiltonian, self.ansatz, self.shards = hamiltonian, ansatz, shards
+        self.memory_share = memory_share
+        self._whole: tuple[Subspace, StringIndex] | None = None
+
+    def __call__(self, bits: np.ndarray, log_psi: np.ndarray) -> np.ndarray:
+        """H_loc of distinct strings in tree order, whose complex log psi is known."""
+        if self.ansatz.masks.sector.size <= SMALL_SECTOR:
+            return self._from_sector_matrix(bits, log_psi)
+        rows = self.shards.rows(len(bits))
+        own = self._from_connections(bits, log_psi, rows)
+        return self.shards.assemble(own, rows, len(bits))
+
+    def _from_sector_matrix(self, bits: np.ndarray, log_psi: np.ndarray) -> np.ndarray:
+        if self._whole is None:
+            strings = self.ansatz.masks.sector.strings()
+            self._whole = Subspace(self.hamiltonian, strings, self.shards), StringIndex(strings)
+        whole, index = self._whole
+        sampled = index.find(bits).astype(np.int64)
+        wanted = whole.reached_from(sampled)
+        wanted[sampled] = False
+        others = np.flatnonzero(wanted)
+        rows = self.shards.rows(len(others))
+        values = self.ansatz.log_psi(whole.bits[others[rows]])
+        psi = np.zeros(len(whole), complex)
+        psi[others] = np.exp(self.shards.assemble(values, rows, len(others)))
+        psi[sampled] = np.exp(log_psi)
+        return whole.multiply(psi, sampled) / psi[sampled]
+
+    def _from_connections(
+        self, bits: np.ndarray, log_psi: np.ndarray, rows: np.ndarray
+    ) -> np.ndarray:
+        own = bits[rows]
+        products = np.zeros(len(own), complex)
+        index, group, n_entries = StringIndex(bits), [], 0
+        for chunk in self.hamiltonian.connections(own):
+            group.append(
+                (chunk.rows, SparseRows(chunk.indptr, index.add(chunk.bits), chunk.values))
+            )
+            n_entries += len(chunk.values)
+            fullness = max(n_entries / MAX_ENTRIES, len(index) / MAX_DISTINCT)
+            if fullness > self.memory_share or chunk.rows.stop == len(own):
+                psi = np.exp(
+                    np.concatenate([log_psi, self.ansatz.log_psi(index.bits[len(bits) :])])
+                )
+                for part, matrix in group:
+                    products[part] = matrix.multiply(psi)
+                index, group, n_entries = StringIndex(bits), [], 0
+        return self.hamiltonian.diagonal(own) + products / np.exp(log_psi[rows])

@@ -1,0 +1,158 @@
+"""A system together with the sector in which its ground state is sought."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from anqs.errors import require
+from anqs.hamiltonian.subspace import Subspace
+from anqs.references import References
+from anqs.symmetry.quantum_numbers import Symmetry, eigenvalue_key
+from anqs.symmetry.sector import Sector
+from anqs.systems.discovery import commutes, find_reference
+from anqs.systems.system import System
+
+KINDS = ("number", "spin", "z2")
+EXACT_CONNECTIONS = 20_000_000
+EXACT_SIZE = 200_000
+
+
+def _kind(symmetry: Symmetry) -> str:
+    # Magnetisation is the particle number under another name.
+    return "number" if symmetry.name == "magnetisation" else symmetry.name.split("_")[0]
+
+
+@dataclass(frozen=True)
+class SymmetrySet:
+    """The symmetries that sampling respects.
+
+    Attributes:
+        use: which of the system's own: "number" (or magnetisation), "spin" and "z2".
+        custom: more symmetries, or functions that make one from the number of qubits.
+        sector: eigenvalues by symmetry name. The others are those of the reference determinant
+            or, if it does not fit or there is none, of the lowest sector found.
+    """
+
+    use: Sequence[str] = KINDS
+    custom: Sequence[Symmetry | Callable[[int], Symmetry]] = ()
+    sector: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require(
+            isinstance(self.use, list | tuple) and set(self.use) <= set(KINDS),
+            f"symmetry.use is a list drawn from {', '.join(KINDS)}, not {self.use!r}.",
+        )
+        require(isinstance(self.custom, list | tuple), "symmetry.custom must be a list.")
+        require(isinstance(self.sector, Mapping), "symmetry.sector maps names to eigenvalues.")
+
+    def made_custom(self, n_qubits: int) -> list[Symmetry]:
+        made = [entry(n_qubits) if callable(entry) else entry for entry in self.custom]
+        for symmetry in made:
+            require(
+                isinstance(symmetry, Symmetry), f"symmetry.custom gave {symmetry!r}, no Symmetry."
+            )
+            require(
+                len(symmetry.local) == n_qubits,
+                f"The symmetry {symmetry.name!r} acts on {len(symmetry.local)} qubits, "
+                f"but the system has {n_qubits}.",
+            )
+        return made
+
+    def describe(self, n_qubits: int) -> dict[str, Any]:
+        return {
+            "use": sorted(self.use),
+            "custom": [symmetry.name for symmetry in self.made_custom(n_qubits)],
+            "sector": sorted(f"{name}={value}" for name, value in self.sector.items()),
+        }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """What a run solves.
+
+    Attributes:
+        eigenvalues: of the symmetries in use, by name and as text.
+        reference: a string of the sector, [n_qubits].
+        references: the system's, unless another sector than its own was chosen.
+    """
+
+    system: System
+    sector: Sector
+    eigenvalues: Mapping[str, str]
+    reference: np.ndarray
+    references: References
+
+    @classmethod
+    def of(cls, system: System, symmetry_set: SymmetrySet) -> "Problem":
+        custom = symmetry_set.made_custom(system.n_qubits)
+        known = {symmetry.name: symmetry for symmetry in system.symmetries}
+        for symmetry in custom:
+            require(symmetry.name not in known, f"Two symmetries are named {symmetry.name!r}.")
+            require(
+                commutes(system.hamiltonian, symmetry),
+                f"The symmetry {symmetry.name!r} does not commute with the Hamiltonian.",
+            )
+            known[symmetry.name] = symmetry
+        used = [s for s in system.symmetries if _kind(s) in symmetry_set.use] + custom
+        for name in symmetry_set.sector:
+            require(
+                any(symmetry.name == name for symmetry in used),
+                f"symmetry.sector names {name!r}, but the symmetries in use are: "
+                f"{', '.join(symmetry.name for symmetry in used) or 'none'}.",
+            )
+        reference, references = system.reference, system.references
+        fixed = {**system.sector, **symmetry_set.sector}
+        if reference is not None and any(
+            eigenvalue_key(known[name].eigenvalue(reference)) != eigenvalue_key(value)
+            for name, value in fixed.items()
+        ):
+            fixed = {name: known[name].eigenvalue(reference) for name in system.conserved} | fixed
+            reference, references = None, References()
+        if reference is None:
+            required = Sector.of(system.n_qubits, [(known[name], v) for name, v in fixed.items()])
+            reference = find_reference(system.hamiltonian, required, list(known.values()))
+        targets = [(symmetry, symmetry.eigenvalue(reference)) for symmetry in used]
+        sector = Sector.of(system.n_qubits, targets)
+        if system.molecule is None:
+            references = _with_exact_energy(references, system, sector)
+        eigenvalues = {symmetry.name: str(value) for symmetry, value in targets}
+        return cls(
+            system=system,
+            sector=sector,
+            eigenvalues=eigenvalues,
+            reference=reference,
+            references=references,
+        )
+
+    def to_state(self) -> dict[str, Any]:
+        """Arrays and plain values. With the table stored, no custom symmetry has to be imported."""
+        return {
+            "system": self.system.to_state(),
+            "sector": list(self.sector.steps),
+            "eigenvalues": dict(self.eigenvalues),
+            "reference": self.reference,
+            "references": asdict(self.references),
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> "Problem":
+        return cls(
+            system=System.from_state(state["system"]),
+            sector=Sector(state["sector"]),
+            eigenvalues=state["eigenvalues"],
+            reference=state["reference"],
+            references=References(**state["references"]),
+        )
+
+
+def _with_exact_energy(references: References, system: System, sector: Sector) -> References:
+    """Add the sector's lowest eigenvalue, where that is cheap."""
+    if sector.size > EXACT_SIZE:
+        return references
+    strings = sector.strings()
+    if system.hamiltonian.count_connections(strings).sum() > EXACT_CONNECTIONS:
+        return references
+    energy = Subspace(system.hamiltonian, strings).exact_lowest()
+    return replace(references, fci=energy, fci_source="exact diagonalisation in the sector")

@@ -1,0 +1,108 @@
+"""A Hamiltonian with what is known about it: a molecule, or any sum of Pauli words."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from anqs.chemistry import Molecule
+from anqs.hamiltonian.base import Hamiltonian
+from anqs.hamiltonian.molecular import MolecularHamiltonian
+from anqs.hamiltonian.pauli import PauliHamiltonian
+from anqs.references import References
+from anqs.symmetry.quantum_numbers import (
+    Symmetry,
+    magnetisation,
+    particle_number,
+    spin_projection,
+    z2_symmetries,
+)
+
+ADDITIVE = {"number": particle_number, "spin": spin_projection, "magnetisation": magnetisation}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class System:
+    """The input of a calculation.
+
+    Attributes:
+        source: the molecule or the Pauli sum.
+        conserved: the names in ADDITIVE that commute with H.
+        z2_generators: [n_z2, n_qubits], 1 where Z acts.
+        sector: eigenvalues that define the system, such as a lattice's filling, by name.
+        reference: a string of the wanted sector, [n_qubits]; None if it has to be searched for.
+        description: plain values that identify the system, to refuse a wrong resume.
+    """
+
+    name: str
+    source: Molecule | PauliHamiltonian
+    conserved: tuple[str, ...]
+    z2_generators: np.ndarray
+    sector: Mapping[str, float]
+    reference: np.ndarray | None
+    references: References
+    description: Mapping[str, Any]
+
+    @classmethod
+    def of_molecule(cls, molecule: Molecule) -> "System":
+        return cls(
+            name=molecule.name,
+            source=molecule,
+            conserved=("number", "spin"),
+            z2_generators=molecule.z2_generators,
+            sector={},
+            reference=molecule.reference.T.ravel(),
+            references=molecule.references,
+            description=molecule.description,
+        )
+
+    @property
+    def molecule(self) -> Molecule | None:
+        return self.source if isinstance(self.source, Molecule) else None
+
+    @property
+    def n_qubits(self) -> int:
+        return self.z2_generators.shape[1]
+
+    @cached_property
+    def hamiltonian(self) -> Hamiltonian:
+        if isinstance(self.source, Molecule):
+            return MolecularHamiltonian(self.source.integrals)
+        return self.source
+
+    @cached_property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        additive = (ADDITIVE[name](self.n_qubits) for name in self.conserved)
+        return (*additive, *z2_symmetries(self.z2_generators))
+
+    def to_state(self) -> dict[str, Any]:
+        """Arrays and plain values, for a checkpoint."""
+        if isinstance(self.source, Molecule):
+            return {"molecule": self.source.to_state()}
+        return {
+            "pauli": [self.source.x, self.source.z, self.source.coefficients],
+            "name": self.name,
+            "conserved": list(self.conserved),
+            "z2_generators": self.z2_generators,
+            "sector": dict(self.sector),
+            "reference": self.reference,
+            "references": asdict(self.references),
+            "description": dict(self.description),
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> "System":
+        if "molecule" in state:
+            return cls.of_molecule(Molecule.from_state(state["molecule"]))
+        return cls(
+            name=state["name"],
+            source=PauliHamiltonian(*state["pauli"]),
+            conserved=tuple(state["conserved"]),
+            z2_generators=state["z2_generators"],
+            sector=state["sector"],
+            reference=state["reference"],
+            references=References(**state["references"]),
+            description=state["description"],
+        )

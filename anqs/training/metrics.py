@@ -1,0 +1,143 @@
+"""The callback that records a run: metrics.csv, the logger and the progress bar."""
+
+import csv
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+from pytorch_lightning import Callback, Trainer
+from tqdm import tqdm
+
+from anqs.errors import StorageError
+from anqs.files import write_text
+from anqs.references import CHEMICAL_ACCURACY, References
+from anqs.training.module import VMCModule
+from anqs.training.objectives import SampledSpaceEnergy, squared
+from anqs.training.stopwatch import PHASES
+
+COLUMNS = (
+    "step",
+    "seconds",
+    "energy",
+    "variance",
+    "error",
+    "lowest_estimate_biased_low",
+    "n_samples",
+    "samples_kept",
+    "distinct_samples",
+    "determinants",
+    "subspace_energy",
+    "outside_probability",
+    "learning_rate",
+    *(f"seconds_{phase}" for phase in PHASES),
+)
+# A noisy estimate has reached a level only if it stays below it for this many steps.
+NOISY_STREAK = 10
+
+
+class MetricsFile:
+    """Rows are flushed as they come. On resuming, rows past the checkpoint are dropped."""
+
+    def __init__(self, path: Path, steps_done: int) -> None:
+        self.path = path
+        kept = io.StringIO()
+        writer = csv.DictWriter(kept, COLUMNS, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        if steps_done and path.exists():
+            # What follows the last line break is a row that a kill cut short.
+            lines = path.read_text(encoding="utf-8-sig").split("\n")[:-1]
+            rows = (row for row in csv.DictReader(lines) if row.get("step", "").isdigit())
+            writer.writerows(row for row in rows if int(row["step"]) <= steps_done)
+        write_text(path, kept.getvalue())
+
+    def append(self, row: dict[str, Any]) -> None:
+        try:
+            with self.path.open("a", encoding="utf-8") as stream:
+                stream.write(",".join(str(row.get(column, "")) for column in COLUMNS) + "\n")
+        except OSError as error:
+            raise StorageError(f"Cannot write {self.path}: {error.strerror}.") from error
+
+
+class Recorder(Callback):
+    """Writes a row for each step that measured the energy or lost all its samples.
+
+    Attributes:
+        reached: for "chemical_accuracy" and "ccsd", the step and seconds at which it was reached.
+    """
+
+    def __init__(self, references: References, path: Path | None, progress: bool) -> None:
+        self.references, self.path, self.progress = references, path, progress
+        self.lowest: float | None = None
+        self.reached: dict[str, list[Any]] = {}
+        self._streaks: dict[str, list[Any]] = {}
+        self._file: MetricsFile | None = None
+        self._bar: tqdm | None = None
+
+    def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
+        step = pl_module.sampling.step
+        if trainer.is_global_zero and self.path is not None:
+            self._file = MetricsFile(self.path, step)
+        if trainer.is_global_zero and self.progress:
+            total = trainer.max_steps if trainer.max_steps > 0 else None
+            interval = 0.2 if os.isatty(2) else 10
+            self._bar = tqdm(
+                initial=step, total=total, unit="step", leave=False, mininterval=interval
+            )
+        pl_module.sampling.stopwatch.start()
+
+    def on_train_batch_end(
+        self, trainer: Trainer, pl_module: Any, outputs: Any, batch: Any, batch_idx: int
+    ) -> None:
+        if batch.measured:
+            row = self._row(pl_module, batch)
+            if self._file is not None:
+                self._file.append(row)
+            if row["step"] % trainer.log_every_n_steps == 0 or not batch.is_whole:  # type: ignore[attr-defined]
+                for logger in trainer.loggers:
+                    logger.log_metrics(row, step=row["step"])
+            if self._bar is not None and "energy" in row:
+                error = f", error {1e3 * row['error']:.3f} mHa" if "error" in row else ""
+                self._bar.set_postfix_str(f"energy {row['energy']:.6f}{error}", refresh=False)
+        if self._bar is not None:
+            self._bar.update()
+
+    def _row(self, module: VMCModule, batch: Any) -> dict[str, Any]:
+        data, estimate = module.sampling, module.estimate
+        row = {"step": data.step, "seconds": round(data.stopwatch.read(), 4), **data.counts}
+        row |= {f"seconds_{name}": round(s, 4) for name, s in data.stopwatch.seconds.items()}
+        row["determinants"] = len(batch.strings)
+        row["learning_rate"] = module.optimizer.param_groups[0]["lr"]
+        if estimate is None:
+            return row
+        row["energy"] = energy = float(estimate.energy)
+        self.lowest = energy if self.lowest is None else min(self.lowest, energy)
+        row["lowest_estimate_biased_low"], row["variance"] = self.lowest, float(estimate.variance)
+        row["outside_probability"] = float(1 - squared(batch.strings.psi).sum())
+        if data.working_set is not None:
+            row["subspace_energy"] = batch.strings.target.energy
+        levels = {"ccsd": self.references.ccsd}
+        if self.references.fci is not None:
+            row["error"] = energy - self.references.fci
+            levels["chemical_accuracy"] = self.references.fci + CHEMICAL_ACCURACY
+        needed = 1 if isinstance(data.recipe.objective, SampledSpaceEnergy) else NOISY_STREAK
+        for name, level in levels.items():
+            if level is None or energy > level:
+                self._streaks.pop(name, None)
+            elif name not in self.reached:
+                streak = self._streaks.setdefault(name, [row["step"], row["seconds"], 0])
+                streak[2] += 1
+                if streak[2] >= needed:
+                    self.reached[name] = streak[:2]
+        return row
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"lowest": self.lowest, "reached": self.reached, "streaks": self._streaks}
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.lowest, self.reached = state_dict["lowest"], state_dict["reached"]
+        self._streaks = state_dict["streaks"]

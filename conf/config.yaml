@@ -1,0 +1,48 @@
+defaults:
+  - _self_
+  - molecule: n2
+  - pruning: mu2
+  - symmetry: full
+  - ansatz: real_nade
+  - sampler: binomial
+  - schedule: paper
+  - selection: heat_bath
+  - objective: sampled_space
+  - fit: eigenvector
+  - optimizer: soap
+  - convergence: auto
+  - trainer: default
+  - logger: wandb
+  - recipe: fast
+  - experiment: null
+  - override hydra/job_logging: none
+
+seed: 0
+resume: null  # a run directory to continue
+init_from: null  # a run directory whose weights start a new run
+spin_penalty: 0.0  # Ha; raises the states of higher spin
+threads: null  # OMP_NUM_THREADS, else all the cores
+memory_gb: null  # of each process; by default 80% of the machine
+progress: true
+
+checkpoint:
+  _target_: anqs.Checkpointing
+  every_seconds: 20
+  every_steps: null
+
+evaluation:
+  _target_: anqs.Evaluation
+  network_energy: true
+  correction: true
+  max_connections: 1e7
+
+hydra:
+  output_subdir: null
+  run:
+    dir: ${anqs.run_directory:${resume},outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}}
+  sweep:
+    dir: outputs/sweeps/${oc.env:ANQS_SWEEP_NAME,sweep}
+    subdir: ${anqs.job_directory:${hydra.overrides.task}}
+  job:
+    name: anqs-train
+    chdir: false

@@ -1,0 +1,2 @@
+_target_: anqs.LocalEnergy
+leak_weight: 0.0

@@ -1,0 +1,2 @@
+_target_: anqs.SampledSpaceEnergy
+leak_weight: 0.1

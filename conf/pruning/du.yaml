@@ -1,0 +1,3 @@
+# Mask nothing; discard the samples that leave the sector.
+_target_: anqs.Pruning
+depth: null

@@ -1,0 +1,3 @@
+# Mask unphysical subtrees on every qubit.
+_target_: anqs.Pruning
+depth: 0

@@ -1,0 +1,8 @@
+# @package _global_
+defaults:
+  - override /ansatz: complex_nade
+  - override /selection: none
+  - override /objective: local_energy
+  - override /fit: none
+  - override /optimizer: adam
+  - override /convergence: none

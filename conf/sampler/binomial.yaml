@@ -1,0 +1,3 @@
+_target_: anqs.BinomialSampler
+power: 1.0
+max_distinct: null

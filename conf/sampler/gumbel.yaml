@@ -1,0 +1,3 @@
+_target_: anqs.GumbelSampler
+power: 1.0
+max_distinct: null

@@ -1,0 +1,3 @@
+_target_: anqs.Schedule
+n_samples: [1e6]
+until: []

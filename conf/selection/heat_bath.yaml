@@ -1,0 +1,9 @@
+_target_: anqs.Selection
+propose: true
+sampled_share: 0.1
+initial: 500
+growth: 1.5
+max_determinants: 100000
+tolerance: 3e-05
+every: 10
+batch_size: 2048

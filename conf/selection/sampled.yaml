@@ -1,0 +1,3 @@
+# New determinants come from the sampler alone.
+defaults: [heat_bath, _self_]
+propose: false
