@@ -69,19 +69,19 @@ def normalise(
     states: np.ndarray,
     table: np.ndarray,
     work: np.ndarray,
-    phase_scale: np.float32,
+    scales: tuple[np.float32, np.float32],
 ) -> None:
     """Logits [nodes, moduli then phases] to masked conditionals."""
     n, n_outcomes = len(states), allowed.shape[1]
     for row in range(n):
         state, top = np.uint32(states[row]), np.float32(-np.inf)
         for outcome in range(n_outcomes):
-            value = logits[row, outcome] if allowed[state, outcome] else np.float32(-np.inf)
+            value = scales[0] * logits[row, outcome] if allowed[state, outcome] else np.float32(-np.inf)
             work[row, outcome] = value
             top = value if value > top else top
         for outcome in range(n_outcomes):
             table[row, 0, outcome] = work[row, outcome] = work[row, outcome] - top
-            table[row, 1, outcome] = phase_scale * logits[row, n_outcomes + outcome]
+            table[row, 1, outcome] = scales[1] * logits[row, n_outcomes + outcome]
     flat = work.reshape(-1)
     for at in range(n * n_outcomes):
         flat[at] = exp32(F2 * flat[at])
@@ -100,7 +100,7 @@ def logit_gradient(
     table: np.ndarray,
     upstream: np.ndarray,
     work: np.ndarray,
-    phase_scale: np.float32,
+    scales: tuple[np.float32, np.float32],
 ) -> None:
     """The backward pass of `normalise`."""
     n, n_outcomes = len(table), table.shape[2]
@@ -116,8 +116,8 @@ def logit_gradient(
             total += upstream[row, 0, outcome]
         for outcome in range(n_outcomes):
             delta = upstream[row, 0, outcome] - total * work[row, outcome]
-            deltas[row, outcome] = F0 if abs(delta) < _NEGLIGIBLE else delta
-            deltas[row, n_outcomes + outcome] = phase_scale * upstream[row, 1, outcome]
+            deltas[row, outcome] = F0 if abs(delta) < _NEGLIGIBLE else scales[0] * delta
+            deltas[row, n_outcomes + outcome] = scales[1] * upstream[row, 1, outcome]
 
 
 @njit(cache=True)

@@ -169,7 +169,7 @@ def _forward_blocks(
         _activate(first[level], second[level], level * width, bits[start:stop], scratch)
         _transpose(last[level], narrow[0])
         _last_layer(narrow[0], hidden[1], logits, stop - start)
-        normalise(logits, allowed, states[start:stop], table[start:stop], work, F1)
+        normalise(logits, allowed, states[start:stop], table[start:stop], work, (F1, F1))
 
 
 @helper
@@ -190,7 +190,7 @@ def _backward_blocks(
         level, start, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         n, length = stop - start, level * width
         _activate(first[level], second[level], length, bits[start:stop], scratch)
-        logit_gradient(logits, table[start:stop], upstream[start:stop], work, F1)
+        logit_gradient(logits, table[start:stop], upstream[start:stop], work, (F1, F1))
         _transpose(last[level], narrow[0])
         _transpose(d_last[level], narrow[1])
         _last_layer_backward(narrow[0], narrow[1], hidden[1], logits, hidden[2], n)

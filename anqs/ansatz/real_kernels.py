@@ -24,7 +24,8 @@ from anqs.bits import leading_zeros, qubit_mask
 from anqs.compiled import helper
 
 INPUT_SCALE = np.float32(3)
-PHASE_SCALE = np.float32(3)
+# Of the log-modulus and the phase. They set how fast the last layer learns beside the others.
+OUTPUT_SCALES = (np.float32(0.4), np.float32(1.2))
 
 
 @helper
@@ -119,7 +120,7 @@ def _forward_blocks(
         _activate(first[level], second[level], level * width, bits[start:stop], reference, hidden)
         fill_rows(logits, last[level, -1], stop - start)
         add_product(logits, hidden[1], last[level], stop - start, hidden.shape[2])
-        normalise(logits, allowed, states[start:stop], table[start:stop], work, PHASE_SCALE)
+        normalise(logits, allowed, states[start:stop], table[start:stop], work, OUTPUT_SCALES)
 
 
 @helper
@@ -141,7 +142,7 @@ def _backward_blocks(
         level, start, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         n, length = stop - start, level * width
         _activate(first[level], second[level], length, bits[start:stop], reference, hidden)
-        logit_gradient(logits, table[start:stop], upstream[start:stop], work, PHASE_SCALE)
+        logit_gradient(logits, table[start:stop], upstream[start:stop], work, OUTPUT_SCALES)
         add_outer(d_last[level], hidden[1], logits, n, n_hidden)
         add_rows(d_last[level, -1], logits, n, 1)
         clear(deltas, n)

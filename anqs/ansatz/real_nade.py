@@ -15,8 +15,9 @@ from anqs.errors import require_integer
 from anqs.symmetry.pruning import Pruning
 from anqs.symmetry.sector import Sector
 
-LAST_LAYER_SCALE = 0.1
-BIAS_PER_EXCITATION = -2.0
+MODULUS_SCALE, PHASE_SCALE = map(float, real_kernels.OUTPUT_SCALES)
+INITIAL_GAINS = (2.5, 2.0, 0.25)
+BIAS_PER_EXCITATION = -2.0 / MODULUS_SCALE
 
 
 class RealNADE(FusedAnsatz):
@@ -59,7 +60,8 @@ class RealNADE(FusedAnsatz):
         outcomes = padded.reshape(levels, -1) @ 2 ** np.arange(qubits_per_level)[::-1]
         excitations = np.bitwise_count(outcomes[:, None] ^ np.arange(n_outcomes))
         with torch.no_grad():
-            self.last.weight *= LAST_LAYER_SCALE
+            for layer, gain in zip((self.first, self.second, self.last), INITIAL_GAINS, strict=True):
+                layer.weight *= gain
             self.last.weight[:, -1, :n_outcomes] = BIAS_PER_EXCITATION * torch.tensor(excitations)
 
     def logits(self, prefixes: Tensor, counts: list[int]) -> Tensor:
@@ -67,7 +69,7 @@ class RealNADE(FusedAnsatz):
         hidden = silu(self.first(float(real_kernels.INPUT_SCALE) * differs, counts))
         hidden = hidden + silu(self.second(hidden, counts))
         modulus, phase = self.last(hidden, counts).chunk(2, dim=1)
-        return torch.stack([modulus, float(real_kernels.PHASE_SCALE) * phase], dim=1)
+        return torch.stack([MODULUS_SCALE * modulus, PHASE_SCALE * phase], dim=1)
 
     def _fill_table(
         self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, table: np.ndarray, n_lanes: int

@@ -76,16 +76,18 @@ class StringSet:
         return Target(*self.subspace.lowest(start, 3e-5))
 
     @cached_property
-    def excitation_energies(self) -> np.ndarray:
-        """What an error in each amplitude costs in energy, to first order in the off-diagonal."""
-        return np.maximum(self.subspace.diagonal - self.target.energy, 0)
-
-    @cached_property
     def typical_excitation(self) -> float:
-        """The mean of the above beyond the leading string: the problem's own energy scale."""
+        """The mean of H_xx - E beyond the leading string: the problem's own energy scale."""
         weights = np.abs(self.target.vector) ** 2
         weights[weights.argmax()] = 0
-        return float(weights @ self.excitation_energies / weights.sum()) if weights.any() else 1.0
+        total = weights @ np.maximum(self.subspace.diagonal - self.target.energy, 0)
+        return float(total / weights.sum()) if total > 0 else 1.0
+
+    @cached_property
+    def costs(self) -> np.ndarray:
+        """Roughly the energy that a squared error in each amplitude costs."""
+        excitations = np.maximum(self.subspace.diagonal - self.target.energy, 0)
+        return (excitations + self.typical_excitation) / 2
 
     @torch.no_grad()
     def evaluate(self) -> np.ndarray:

@@ -18,8 +18,10 @@ class Convergence:
         max_explore_steps: start annealing here in any case.
     """
 
-    warmup_steps: int = 20
-    min_explore_steps: int = 100
+    warmup_steps: int = 10
+    hold_steps: int = 50
+    decay_power: float = 0.75
+    min_explore_steps: int = 200
     max_explore_steps: int = 4000
     tolerance: float = 2e-5
     patience: float = 0.5
@@ -27,9 +29,9 @@ class Convergence:
     energy_share: float = 0.3
 
     def __post_init__(self) -> None:
-        for name in ("warmup_steps", "min_explore_steps", "max_explore_steps"):
+        for name in ("warmup_steps", "hold_steps", "min_explore_steps", "max_explore_steps"):
             require_integer(f"convergence.{name}", getattr(self, name), 1)
-        for name in ("tolerance", "patience", "anneal_ratio"):
+        for name in ("decay_power", "tolerance", "patience", "anneal_ratio"):
             require_number(f"convergence.{name}", getattr(self, name), 0)
         require_number("convergence.energy_share", self.energy_share, 0, 1)
         require(self.anneal_ratio > 0, "convergence.anneal_ratio must be above 0.")
@@ -55,7 +57,9 @@ class Plan:
     def learning_rate_factor(self, step: int) -> float:
         if self.rule is None:
             return 1.0
-        return min((step + 1) / self.rule.warmup_steps, 1) * max(1 - self._annealed(step), 0)
+        warm_up = (step + 1) / self.rule.warmup_steps
+        decay = (self.rule.hold_steps / (step + 1)) ** self.rule.decay_power
+        return min(warm_up, 1, decay) * max(1 - self._annealed(step), 0)
 
     def is_fitting(self, step: int) -> bool:
         return self.rule is None or self._annealed(step) < 1 - self.rule.energy_share

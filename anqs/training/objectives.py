@@ -3,7 +3,6 @@
 A derivative is complex: the real part is by log |psi|, and the imaginary part by the phase.
 """
 
-import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -82,7 +81,7 @@ class SampledSpaceEnergy(Objective):
             does not see it, so without a price it drifts out of the set and of the sector.
     """
 
-    leak_weight: float = 0.1
+    leak_weight: float = 0.5
 
     def __post_init__(self) -> None:
         require_number("objective.leak_weight", self.leak_weight, 0)
@@ -112,7 +111,7 @@ class EigenvectorFit:
         leak_weight: as in `SampledSpaceEnergy`.
     """
 
-    leak_weight: float = 0.1
+    leak_weight: float = 0.5
 
     def __post_init__(self) -> None:
         require_number("fit.leak_weight", self.leak_weight, 0)
@@ -122,20 +121,10 @@ class EigenvectorFit:
         psi, target = strings.psi[batch.rows], strings.target.vector[batch.rows]
         wanted, probabilities = squared(target), squared(psi)
         probabilities *= (scale * wanted).sum() / (scale * probabilities).sum()
-        A = float(os.environ.get("A", 0.5))
-        costs = (1 - A) * strings.excitation_energies[batch.rows] + A * strings.typical_excitation
+        costs = strings.costs[batch.rows]
         excess = scale * costs * (probabilities - wanted)
         modulus = 2 * (excess - scale * probabilities * excess.sum())
         turns = psi * target.conj()
         turns *= np.exp(-1j * np.angle((scale * turns).sum()))
-        mode = os.environ.get("PH", "sin")
-        ang = np.angle(turns)
-        phase = (
-            2
-            * scale
-            * costs
-            * wanted
-            * (np.sin(ang) if mode == "sin" else ang if mode == "lin" else np.clip(ang, -1, 1))
-            * float(os.environ.get("PW", 1))
-        )
+        phase = 2 * scale * costs * wanted * np.angle(turns)
         return modulus + 1j * phase + scale * _leak_derivative(batch, self.leak_weight)

@@ -31,7 +31,7 @@ class Selection:
     initial: int = 500
     growth: float = 1.5
     max_determinants: int = 100_000
-    tolerance: float = 3e-5
+    tolerance: float = 4e-5
     every: int = 10
     batch_size: int = 2048
 

@@ -28,25 +28,34 @@ def _refine(statistics: Tensor, basis: Tensor) -> tuple[Tensor, Tensor]:
 class SOAP(torch.optim.Optimizer):
     """Each level of a layer has its own preconditioner, and all levels are updated at once.
 
+    Gradients are scaled to unit norm on each level. They shrink by orders of magnitude during a
+    run, faster than the running averages could follow.
+
     Args:
         refresh: steps between updates of the eigenbases.
+        damping: shortens the step along directions whose mean square gradient exceeds 1 / damping
+            of the average. At 0 it is the published method, which steps equally far in every
+            direction, and the stiffest few then set the noise floor of the energy.
     """
 
     def __init__(
         self,
         params: Iterable[Tensor],
-        lr: float = 1e-2,
-        betas: tuple[float, float] = (0.9, 0.95),
+        lr: float = 0.08,
+        betas: tuple[float, float] = (0.9, 0.9),
         refresh: int = 10,
-        eps: float = 1e-12,
+        damping: float = 30.0,
+        eps: float = 1e-8,
     ) -> None:
         require_number("optimizer.lr", lr, 0)
-        require_number("optimizer.eps", eps, 1e-30)
+        require_number("optimizer.eps", eps, 1e-18)
+        require_number("optimizer.damping", damping, 0)
         require_integer("optimizer.refresh", refresh, 1)
         require(isinstance(betas, list | tuple) and len(betas) == 2, "optimizer.betas is a pair.")
         for beta in betas:
             require_number("optimizer.betas", beta, 0, 0.99999)
-        super().__init__(params, {"lr": lr, "betas": tuple(betas), "refresh": refresh, "eps": eps})
+        options = {"lr": lr, "refresh": refresh, "damping": damping, "eps": eps}
+        super().__init__(params, {"betas": tuple(betas), **options})
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss = None if closure is None else closure()
@@ -59,6 +68,7 @@ class SOAP(torch.optim.Optimizer):
 
     def _update(self, parameter: Tensor, gradient: Tensor, group: dict[str, Any]) -> None:
         state, (first, second) = self.state[parameter], group["betas"]
+        gradient = gradient / gradient.norm(dim=(1, 2), keepdim=True).clamp_min_(1e-18)
         if not state:
             state.update(step=0, mean=torch.zeros_like(gradient), square=torch.zeros_like(gradient))
             for side, outer in (
@@ -73,7 +83,9 @@ class SOAP(torch.optim.Optimizer):
         mean = state["mean"].lerp_(rotated, 1 - first)
         square = state["square"].mul_(second).addcmul_(rotated, rotated, value=1 - second)
         size = group["lr"] * (1 - second**step) ** 0.5 / (1 - first**step)
-        direction = mean / square.sqrt().add_(group["eps"])
+        stiffness = group["damping"] / square.mean(dim=(1, 2), keepdim=True).clamp_min_(1e-18)
+        scale = torch.addcmul(square, square * stiffness, square).add_(group["eps"] ** 2).rsqrt_()
+        direction = scale.mul_(mean)
         _matrices(parameter).baddbmm_(torch.bmm(left, direction), right.mT, alpha=-size)
 
         state["left_statistics"].baddbmm_(gradient, gradient.mT, beta=second, alpha=1 - second)

@@ -16,7 +16,7 @@ from anqs.training.memory import MemoryBudget
 from anqs.training.objectives import squared
 from anqs.training.selection import Selection, minibatch_chances
 
-SETTLED_SLOWDOWN = 8
+SETTLED_SLOWDOWN = 4
 STALLED_RENEWALS = 3
 
 
@@ -57,7 +57,7 @@ class WorkingSet:
         return math.ceil(len(self.strings) / self.selection.batch_size)
 
     def is_due(self, step: int) -> bool:
-        wait = self.selection.every * math.sqrt(self.steps_per_sweep)
+        wait = self.selection.every * max(len(self.strings) / self.selection.initial, 1) ** 0.75
         wait *= SETTLED_SLOWDOWN if self.growth.settled else 1
         return step == 0 or step - self.growth.renewed_at >= wait
 
@@ -107,12 +107,8 @@ class WorkingSet:
         if self.steps_per_sweep == 1:
             return Batch(strings)
         if self._chances is None:
-            weights = squared(strings.target.vector)
-            weights *= strings.excitation_energies + 0.5 * strings.typical_excitation
-            weights = weights ** float(os.environ.get("IP", 0.5)) + 1e-30
-            self._chances = minibatch_chances(
-                weights + 0.05 * np.median(weights), self.selection.batch_size
-            )
+            weights = (squared(strings.target.vector) * strings.costs) ** float(os.environ.get("IP", 0.5))
+            self._chances = minibatch_chances(weights + 1e-3 * weights.mean(), self.selection.batch_size)
         rows = np.flatnonzero(rng.random(len(strings)) < self._chances)
         measured = (step - self.growth.renewed_at) % (2 * self.steps_per_sweep) == 0
         return Batch(strings, rows, 1 / self._chances[rows], measured=measured)

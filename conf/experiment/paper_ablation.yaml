@@ -1,0 +1,16 @@
+# @package _global_
+# The paper's ablation of pruning and Z2 symmetries, at the geometries of Choo et al.: 150 jobs.
+defaults:
+  - override /recipe: paper
+
+trainer:
+  max_steps: 30000
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      seed: 0,1,2,3,4
+      molecule: lih_choo,h2o_choo,nh3_choo,n2_choo,c2
+      pruning: mu,mu2,du
+      symmetry: number_spin,full
