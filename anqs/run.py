@@ -16,7 +16,6 @@ from anqs import stored
 from anqs.analysis.convergence_plot import write_convergence_plot
 from anqs.analysis.evaluation import Evaluation
 from anqs.analysis.result import Result, load
-from anqs.summary import final_strings, summarise
 from anqs.bits import pack
 from anqs.chemistry import Molecule
 from anqs.continuation import require_same_run, take_weights
@@ -31,6 +30,7 @@ from anqs.errors import (
 )
 from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.runtime import computing, thread_count
+from anqs.summary import final_strings, summarise
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem, SymmetrySet
 from anqs.systems.system import System

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 
 from anqs.errors import StorageError
-from anqs.files import atomic_path, write_json
+from anqs.files import atomic_path, write_json, write_text
 
 FORMAT_VERSION = 1
 
@@ -49,6 +50,22 @@ def read_json(path: Path) -> dict[str, Any]:
         path, content.get("format_version") if isinstance(content, dict) else None
     )
     return content
+
+
+def write_config(directory: Path, config: Mapping[str, Any]) -> None:
+    content = {"format_version": FORMAT_VERSION, **config}
+    write_text(directory / CONFIG, yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
+
+
+def read_config(directory: Path) -> dict[str, Any]:
+    path = directory / CONFIG
+    try:
+        config = yaml.safe_load(path.read_bytes())
+    except (OSError, yaml.YAMLError) as error:
+        raise StorageError(f"Cannot read {path}: {error}") from error
+    version = config.pop("format_version", None) if isinstance(config, dict) else None
+    require_known_version(path, version)
+    return config
 
 
 def write_status(directory: Path, state: str, message: str = "") -> None:

@@ -2,7 +2,7 @@
 
 import platform
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -11,9 +11,11 @@ import numpy as np
 
 from anqs import stored
 from anqs.analysis.evaluation import state_warnings
-from anqs.errors import AnqsWarning
+from anqs.errors import AnqsWarning, InputError
 from anqs.hamiltonian.selection import largest
 from anqs.sampling.local_energy import SMALL_SECTOR
+from anqs.symmetry.quantum_numbers import Symmetry
+from anqs.symmetry.sector import Sector
 from anqs.systems.problem import Problem
 from anqs.training.data import SamplingDataModule
 from anqs.training.fit import Fit, is_rank_zero
@@ -45,6 +47,15 @@ def final_strings(data: SamplingDataModule) -> np.ndarray:
     return bits[np.sort(largest(data.ansatz.log_psi(bits).real, room))]
 
 
+def _size(problem: Problem, symmetries: Sequence[Symmetry]) -> int | None:
+    """A column of the paper's Table 1, whichever symmetries the run itself used."""
+    targets = [(symmetry, symmetry.eigenvalue(problem.reference)) for symmetry in symmetries]
+    try:
+        return Sector.of(problem.system.n_qubits, targets).size
+    except InputError:
+        return None  # Too many joint eigenvalues to tabulate.
+
+
 def _version(package: str) -> str | None:
     try:
         return version(package)
@@ -62,7 +73,8 @@ def _stopped_by(fit: Fit) -> str:
 
 def _growth_warnings(data: SamplingDataModule) -> list[str]:
     growth = data.working_set and data.working_set.growth
-    if not growth or growth.missing < NOTABLE_MISSING or not data.plan.is_finished(data.step):
+    notable = NOTABLE_MISSING * data.hamiltonian.energy_scale
+    if not growth or growth.missing < notable or not data.plan.is_finished(data.step):
         return []
     return [
         f"The set stopped at {len(data.latest_bits):,} determinants with at least "
@@ -91,6 +103,8 @@ def summarise(
         "n_z2_found": len(system.z2_generators),
         "sector": dict(problem.eigenvalues),
         "sector_size": problem.sector.size,
+        "sector_size_with_z2": _size(problem, system.symmetries),
+        "sector_size_without_z2": _size(problem, system.symmetries[: len(system.conserved)]),
         "steps": data.step,
         "stopped_by": _stopped_by(fit),
         "train_seconds": sum(data.stopwatch.seconds.values()),

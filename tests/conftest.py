@@ -1,7 +1,12 @@
 import os
+import sys
 
 import pytest
 from hypothesis import settings
+
+import anqs
+from anqs.cli import main
+from tests.helpers import ROOT
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -16,3 +21,32 @@ def private_environment(tmp_path_factory):
     os.environ["WANDB_ERROR_REPORTING"] = "false"
     for name in ("WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR"):
         os.environ[name] = str(root / name.lower())
+
+
+@pytest.fixture(scope="session")
+def lih():
+    return anqs.from_geometry("Li 0 0 0; H 0 0 1.6")
+
+
+@pytest.fixture(scope="session")
+def water():
+    return anqs.from_geometry("O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692")
+
+
+@pytest.fixture(scope="session")
+def water_run(water, tmp_path_factory):
+    """A converged run with the defaults, in its directory."""
+    return anqs.solve(water, directory=tmp_path_factory.mktemp("water"))
+
+
+@pytest.fixture
+def train(tmp_path, monkeypatch):
+    """The command, run in this process from an empty directory."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path, str(ROOT)])
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["anqs-train", *map(str, arguments), "progress=false"])
+        main()
+
+    return run

@@ -11,6 +11,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from anqs import stored
+from anqs.analysis import export
 from anqs.ansatz.base import Ansatz
 from anqs.bits import pack, unpack
 from anqs.chemistry import Molecule, write_fcidump
@@ -22,6 +23,7 @@ from anqs.references import References
 from anqs.sampling.samplers import BinomialSampler
 from anqs.sampling.schedule import MAX_SAMPLES
 from anqs.symmetry.pruning import Pruning
+from anqs.systems.pauli_text import write_pauli
 from anqs.systems.problem import Problem
 
 
@@ -85,6 +87,19 @@ class Result:
         drawn = BinomialSampler().draw(self._network(), int(n_samples), np.random.default_rng(seed))
         return _strings(self.problem, drawn.bits)[0], drawn.counts
 
+    def state_vector(self) -> np.ndarray:
+        """The state in the qubit basis, [2^n_qubits], with qubit 0 the most significant."""
+        return export.state_vector(self.bits, self.psi, self.problem.sector.n_qubits)
+
+    def to_pennylane(self, sparse: bool = False) -> Any:
+        """A `StatePrep` of the state, or a `Superposition`, which takes one more wire for work."""
+        return export.preparation(self.bits, self.psi, self.problem.sector.n_qubits, sparse)
+
+    def pennylane_hamiltonian(self) -> Any:
+        """The run's Hamiltonian on the same wires; for a molecule, in the run's own orbitals."""
+        source = self.problem.system.source
+        return export.qubit_operator(source.integrals if isinstance(source, Molecule) else source)
+
     def rdm1s(self) -> np.ndarray:
         """<p+ q> for each spin, [2, orbitals, orbitals]."""
         return self._densities.one_particle
@@ -125,8 +140,6 @@ class Result:
         if isinstance(source, Molecule):
             write_fcidump(directory / stored.FCIDUMP, source)
         else:
-            from anqs.systems.pauli_text import write_pauli
-
             write_pauli(directory / stored.PAULI, source)
         write_json(directory / stored.RESULT, self.summary)
 

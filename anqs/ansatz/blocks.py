@@ -76,7 +76,9 @@ def normalise(
     for row in range(n):
         state, top = np.uint32(states[row]), np.float32(-np.inf)
         for outcome in range(n_outcomes):
-            value = scales[0] * logits[row, outcome] if allowed[state, outcome] else np.float32(-np.inf)
+            value = (
+                scales[0] * logits[row, outcome] if allowed[state, outcome] else np.float32(-np.inf)
+            )
             work[row, outcome] = value
             top = value if value > top else top
         for outcome in range(n_outcomes):

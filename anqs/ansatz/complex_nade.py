@@ -1,5 +1,6 @@
 """The paper's ansatz (Appendix B): a complex perceptron with two hidden layers for each qubit."""
 
+import numba
 import numpy as np
 import torch
 from torch import Tensor
@@ -49,9 +50,14 @@ class ComplexNADE(FusedAnsatz):
         return torch.view_as_real(self.last(torch.view_as_complex(hidden), counts)).transpose(1, 2)
 
     def _fill_table(
-        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, table: np.ndarray, n_lanes: int
+        self,
+        weights: Arrays,
+        nodes: Nodes,
+        blocks: np.ndarray,
+        table: np.ndarray,
+        for_backward: bool,
     ) -> None:
-        masks = self.masks
+        masks, n_lanes = self.masks, numba.get_num_threads()
         complex_kernels.forward(
             *weights, masks.width, masks.allowed, nodes.bits, nodes.states, blocks, table, n_lanes
         )

@@ -30,7 +30,12 @@ class FusedAnsatz(Ansatz):
     fused: bool
 
     def _fill_table(
-        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, table: np.ndarray, n_lanes: int
+        self,
+        weights: Arrays,
+        nodes: Nodes,
+        blocks: np.ndarray,
+        table: np.ndarray,
+        for_backward: bool,
     ) -> None:
         """Write the conditionals of the nodes."""
         raise NotImplementedError
@@ -51,28 +56,30 @@ class FusedAnsatz(Ansatz):
             weights if applies and weights[0].is_cpu and weights[0].dtype == torch.float32 else ()
         )
 
-    def _table(self, weights: Sequence[Tensor], nodes: Nodes) -> np.ndarray:
+    def _table(self, weights: Sequence[Tensor], nodes: Nodes, for_backward: bool) -> np.ndarray:
         table = np.empty((len(nodes.states), 2, self.masks.n_outcomes), np.float32)
-        self._fill_table(
-            _as_arrays(weights), nodes, list_blocks(nodes.counts), table, numba.get_num_threads()
-        )
+        self._fill_table(_as_arrays(weights), nodes, list_blocks(nodes.counts), table, for_backward)
         return table
 
     def conditionals(self, nodes: Nodes) -> Tensor:
         if not torch.is_grad_enabled() and (weights := self._fused_weights()):
-            return torch.from_numpy(self._table(weights, nodes))
+            return torch.from_numpy(self._table(weights, nodes, False))
         return super().conditionals(nodes)
 
     def forward(self, tree: PrefixTree) -> Tensor:
         weights = self._fused_weights()
-        return _FusedLogPsi.apply(self, tree, *weights) if weights else super().forward(tree)
+        if not weights:
+            return super().forward(tree)
+        if not torch.is_grad_enabled():
+            return torch.from_numpy(sum_paths(self._table(weights, tree.nodes, False), tree.paths))
+        return _FusedLogPsi.apply(self, tree, *weights)
 
 
 class _FusedLogPsi(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, ansatz: FusedAnsatz, tree: PrefixTree, *weights: Tensor) -> Tensor:
         ctx.save_for_backward(*weights)
-        ctx.ansatz, ctx.tree, ctx.table = ansatz, tree, ansatz._table(weights, tree.nodes)
+        ctx.ansatz, ctx.tree, ctx.table = ansatz, tree, ansatz._table(weights, tree.nodes, True)
         return torch.from_numpy(sum_paths(ctx.table, tree.paths))
 
     @staticmethod

@@ -1,6 +1,7 @@
 """The real NADE's passes on a CPU. `RealNADE.logits` is the slow twin.
 
-The backward pass recomputes the activations, so memory does not grow with the hidden width.
+`kept` [blocks, 4, BLOCK, hidden] carries the activations of the first blocks from the forward to
+the backward pass. Those of the other blocks are recomputed, which bounds memory.
 """
 
 from typing import Any
@@ -112,10 +113,12 @@ def _forward_blocks(
     states: np.ndarray,
     blocks: np.ndarray,
     table: np.ndarray,
+    kept: np.ndarray,
     scratch: Any,
 ) -> None:
-    (first, second, last), (hidden, logits, work) = weights, scratch
+    (first, second, last), (spare, logits, work) = weights, scratch
     for block in range(len(blocks)):
+        hidden = kept[block] if block < len(kept) else spare[:4]
         level, start, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         _activate(first[level], second[level], level * width, bits[start:stop], reference, hidden)
         fill_rows(logits, last[level, -1], stop - start)
@@ -134,14 +137,17 @@ def _backward_blocks(
     table: np.ndarray,
     upstream: np.ndarray,
     gradients: Any,
+    kept: np.ndarray,
     scratch: Any,
 ) -> None:
-    (first, second, _), (hidden, logits, work) = weights, scratch
-    (d_first, d_second, d_last), deltas, n_hidden = gradients, hidden[4], hidden.shape[2]
+    (first, second, _), (spare, logits, work) = weights, scratch
+    (d_first, d_second, d_last), deltas, n_hidden = gradients, spare[4], spare.shape[2]
     for block in range(len(blocks)):
         level, start, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         n, length = stop - start, level * width
-        _activate(first[level], second[level], length, bits[start:stop], reference, hidden)
+        hidden = kept[block] if block < len(kept) else spare[:4]
+        if block >= len(kept):
+            _activate(first[level], second[level], length, bits[start:stop], reference, hidden)
         logit_gradient(logits, table[start:stop], upstream[start:stop], work, OUTPUT_SCALES)
         add_outer(d_last[level], hidden[1], logits, n, n_hidden)
         add_rows(d_last[level, -1], logits, n, 1)
@@ -174,14 +180,18 @@ def forward(
     states: np.ndarray,
     blocks: np.ndarray,
     table: np.ndarray,
+    kept: np.ndarray,
     n_lanes: int,
 ) -> None:
     """Fill the table [nodes, 2, outcomes] of conditionals."""
     for lane in prange(n_lanes):
-        own = blocks[lane * len(blocks) // n_lanes : (lane + 1) * len(blocks) // n_lanes]
+        start, stop = lane * len(blocks) // n_lanes, (lane + 1) * len(blocks) // n_lanes
+        own, own_kept = blocks[start:stop], kept[start:stop]
         scratch = _scratch(second.shape[2], table.shape[2])
         weights = (first, second, last)
-        _forward_blocks(weights, reference, width, allowed, bits, states, own, table, scratch)
+        _forward_blocks(
+            weights, reference, width, allowed, bits, states, own, table, own_kept, scratch
+        )
 
 
 @njit(cache=True, parallel=True)
@@ -197,6 +207,7 @@ def backward(
     blocks: np.ndarray,
     table: np.ndarray,
     upstream: np.ndarray,
+    kept: np.ndarray,
     d_first: np.ndarray,
     d_second: np.ndarray,
     d_last: np.ndarray,
@@ -204,7 +215,8 @@ def backward(
     """Add to the weight gradients, of which each lane has its own copy on the first axis."""
     n_lanes = len(d_first)
     for lane in prange(n_lanes):
-        own = blocks[lane * len(blocks) // n_lanes : (lane + 1) * len(blocks) // n_lanes]
+        start, stop = lane * len(blocks) // n_lanes, (lane + 1) * len(blocks) // n_lanes
+        own, own_kept = blocks[start:stop], kept[start:stop]
         _backward_blocks(
             (first, second, last),
             (second_t, last_t),
@@ -215,5 +227,6 @@ def backward(
             table,
             upstream,
             (d_first[lane], d_second[lane], d_last[lane]),
+            own_kept,
             _scratch(second.shape[2], table.shape[2]),
         )

@@ -1,11 +1,15 @@
 """The fast recipe's ansatz: a real NADE with several qubits a level."""
 
+import math
+
+import numba
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import silu
 
 from anqs.ansatz import real_kernels
+from anqs.ansatz.blocks import BLOCK
 from anqs.ansatz.fused import Arrays, FusedAnsatz
 from anqs.ansatz.layers import LevelLinear
 from anqs.ansatz.simd import TILE_COLUMNS
@@ -16,6 +20,7 @@ from anqs.symmetry.pruning import Pruning
 from anqs.symmetry.sector import Sector
 
 MODULUS_SCALE, PHASE_SCALE = map(float, real_kernels.OUTPUT_SCALES)
+KEPT_BYTES = 64_000_000
 INITIAL_GAINS = (2.5, 2.0, 0.25)
 BIAS_PER_EXCITATION = -2.0 / MODULUS_SCALE
 
@@ -38,7 +43,7 @@ class RealNADE(FusedAnsatz):
         pruning: Pruning,
         reference: np.ndarray,
         qubits_per_level: int = 4,
-        hidden: int = 64,
+        hidden: int = 80,
         fused: bool = True,
     ) -> None:
         super().__init__(sector, pruning, reference, qubits_per_level)
@@ -53,6 +58,9 @@ class RealNADE(FusedAnsatz):
         self.second = LevelLinear(levels, hidden, hidden)
         self.last = LevelLinear(levels, hidden, 2 * n_outcomes)
         self.fused = fused and hidden % TILE_COLUMNS == 0 and 2 * n_outcomes % TILE_COLUMNS == 0
+        # Reused from step to step, because fresh pages would cost more than recomputing.
+        self._kept = np.zeros((0, 4, BLOCK, hidden), np.float32)
+        self._kept_for: np.ndarray | None = None
         self.packed_reference = pack(self.reference[None])[0]
         self.register_buffer("reference_spins", 1 - 2 * torch.tensor(self.reference).float(), False)
 
@@ -60,7 +68,9 @@ class RealNADE(FusedAnsatz):
         outcomes = padded.reshape(levels, -1) @ 2 ** np.arange(qubits_per_level)[::-1]
         excitations = np.bitwise_count(outcomes[:, None] ^ np.arange(n_outcomes))
         with torch.no_grad():
-            for layer, gain in zip((self.first, self.second, self.last), INITIAL_GAINS, strict=True):
+            for layer, gain in zip(
+                (self.first, self.second, self.last), INITIAL_GAINS, strict=True
+            ):
                 layer.weight *= gain
             self.last.weight[:, -1, :n_outcomes] = BIAS_PER_EXCITATION * torch.tensor(excitations)
 
@@ -72,9 +82,19 @@ class RealNADE(FusedAnsatz):
         return torch.stack([MODULUS_SCALE * modulus, PHASE_SCALE * phase], dim=1)
 
     def _fill_table(
-        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, table: np.ndarray, n_lanes: int
+        self,
+        weights: Arrays,
+        nodes: Nodes,
+        blocks: np.ndarray,
+        table: np.ndarray,
+        for_backward: bool,
     ) -> None:
-        masks = self.masks
+        masks, shape = self.masks, self._kept.shape[1:]
+        wanted = min(len(blocks), KEPT_BYTES // (4 * math.prod(shape))) if for_backward else 0
+        if wanted > len(self._kept):
+            self._kept = np.zeros((wanted, *shape), np.float32)
+        if for_backward:
+            self._kept_for = table
         real_kernels.forward(
             *weights,
             self.packed_reference,
@@ -84,13 +104,17 @@ class RealNADE(FusedAnsatz):
             nodes.states,
             blocks,
             table,
-            n_lanes,
+            self._kept[:wanted],
+            numba.get_num_threads(),
         )
 
     def _add_gradients(
         self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, lanes: Arrays
     ) -> None:
         transposed = (weight[:, :-1].transpose(0, 2, 1).copy() for weight in weights[1:])
+        # A later forward pass overwrites the activations, and a backward pass uses them up.
+        kept = self._kept if self._kept_for is tables[0] else self._kept[:0]
+        self._kept_for = None
         real_kernels.backward(
             *weights,
             *transposed,
@@ -99,5 +123,6 @@ class RealNADE(FusedAnsatz):
             nodes.bits,
             blocks,
             *tables,
+            kept,
             *lanes,
         )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from anqs.chemistry.assembly import reference_energies
-from anqs.chemistry.fcidump_header import Header
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.options import Options, choose_active_space
 from anqs.chemistry.sectors import aufbau_order, rank_sectors
@@ -27,7 +26,11 @@ class _Labels:
 
 
 def molecule_of_integrals(
-    integrals: Integrals, nelec: tuple[int, int], options: Options, header: Header | None = None
+    integrals: Integrals,
+    nelec: tuple[int, int],
+    options: Options,
+    orbsym: list[int],
+    isym: int | None = None,
 ) -> Molecule:
     """The problem in the sector of the lowest state; its description covers only the options."""
     require(
@@ -36,10 +39,10 @@ def molecule_of_integrals(
     )
     frozen_core = int(options.frozen_core)
     space = choose_active_space(integrals.norb, nelec, frozen_core, options.active_space)
-    labels = _verified_labels(integrals, header.orbsym) if header else None
+    labels = _verified_labels(integrals, orbsym)
     target = _target(options.irrep, labels)
     notes = []
-    if header and header.orbsym and labels is None:
+    if orbsym and labels is None:
         notes.append("The FCIDUMP's ORBSYM does not fit its integrals; it and ISYM are ignored.")
 
     if space.norb < integrals.norb:
@@ -52,8 +55,8 @@ def molecule_of_integrals(
     )
     require(ranked, f"No determinant has irrep {options.irrep} with this spin. Choose another.")
     reference = ranked[0][1]
-    if header and header.isym and labels and target is None:
-        reference, isym_notes = _compare_with_isym(ranked, labels, header.isym)
+    if isym and labels and target is None:
+        reference, isym_notes = _compare_with_isym(ranked, labels, isym)
         notes += isym_notes
     return Molecule(
         name="molecule",
@@ -89,7 +92,7 @@ def _target(irrep: str | int | None, labels: _Labels | None) -> int | None:
     if not isinstance(irrep, int):
         raise InputError(f"For an FCIDUMP, irrep must be a number as in ORBSYM, not {irrep!r}.")
     if labels is None:
-        raise InputError("irrep needs an ORBSYM that fits the integrals, and this file has none.")
+        raise InputError("irrep needs an ORBSYM that fits the integrals, and there is none.")
     return irrep - labels.origin
 
 

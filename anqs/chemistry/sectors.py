@@ -103,7 +103,7 @@ def rank_sectors(
     preferred = {sector(determinant): determinant for determinant in trusted}
     ranked: dict[bytes, tuple[float, np.ndarray]] = {}
     qubits = np.array([to_qubits(start) for start in starts])
-    for energy, state in rank_starts(MolecularHamiltonian(integrals), qubits):
+    for energy, _, state in rank_starts(MolecularHamiltonian(integrals), qubits):
         leading = np.ascontiguousarray(state.reshape(-1, 2).T, np.uint8)
         ranked.setdefault(sector(leading), (energy, preferred.get(sector(leading), leading)))
     return list(ranked.values())

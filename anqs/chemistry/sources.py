@@ -128,7 +128,9 @@ def from_fcidump(
     state = cached(
         "fcidump",
         _cache_key(system | {"header": asdict(header)}, options),
-        lambda: molecule_of_integrals(integrals, nelec, options, header).to_state(),
+        lambda: molecule_of_integrals(
+            integrals, nelec, options, header.orbsym, header.isym
+        ).to_state(),
     )
     molecule = occupied_first(Molecule.from_state(state))
     return replace(
@@ -147,6 +149,8 @@ def from_integrals(
     active_space: Sequence[int] | None = None,
     references: str = "auto",
     reorder: bool = False,
+    orbsym: Sequence[int] | None = None,
+    irrep: int | None = None,
 ) -> Molecule:
     """A molecule from real integrals in orthonormal orbitals. Nothing is cached.
 
@@ -157,11 +161,17 @@ def from_integrals(
         frozen_core, active_space, references: as for `from_geometry`. A frozen core or an
             active space sorts the orbitals by energy.
         reorder: whether to move the occupied orbitals first.
+        orbsym, irrep: the irreps of the orbitals and the target, numbered as in an FCIDUMP. By
+            default the sector of the lowest state is searched for.
     """
-    options = Options(frozen_core=frozen_core, active_space=active_space, references=references)
+    options = Options(
+        frozen_core=frozen_core, active_space=active_space, irrep=irrep, references=references
+    )
     integrals = screened(checked_integrals(one_body, two_body, constant))
     electrons = checked_electrons(nelec, integrals.norb)
-    molecule = molecule_of_integrals(integrals, electrons, options)
+    molecule = molecule_of_integrals(
+        integrals, electrons, options, [] if orbsym is None else list(orbsym)
+    )
     system = {"integrals": _digest(integrals), "nelec": list(electrons), "reorder": bool(reorder)}
     return replace(
         occupied_first(molecule) if reorder else molecule,

@@ -16,9 +16,10 @@ import anqs
 from anqs import stored
 from anqs.analysis.table import final_table
 from anqs.cli.building import build, solve_arguments
-from anqs.cli.naming import key_of, swept_keys
-from anqs.cli.saved_config import resumed_config, write_config
+from anqs.cli.naming import swept_keys
+from anqs.cli.saved_config import resumed_config
 from anqs.errors import AnqsWarning, InputError, RunInterruptedError, StorageError, require
+from anqs.overrides import key_of
 
 
 def run_job(composed: DictConfig) -> float:
@@ -37,7 +38,7 @@ def run_job(composed: DictConfig) -> float:
     except Exception as error:
         if not (directory / stored.CHECKPOINT).exists():
             with suppress(StorageError):
-                write_config(directory, config)
+                stored.write_config(directory, config)
                 stored.write_status(directory, "failed", str(error))
         if config["job"]["sweep"]:
             print(f"Job {config['job']['name']} failed: {error}", file=sys.stderr)
@@ -124,7 +125,7 @@ def _solve(config: dict[str, Any], directory: Path) -> float:
         build(config, "molecule") if needs_system else None,
         directory=directory,
         logger=logger,
-        on_start=lambda: write_config(directory, config),
+        on_start=lambda: stored.write_config(directory, config),
         **arguments,
     )
     if is_rank_zero():

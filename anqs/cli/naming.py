@@ -9,17 +9,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import OverrideParseException
 from omegaconf import OmegaConf
 
+from anqs.overrides import is_operational, key_of
+
 MAX_NAME = 120
-# These change how a run is carried out, not which run it is, so a repeated sweep may change them.
-OPERATIONAL = ("hydra", "trainer", "logger", "threads", "progress", "checkpoint", "memory_gb")
-
-
-def key_of(override: str) -> str:
-    return override.partition("=")[0].lstrip("+~")
-
-
-def _is_operational(override: str) -> bool:
-    return re.split("[./]", key_of(override))[0] in OPERATIONAL
 
 
 def swept_keys() -> list[str]:
@@ -29,7 +21,7 @@ def swept_keys() -> list[str]:
 
 def directory_name(overrides: Iterable[str]) -> str:
     """One safe path component, which differs whenever the run does."""
-    kept = (o for o in overrides if key_of(o) in swept_keys() or not _is_operational(o))
+    kept = (o for o in overrides if key_of(o) in swept_keys() or not is_operational(o))
     text = "_".join(sorted(kept)) or "default"
     name = re.sub(r"[^\w.=+-]", "-", text, flags=re.ASCII)[:MAX_NAME]
     if name != text:

@@ -33,9 +33,14 @@ class Connections:
 
 
 class Hamiltonian(ABC):
-    """A Hermitian operator, seen through its matrix elements between packed bit strings."""
+    """A Hermitian operator, seen through its matrix elements between packed bit strings.
+
+    Attributes:
+        energy_scale: the unit of every tolerance: 1 Ha, or for a Pauli sum its largest coupling.
+    """
 
     n_qubits: int
+    energy_scale: float = 1.0
     dtype: type = np.float64
 
     @abstractmethod

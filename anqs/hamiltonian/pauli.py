@@ -119,6 +119,8 @@ class PauliHamiltonian(Hamiltonian):
         weights = weights[flipping] if weights.imag.any() else weights[flipping].real
         bounds = np.bincount(group, np.abs(weights)).astype(np.float64)
         indptr = offsets(np.bincount(group))
+        sizes = bounds if len(bounds) else np.abs(coefficients[z.any(axis=1)])
+        self.energy_scale = float(sizes.max(initial=0)) or 1.0
         self._groups = flips, bounds, indptr, pack(z[flipping])[order], weights[order]
 
     @classmethod
@@ -150,6 +152,15 @@ class PauliHamiltonian(Hamiltonian):
                 x[row, qubit], z[row, qubit] = letter != "Z", letter != "X"
         kept = np.abs(coefficients.real) > 1e-3 * ROUNDING * scale
         return cls(x[kept], z[kept], coefficients.real[kept])
+
+    def terms(self) -> list[tuple[float, dict[int, str]]]:
+        """The inverse of `from_terms`."""
+        return [
+            (value, {qubit: "IXZY"[code] for qubit, code in enumerate(codes) if code})
+            for value, codes in zip(
+                self.coefficients.tolist(), (self.x + 2 * self.z).tolist(), strict=True
+            )
+        ]
 
     def diagonal(self, bits: np.ndarray) -> np.ndarray:
         return _diagonal(*self._diagonal_terms, bits)

@@ -33,7 +33,8 @@ def second_order(
 
     def terms(outside: np.ndarray, couplings: np.ndarray) -> np.ndarray:
         gaps = energy - hamiltonian.diagonal(outside)
-        return np.abs(couplings) ** 2 / np.where(np.abs(gaps) < SMALLEST_GAP, -SMALLEST_GAP, gaps)
+        least = SMALLEST_GAP * hamiltonian.energy_scale
+        return np.abs(couplings) ** 2 / np.where(np.abs(gaps) < least, -least, gaps)
 
     couple = partial(outside_couplings, hamiltonian, bits, vector, shards=shards)
     probes = bits[:: max(len(bits) // 256, 1)]

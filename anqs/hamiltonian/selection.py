@@ -69,14 +69,14 @@ def epsilon_for(
     probes, stands_for = order[(edges[:-1] + edges[1:] - 1) // 2], np.diff(edges)
 
     def count(epsilon: float) -> float:
-        thresholds = _thresholds(vector[probes], epsilon)
+        thresholds = _thresholds(vector[probes], epsilon * hamiltonian.energy_scale)
         return hamiltonian.count_connections(bits[probes], thresholds) @ stands_for
 
     low, high = -14.0, 6.0
     for _ in range(9):
         middle = (low + high) / 2
         low, high = (middle, high) if count(10**middle) > n_connections else (low, middle)
-    return 0.0 if low == -14.0 else 10**low
+    return 0.0 if low == -14.0 else 10**low * hamiltonian.energy_scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ def propose(
     outside, couplings = outside_couplings(hamiltonian, bits, vector, epsilon, shards=shards)
     # The two-level formula stays finite when a string lies as low as the state.
     half_gap = (hamiltonian.diagonal(outside) - energy) / 2
-    denominators = np.maximum(half_gap + np.hypot(half_gap, np.abs(couplings)), 1e-12)
+    denominators = np.maximum(half_gap + np.hypot(half_gap, np.abs(couplings)), 1e-100)
     gains = np.abs(couplings) ** 2 / denominators
     best = largest(gains, n_wanted)
     amplitudes = -couplings[best] / np.maximum(denominators[best], np.abs(couplings[best]))

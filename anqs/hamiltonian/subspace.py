@@ -16,6 +16,7 @@ class Subspace:
 
     def __init__(self, hamiltonian: Hamiltonian, bits: np.ndarray, shards: Shards = ALONE) -> None:
         self.bits = bits
+        self.scale = hamiltonian.energy_scale
         self.shards = shards
         self.rows = shards.rows(len(bits))
         self.diagonal = shards.assemble(hamiltonian.diagonal(bits[self.rows]), self.rows, len(bits))
@@ -68,9 +69,9 @@ class Subspace:
             energies, mixes = np.linalg.eigh(projected[:size, :size])
             vector = mixes[:, 0] @ basis[:size]
             residual = mixes[:, 0] @ images[:size] - energies[0] * vector
-            if np.linalg.norm(residual) < tolerance:
+            if np.linalg.norm(residual) < tolerance * self.scale:
                 break
-            direction = residual / np.maximum(self.diagonal - energies[0], 1e-2)
+            direction = residual / np.maximum(self.diagonal - energies[0], 1e-2 * self.scale)
             if size == MAX_BASIS:
                 # Keeping a few roots stops near-degenerate ones from being found anew each time.
                 size = 4

@@ -1,12 +1,14 @@
 """Which symmetries a Hamiltonian has, and in which sector its ground state lies."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from anqs.bits import pack, unpack
+from anqs.errors import AnqsWarning
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.hamiltonian.search import rank_starts
+from anqs.hamiltonian.search import rank_starts, rivals
 from anqs.symmetry.quantum_numbers import Symmetry
 from anqs.symmetry.sector import Sector
 
@@ -73,4 +75,16 @@ def find_reference(
     strings = unpack(found, sector.n_qubits)
     labels = np.array([np.zeros(len(strings)), *(s.labels(strings) for s in symmetries)])
     first_of_each = np.sort(np.unique(labels, axis=1, return_index=True)[1])
-    return rank_starts(hamiltonian, strings[first_of_each[:N_SECTORS_COMPARED]])[0][1]
+    ranked = rank_starts(hamiltonian, strings[first_of_each[:N_SECTORS_COMPARED]])
+    if close := rivals(hamiltonian, ranked):
+        chosen, rival = (
+            ", ".join(f"{s.name}={s.eigenvalue(ranked[at].leading)}" for s in symmetries)
+            for at in (0, close[0])
+        )
+        warnings.warn(
+            f"The sector {chosen} is used, but {rival} may lie lower. Compare them by setting "
+            "+symmetry.sector.NAME=VALUE.",
+            AnqsWarning,
+            stacklevel=2,
+        )
+    return ranked[0].leading

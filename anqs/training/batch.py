@@ -81,7 +81,7 @@ class StringSet:
         weights = np.abs(self.target.vector) ** 2
         weights[weights.argmax()] = 0
         total = weights @ np.maximum(self.subspace.diagonal - self.target.energy, 0)
-        return float(total / weights.sum()) if total > 0 else 1.0
+        return float(total / weights.sum()) if total > 0 else self.hamiltonian.energy_scale
 
     @cached_property
     def costs(self) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The stages of a run and its stopping rule. No reference energy enters."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from anqs.errors import require, require_integer, require_number
@@ -13,28 +15,37 @@ class Convergence:
     state on it, or has come less than `patience` of the remaining way in the last third of the run.
 
     Attributes:
-        anneal_ratio: the length of the annealing, relative to the exploring.
-        energy_share: the last part of the annealing, in which the energy replaces the fit.
+        hold_steps, decay_power: from this step on the learning rate falls as step^-decay_power.
         max_explore_steps: start annealing here in any case.
+        anneal_ratio: the least and the greatest length of the annealing, relative to the
+            exploring. In between it is the square root of the remaining way over `tolerance`.
+        energy_share: the last part of the annealing, in which the energy replaces the fit.
     """
 
     warmup_steps: int = 10
     hold_steps: int = 50
-    decay_power: float = 0.75
-    min_explore_steps: int = 200
+    decay_power: float = 0.5
+    min_explore_steps: int = 150
     max_explore_steps: int = 4000
-    tolerance: float = 2e-5
+    tolerance: float = 1e-4
     patience: float = 0.5
-    anneal_ratio: float = 1.0
-    energy_share: float = 0.3
+    anneal_ratio: Sequence[float] = (1, 8)
+    energy_share: float = 0.7
 
     def __post_init__(self) -> None:
         for name in ("warmup_steps", "hold_steps", "min_explore_steps", "max_explore_steps"):
             require_integer(f"convergence.{name}", getattr(self, name), 1)
-        for name in ("decay_power", "tolerance", "patience", "anneal_ratio"):
+        for name in ("decay_power", "patience"):
             require_number(f"convergence.{name}", getattr(self, name), 0)
         require_number("convergence.energy_share", self.energy_share, 0, 1)
-        require(self.anneal_ratio > 0, "convergence.anneal_ratio must be above 0.")
+        require_number("convergence.tolerance", self.tolerance, 1e-12)
+        ratios = self.anneal_ratio
+        require(
+            isinstance(ratios, list | tuple) and len(ratios) == 2,
+            "convergence.anneal_ratio is a pair: [least, greatest].",
+        )
+        require_number("The least convergence.anneal_ratio", ratios[0], 1e-3)
+        require_number("The greatest convergence.anneal_ratio", ratios[1], ratios[0])
 
 
 @dataclass
@@ -46,13 +57,15 @@ class Plan:
     """
 
     rule: Convergence | None
+    energy_scale: float = 1.0
     anneal_from: int | None = None
+    anneal_steps: int = 1
     history: list[list[float]] = field(default_factory=list)
 
     def _annealed(self, step: int) -> float:
         if self.rule is None or self.anneal_from is None:
             return 0.0
-        return (step - self.anneal_from) / (self.rule.anneal_ratio * self.anneal_from)
+        return (step - self.anneal_from) / self.anneal_steps
 
     def learning_rate_factor(self, step: int) -> float:
         if self.rule is None:
@@ -62,7 +75,7 @@ class Plan:
         return min(warm_up, 1, decay) * max(1 - self._annealed(step), 0)
 
     def is_fitting(self, step: int) -> bool:
-        return self.rule is None or self._annealed(step) < 1 - self.rule.energy_share
+        return self.rule is None or self._annealed(step) <= 1 - self.rule.energy_share
 
     def is_finished(self, step: int) -> bool:
         return self._annealed(step) >= 1
@@ -74,11 +87,13 @@ class Plan:
             return
         if not self.history or energy < self.history[-1][1]:
             self.history.append([step, energy])
-        if step >= rule.max_explore_steps:
+        lowest, tolerance = self.history[-1][1], rule.tolerance * self.energy_scale
+        gap = tolerance if best_possible is None else max(lowest - best_possible, 0)
+        earlier = [value for at, value in self.history if at <= 2 * step / 3] or [math.inf]
+        slow = gap < tolerance or earlier[-1] - lowest < rule.patience * gap
+        if step >= rule.max_explore_steps or (settled and slow and step >= rule.min_explore_steps):
+            least, greatest = rule.anneal_ratio
             self.anneal_from = step
-        elif settled and step >= rule.min_explore_steps:
-            lowest = self.history[-1][1]
-            earlier = [value for at, value in self.history if at <= 2 * step / 3] or [float("inf")]
-            gap = rule.tolerance if best_possible is None else lowest - best_possible
-            if gap < rule.tolerance or earlier[-1] - lowest < rule.patience * gap:
-                self.anneal_from = step
+            self.anneal_steps = math.ceil(
+                step * min(max((gap / tolerance) ** 0.5, least), greatest)
+            )

@@ -50,13 +50,9 @@ class SamplingDataModule(LightningDataModule):
         seed: int = 0,
     ) -> None:
         super().__init__()
-        self.ansatz, self.hamiltonian, self.recipe, self.memory = (
-            ansatz,
-            hamiltonian,
-            recipe,
-            memory,
-        )
-        self.plan = Plan(recipe.convergence)
+        self.ansatz, self.hamiltonian = ansatz, hamiltonian
+        self.recipe, self.memory = recipe, memory
+        self.plan = Plan(recipe.convergence, hamiltonian.energy_scale)
         self.stopwatch = Stopwatch()
         self.rng = np.random.default_rng(seed)
         self.shards = ALONE
@@ -139,6 +135,7 @@ class SamplingDataModule(LightningDataModule):
             "counts": self.counts,
             "latest_bits": self.latest_bits,
             "anneal_from": self.plan.anneal_from,
+            "anneal_steps": self.plan.anneal_steps,
             "history": self.plan.history,
             "seconds": self.stopwatch.seconds,
             "working_set": self.working_set and self.working_set.state_dict(),
@@ -149,6 +146,7 @@ class SamplingDataModule(LightningDataModule):
         self.rng.bit_generator.state = state_dict["rng"]
         self.latest_bits = state_dict["latest_bits"]
         self.plan.anneal_from, self.plan.history = state_dict["anneal_from"], state_dict["history"]
+        self.plan.anneal_steps = state_dict["anneal_steps"]
         self.stopwatch.seconds = state_dict["seconds"]
         if self.working_set is not None:
             self.working_set.load_state_dict(state_dict["working_set"])

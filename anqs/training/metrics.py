@@ -9,6 +9,7 @@ from typing import Any
 from pytorch_lightning import Callback, Trainer
 from tqdm import tqdm
 
+from anqs.curves import complete_rows
 from anqs.errors import StorageError
 from anqs.files import write_text
 from anqs.references import CHEMICAL_ACCURACY, References
@@ -45,10 +46,7 @@ class MetricsFile:
         writer = csv.DictWriter(kept, COLUMNS, extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
         if steps_done and path.exists():
-            # What follows the last line break is a row that a kill cut short.
-            lines = path.read_text(encoding="utf-8-sig").split("\n")[:-1]
-            rows = (row for row in csv.DictReader(lines) if row.get("step", "").isdigit())
-            writer.writerows(row for row in rows if int(row["step"]) <= steps_done)
+            writer.writerows(row for row in complete_rows(path) if int(row["step"]) <= steps_done)
         write_text(path, kept.getvalue())
 
     def append(self, row: dict[str, Any]) -> None:

@@ -44,6 +44,7 @@ class Objective(ABC):
 def _leak_derivative(batch: Batch, weight: float) -> np.ndarray:
     """Of -weight log Z, where Z is the probability that the network puts on the set."""
     probabilities = squared(batch.strings.psi)
+    weight *= batch.strings.hamiltonian.energy_scale
     return -2 * weight * probabilities[batch.rows] / probabilities.sum()
 
 
@@ -67,9 +68,8 @@ class LocalEnergy(Objective):
             weights = np.exp(2 * (log_psi.real - log_psi.real.max())) * batch.inverse_chance
             weights /= weights.sum()
         found = energy_gradient(weights, local_energies(batch.strings.bits[batch.rows], log_psi))
-        return Estimate(
-            found.energy, found.variance, found.derivative - 2 * self.leak_weight * weights
-        )
+        leak = 2 * self.leak_weight * batch.strings.hamiltonian.energy_scale * weights
+        return Estimate(found.energy, found.variance, found.derivative - leak)
 
 
 @dataclass(frozen=True)

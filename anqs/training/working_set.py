@@ -1,7 +1,6 @@
 """The state of a growing set of determinants between renewals."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -50,6 +49,7 @@ class WorkingSet:
         self.selection, self.make_set, self.memory = selection, make_set, memory
         self.strings = make_set(pack(reference[None]), np.ones(1))
         self.growth = Growth()
+        self.tolerance = selection.tolerance * self.strings.hamiltonian.energy_scale
         self._chances: np.ndarray | None = None
 
     @property
@@ -69,13 +69,13 @@ class WorkingSet:
         )
         growth.missing, growth.renewed_at = proposal.gain, step
         growth.energies.append(old.target.energy)
-        if step == 0 or (growth.missing > selection.tolerance and len(old) > 0.8 * growth.budget):
+        if step == 0 or (growth.missing > self.tolerance and len(old) > 0.8 * growth.budget):
             growth.budget = larger
         if step and not growth.settled and self._is_good_enough():
             growth.settled = True
             # The set has followed one root so far; make sure that it is the lowest.
             checked = old.diagonalise(old.target.vector, thorough=True)
-            if checked.energy < old.target.energy - 10 * selection.tolerance:
+            if checked.energy < old.target.energy - 10 * self.tolerance:
                 old.target, growth.settled = checked, False
         inside = old.ansatz.masks.sector.contains(proposal.bits) & selection.propose
         proposal = Proposal(proposal.bits[inside], proposal.amplitudes[inside], proposal.gain)
@@ -94,7 +94,7 @@ class WorkingSet:
         return max(self.memory.largest_set(wanted, len(old), share), self.growth.budget)
 
     def _is_good_enough(self) -> bool:
-        energies, tolerance = self.growth.energies, self.selection.tolerance
+        energies, tolerance = self.growth.energies, self.tolerance
         if self.growth.missing <= tolerance:
             return True
         if len(energies) <= STALLED_RENEWALS or self.growth.budget > 1.25 * len(self.strings):
@@ -107,8 +107,10 @@ class WorkingSet:
         if self.steps_per_sweep == 1:
             return Batch(strings)
         if self._chances is None:
-            weights = (squared(strings.target.vector) * strings.costs) ** float(os.environ.get("IP", 0.5))
-            self._chances = minibatch_chances(weights + 1e-3 * weights.mean(), self.selection.batch_size)
+            weights = np.sqrt(squared(strings.target.vector) * strings.costs)
+            self._chances = minibatch_chances(
+                weights + 1e-3 * weights.mean(), self.selection.batch_size
+            )
         rows = np.flatnonzero(rng.random(len(strings)) < self._chances)
         measured = (step - self.growth.renewed_at) % (2 * self.steps_per_sweep) == 0
         return Batch(strings, rows, 1 / self._chances[rows], measured=measured)

@@ -1,5 +1,5 @@
 _target_: anqs.RealNADE
 _partial_: true
 qubits_per_level: 4
-hidden: 64
+hidden: 80
 fused: true

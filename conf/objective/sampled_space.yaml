@@ -1,2 +1,2 @@
 _target_: anqs.SampledSpaceEnergy
-leak_weight: 0.1
+leak_weight: 0.5

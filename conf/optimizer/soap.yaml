@@ -1,6 +1,7 @@
 _target_: anqs.SOAP
 _partial_: true
-lr: 0.01
-betas: [0.9, 0.95]
+lr: 0.08
+betas: [0.9, 0.9]
 refresh: 10
-eps: 1e-12
+damping: 30.0
+eps: 1e-8

@@ -4,6 +4,6 @@ sampled_share: 0.1
 initial: 500
 growth: 1.5
 max_determinants: 100000
-tolerance: 3e-05
+tolerance: 4e-5
 every: 10
 batch_size: 2048

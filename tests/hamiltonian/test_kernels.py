@@ -158,7 +158,7 @@ def test_starts_are_ranked_by_the_energy_of_their_sector():
     sectors = [with_electrons(4, *nelec) for nelec in ((1, 1), (2, 2), (3, 1))]
     exact = sorted(np.linalg.eigvalsh(dense(hamiltonian, strings))[0] for strings in sectors)
     ranked = rank_starts(hamiltonian, np.array([strings[0] for strings in sectors]))
-    np.testing.assert_allclose([energy for energy, _ in ranked], exact, atol=1e-8)
+    np.testing.assert_allclose([found.energy for found in ranked], exact, atol=1e-8)
 
 
 @given(st.integers(1, 256), seeds)

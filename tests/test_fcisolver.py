@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from pyscf import gto, mcscf, scf
+
+import anqs
+
+WATER = "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692"
+
+
+def both(method, mean_field, *space, wfnsym=None):
+    theirs, ours = method(mean_field, *space), method(mean_field, *space)
+    ours.fcisolver = anqs.FCISolver(mean_field.mol)
+    for calculation in (theirs, ours):
+        calculation.fcisolver.wfnsym = wfnsym
+        calculation.run()
+    return theirs, ours
+
+
+@pytest.mark.parametrize(
+    ("options", "electrons", "wfnsym"),
+    [({}, 6, None), ({"charge": 1, "spin": 1}, 5, None), ({"symmetry": True}, 6, "B1")],
+)
+def test_casci_equals_pyscfs(options, electrons, wfnsym):
+    mean_field = scf.RHF(gto.M(atom=WATER, basis="6-31g", verbose=0, **options)).run()
+    theirs, ours = both(mcscf.CASCI, mean_field, 5, electrons, wfnsym=wfnsym)
+    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=2e-5)
+    np.testing.assert_allclose(ours.make_rdm1s(), theirs.make_rdm1s(), atol=3e-3)
+
+
+@pytest.mark.parametrize("symmetry", [False, True])
+def test_casscf_converges_to_pyscfs(symmetry):
+    mole = gto.M(atom="N 0 0 0; N 0 0 1.1", basis="6-31g", symmetry=symmetry, verbose=0)
+    theirs, ours = both(mcscf.CASSCF, scf.RHF(mole).run(), 6, 6)
+    assert ours.converged
+    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=2e-5)
+
+
+def test_several_roots_are_refused():
+    solver = anqs.FCISolver()
+    solver.nroots = 2
+    with pytest.raises(anqs.AnqsError, match="nroots"):
+        solver.kernel(np.eye(2), np.zeros((2,) * 4), 2, 2)
