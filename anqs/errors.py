@@ -1,5 +1,8 @@
 """Errors and warnings whose messages are written for the user."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class AnqsError(Exception):
     """A failure whose message is complete without a traceback."""
@@ -33,6 +36,17 @@ def require(condition: object, message: str) -> None:
     """Raise an `InputError` with `message` unless `condition` holds."""
     if not condition:
         raise InputError(message)
+
+
+@contextmanager
+def settings_of(part: str) -> Iterator[None]:
+    """Turn a library's complaint about its arguments into an `InputError`."""
+    try:
+        yield
+    except AnqsError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Bad {part} settings: {error}") from error
 
 
 def require_integer(name: str, value: object, minimum: int) -> None:

@@ -19,7 +19,7 @@ def _hash(bits: np.ndarray, row: int) -> Any:
 
 
 @helper
-def find_slot(slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, row: int) -> int:
+def find_slot(slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, row: int) -> Any:
     """The slot that holds the position of `bits[row]` in `keys`, or the free one (-1) for it."""
     last = len(slots) - 1
     slot = np.int64(_hash(bits, row) & np.uint64(last))
@@ -30,7 +30,7 @@ def find_slot(slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, row: int) -
         if difference == 0:
             break
         slot = (slot + 1) & last
-    return slot  # type: ignore[return-value]
+    return slot
 
 
 @helper

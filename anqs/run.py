@@ -27,10 +27,12 @@ from anqs.errors import (
     require,
     require_integer,
     require_number,
+    settings_of,
 )
 from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.runtime import computing, thread_count
 from anqs.summary import final_strings, summarise
+from anqs.shards import lost_rank_as_error
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem, SymmetrySet
 from anqs.systems.system import System
@@ -79,10 +81,11 @@ def solve(
     require_integer("seed", seed, 0)
     require_number("spin_penalty", spin_penalty, 0)
     require(logger is None or folder, "A W&B logger needs a directory.")
-    system = System.of_molecule(system) if isinstance(system, Molecule) else system
+    if isinstance(system, Molecule):
+        system = System.of_molecule(system)
     require(
         system is None or isinstance(system, System),
-        f"Make the system with one of the anqs.from_... functions; {type(system).__name__} is none.",
+        f"Make the system with an anqs.from_... function; {type(system).__name__} is none.",
     )
     writes = folder if is_rank_zero() else None
     n_threads = thread_count(threads, local_processes(options))
@@ -91,7 +94,7 @@ def solve(
         resuming = folder is not None and (folder / stored.CHECKPOINT).exists()
         saved = stored.read_checkpoint(folder) if folder and resuming else None
         problem = Problem.from_state(saved["anqs"]["problem"]) if saved else None
-        system = system or (problem and problem.system)
+        system = system or (problem.system if problem else None)
         if system is None:
             raise InputError(f"There is no checkpoint to resume in {directory}.")
         memory = MemoryBudget.of(system, memory_gb, local_processes(options))
@@ -106,7 +109,7 @@ def solve(
         if saved:
             require_same_run(saved["anqs"]["settings"], settings, directory)
         problem = problem or Problem.of(system, symmetry)
-        data = _sampling(problem, recipe, pruning, seed, spin_penalty, memory)
+        data = make_sampling(problem, recipe, pruning, seed, spin_penalty, memory)
         if init_from is not None and not saved:
             take_weights(data.ansatz, init_from)
         run_id = saved["anqs"]["run_id"] if saved else uuid.uuid4().hex[:12]
@@ -142,6 +145,7 @@ def solve(
         )
         if tracker and writes:
             at_end.callback(lambda: tracker.finish(writes, summary))
+        at_end.enter_context(lost_rank_as_error())
         if not fit.has_ended():
             fit.run(tracker or None, resuming)
         bits = final_strings(data)
@@ -164,7 +168,7 @@ def solve(
     return result
 
 
-def _sampling(
+def make_sampling(
     problem: Problem,
     recipe: Recipe,
     pruning: Pruning,
@@ -181,7 +185,7 @@ def _sampling(
         size = min(recipe.selection.initial, recipe.selection.max_determinants, problem.sector.size)
         row = hamiltonian.count_connections(pack(problem.reference[None]))[0]
         memory.require_room(size, size * min(size, row))
-    with torch.random.fork_rng(devices=[]):
+    with torch.random.fork_rng(devices=[]), settings_of("ansatz"):
         torch.manual_seed(seed)
         ansatz = recipe.ansatz(problem.sector, pruning, problem.reference)
     return SamplingDataModule(ansatz, hamiltonian, recipe, memory, seed)

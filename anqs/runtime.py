@@ -17,6 +17,7 @@ _NOISE = (
     ".*does not have many workers",
     ".*resuming from a checkpoint that ended before the epoch ended",
     ".*LeafSpec",
+    "`broadcast_buffers` is deprecated",
     ".*`srun` command is available",
     ".*GPU available but not used",
     ".*There is a wandb run already in progress",
@@ -24,10 +25,12 @@ _NOISE = (
 
 
 def thread_count(threads: int | None, n_processes: int = 1) -> int:
-    """The given number, else OMP_NUM_THREADS, else this process's share of the cores."""
-    available = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    """The given number, else OMP_NUM_THREADS or Slurm's, else this process's share of the cores."""
+    available = numba.config.NUMBA_NUM_THREADS
     if threads is None:
-        from_environment = os.environ.get("OMP_NUM_THREADS", "")
+        from_environment = os.environ.get(
+            "OMP_NUM_THREADS", os.environ.get("SLURM_CPUS_PER_TASK", "")
+        )
         threads = int(from_environment) if from_environment.isdigit() else available // n_processes
         threads = max(threads, 1)
     require_integer("threads", threads, 1)

@@ -1,8 +1,12 @@
 """The division of work among processes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
+
+from anqs.errors import TrainingError
 
 # Neighbours in tree order share prefixes, so they go to the same process.
 BLOCK = 32
@@ -53,3 +57,19 @@ class Shards:
 
 
 ALONE = Shards()
+
+
+@contextmanager
+def lost_rank_as_error() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        from torch.distributed import DistError
+
+        # Gloo raises plain RuntimeErrors that name its source files.
+        if not isinstance(error, DistError) and "gloo" not in str(error):
+            raise
+        raise TrainingError(
+            "Another rank has died or does not answer. The last checkpoint can be resumed. "
+            f"({str(error).splitlines()[0]})"
+        ) from error

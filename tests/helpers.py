@@ -53,7 +53,9 @@ def ci_matrix(occupations, amplitudes):
     """PySCF's [alpha strings, beta strings] array, and the numbers of orbitals and electrons."""
     norb, nelec = occupations.shape[2], tuple(int(n) for n in occupations[0].sum(axis=1))
     strings = occupations.astype(np.int64) @ (1 << np.arange(norb))
-    addresses = [fci.cistring.strs2addr(norb, nelec[spin], strings[:, spin]) for spin in (0, 1)]
+    addresses = [
+        fci.cistring.strs2addr(norb, nelec[spin], strings[:, spin].copy()) for spin in (0, 1)
+    ]
     matrix = np.zeros([fci.cistring.num_strings(norb, n) for n in nelec], complex)
     matrix[tuple(addresses)] = amplitudes
     return matrix, norb, nelec
@@ -80,11 +82,12 @@ def read_rows(path):
 
 
 def start_command(directory, *arguments, **environment):
-    """train.py in a process group of its own, on one thread."""
+    """train.py in a process group of its own, on one thread. None unsets a variable."""
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(ROOT)} | environment
     return subprocess.Popen(
         [sys.executable, ROOT / "train.py", *map(str, arguments)],
         cwd=directory,
-        env=os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(ROOT)} | environment,
+        env={name: value for name, value in environment.items() if value is not None},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

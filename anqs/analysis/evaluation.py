@@ -126,6 +126,6 @@ def state_warnings(system: System, figures: dict[str, Any]) -> list[str]:
     if abs(figures["spin_square"] - spin * (spin + 1)) > SPIN_TOLERANCE:
         return [
             f"<S^2> is {figures['spin_square']:.3f}, but spin {spin:g} has {spin * (spin + 1):g}. "
-            "To exclude higher spins, set spin_penalty=0.2."
+            "If the run has converged, set spin_penalty=0.2 to exclude higher spins."
         ]
     return []

@@ -127,7 +127,7 @@ class Result:
         return self.network
 
     def save(self, directory: Path) -> None:
-        """Write the wave function and the Hamiltonian, and last result.json, which marks the end."""
+        """Write the wave function, the Hamiltonian and last result.json, which marks the end."""
         (directory / stored.RESULT).unlink(missing_ok=True)
         with atomic_path(directory / stored.WAVEFUNCTION) as scratch:
             np.savez_compressed(

@@ -1,4 +1,4 @@
-"""Compiled pieces that the fused networks share. They work on blocks of nodes that stay in cache."""
+"""Compiled pieces that the fused networks share. A block of nodes stays in cache."""
 
 import numpy as np
 from numba import njit

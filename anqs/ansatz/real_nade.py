@@ -71,7 +71,7 @@ class RealNADE(FusedAnsatz):
             for layer, gain in zip(
                 (self.first, self.second, self.last), INITIAL_GAINS, strict=True
             ):
-                layer.weight *= gain
+                layer.weight.mul_(gain)
             self.last.weight[:, -1, :n_outcomes] = BIAS_PER_EXCITATION * torch.tensor(excitations)
 
     def logits(self, prefixes: Tensor, counts: list[int]) -> Tensor:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from anqs.chemistry.molecule import Molecule
-from anqs.chemistry.symmetries import determinant_irrep, orbital_parities
+from anqs.chemistry.symmetries import determinant_irrep, orbital_irreps
 from anqs.files import atomic_path
 
 # Seventeen digits give back the very same float64.
@@ -29,8 +29,7 @@ def write_fcidump(path: str | os.PathLike[str], molecule: Molecule) -> None:
 
 
 def _header(molecule: Molecule) -> str:
-    parities = orbital_parities(molecule.z2_generators)[:3]  # The format has eight irreps.
-    irreps = (1 << np.arange(len(parities))) @ parities
+    irreps = orbital_irreps(molecule.z2_generators)
     n_alpha, n_beta = molecule.nelec
     return (
         f" &FCI NORB={molecule.norb},NELEC={n_alpha + n_beta},MS2={n_alpha - n_beta},\n"

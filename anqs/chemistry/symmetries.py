@@ -51,6 +51,12 @@ def orbital_parities(generators: np.ndarray) -> np.ndarray:
     return gf2_basis(alpha ^ alpha[:, :1])
 
 
+def orbital_irreps(generators: np.ndarray) -> np.ndarray:
+    """Labels from 0 to 7 that multiply by XOR, as other programs take them; [norb]."""
+    parities = orbital_parities(generators)[:3]
+    return (1 << np.arange(len(parities))) @ parities
+
+
 def determinant_irrep(determinant: np.ndarray, irreps: np.ndarray) -> int:
     """The product of the occupied orbitals' `irreps`, labels that multiply by XOR."""
     return int(np.bitwise_xor.reduce(irreps[determinant[0] != determinant[1]]))

@@ -17,8 +17,9 @@ from anqs import stored
 from anqs.analysis.table import final_table
 from anqs.cli.building import build, solve_arguments
 from anqs.cli.naming import swept_keys
+from anqs.cli.notices import compilation_notice, show_warning
 from anqs.cli.saved_config import resumed_config
-from anqs.errors import AnqsWarning, InputError, RunInterruptedError, StorageError, require
+from anqs.errors import InputError, RunInterruptedError, StorageError, require
 from anqs.overrides import key_of
 
 
@@ -28,8 +29,8 @@ def run_job(composed: DictConfig) -> float:
     config: dict[str, Any] = {"job": _job_labels(directory)}
     try:
         config = _resolve(composed) | config
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+        with warnings.catch_warnings(), compilation_notice():
+            warnings.showwarning = show_warning
             return _solve(config, directory)
     except RunInterruptedError as error:
         print(error, file=sys.stderr)
@@ -73,18 +74,6 @@ def _job_labels(directory: Path) -> dict[str, Any]:
         "overrides": overrides,
         "choices": choices,
     }
-
-
-def _show_warning(
-    message: Any, category: type[Warning], filename: str, lineno: int, *_: Any
-) -> None:
-    ours = issubclass(category, AnqsWarning)
-    text = (
-        f"Warning: {message}\n"
-        if ours
-        else warnings.formatwarning(message, category, filename, lineno)
-    )
-    sys.stderr.write(text)
 
 
 def _solve(config: dict[str, Any], directory: Path) -> float:

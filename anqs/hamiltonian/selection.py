@@ -70,7 +70,7 @@ def epsilon_for(
 
     def count(epsilon: float) -> float:
         thresholds = _thresholds(vector[probes], epsilon * hamiltonian.energy_scale)
-        return hamiltonian.count_connections(bits[probes], thresholds) @ stands_for
+        return float(hamiltonian.count_connections(bits[probes], thresholds) @ stands_for)
 
     low, high = -14.0, 6.0
     for _ in range(9):

@@ -26,7 +26,7 @@ from anqs.training.recipe import PAPER_STEPS
 
 
 def is_rank_zero() -> bool:
-    return rank_zero_only.rank == 0
+    return rank_zero_only.rank == 0  # type: ignore[attr-defined]
 
 
 def local_processes(options: Mapping[str, Any]) -> int:

@@ -9,7 +9,7 @@ from pytorch_lightning import LightningModule
 from torch import Tensor
 
 from anqs.ansatz.base import as_complex
-from anqs.errors import TrainingError
+from anqs.errors import TrainingError, settings_of
 from anqs.sampling.local_energy import LocalEnergies
 from anqs.training.batch import Batch
 from anqs.training.data import SamplingDataModule
@@ -32,7 +32,8 @@ class VMCModule(LightningModule):
         self.ansatz = sampling.ansatz
         self.sampling = sampling
         self.estimate: Estimate | None = None
-        self.optimizer = sampling.recipe.optimizer(self.ansatz.parameters())
+        with settings_of("optimizer"):
+            self.optimizer = sampling.recipe.optimizer(self.ansatz.parameters())
         self.learning_rates = [group["lr"] for group in self.optimizer.param_groups]
 
     @cached_property
@@ -112,7 +113,7 @@ class VMCModule(LightningModule):
     def _follow_plan(self) -> None:
         data, working_set = self.sampling, self.sampling.working_set
         if self.estimate is not None:
-            best_possible = working_set and working_set.strings.target.energy
+            best_possible = working_set.strings.target.energy if working_set else None
             settled = working_set is None or working_set.growth.settled
             data.plan.observe(data.step, float(self.estimate.energy), best_possible, settled)
 

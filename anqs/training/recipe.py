@@ -62,12 +62,14 @@ class Recipe:
 def _describe(part: Any) -> dict[str, Any]:
     if part is None:
         return {"kind": None}
+    maker: Any
     if is_dataclass(part):
         maker, options = type(part), {f.name: getattr(part, f.name) for f in fields(part)}
     elif callable(part) and not isinstance(part, Objective | Sampler):
         maker = part.func if isinstance(part, partial) else part
-        parameters = inspect.signature(part).parameters.values()
+        parameters = inspect.signature(maker).parameters.values()
         options = {p.name: p.default for p in parameters if p.default is not p.empty}
+        options |= part.keywords if isinstance(part, partial) else {}
     else:
         maker, options = type(part), {}
     plain = {name: _plain(value) for name, value in options.items()}

@@ -4,13 +4,14 @@ import netrc
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
 
 from pytorch_lightning.loggers import WandbLogger
+from pytorch_lightning.utilities import rank_zero_only
 
 from anqs import stored
 from anqs.errors import AnqsWarning, require
@@ -54,7 +55,10 @@ def _is_logged_in() -> bool:
 class ForgivingWandbLogger(WandbLogger):
     """Warns once about a failure, and then stays out of the way."""
 
-    broken = False
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.broken = False
+        self._wandb_init.pop("anonymous", None)  # Lightning passes it, and W&B warns about it.
 
     @contextmanager
     def _forgiving(self) -> Iterator[None]:
@@ -66,10 +70,12 @@ class ForgivingWandbLogger(WandbLogger):
                 warnings.warn(message, AnqsWarning, stacklevel=1)
             self.broken = True
 
+    @rank_zero_only
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
         if not self.broken:
             with self._forgiving():
-                super().log_metrics(metrics, step)
+                # With our step as W&B's own, a resumed run goes on where it stopped.
+                self.experiment.log({**metrics, "trainer/global_step": step}, step=step)
 
     def finish(self, directory: Path, summary: Mapping[str, Any] | None) -> None:
         """End the W&B run, also after a failure: else the next job of a sweep would join it."""
@@ -121,5 +127,7 @@ def start_logger(
             _ = logger.experiment
             return logger
         except Exception as error:
-            warnings.warn(f"W&B could not start {mode}: {error}", AnqsWarning, stacklevel=1)
+            warnings.warn(f"W&B could not start {mode}: {error!s:.200}", AnqsWarning, stacklevel=1)
+            with suppress(Exception):
+                wandb.teardown()  # Else its service holds on to the run's ID.
     return None

@@ -8,6 +8,7 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from anqs import chemistry
+from tests.helpers import problem_of
 
 CONF = Path(__file__).parents[2] / "conf"
 # Z2 generators, determinants in the sector, and the HF and FCI energies of Psi4 or PySCF.
@@ -60,7 +61,8 @@ def sector_size(molecule):
 
 def test_every_preset_is_checked():
     names = {path.stem for path in (CONF / "molecule").glob("*.yaml")}
-    assert names - {"inline", "xyz", "fcidump"} == set(EXPECTED)
+    others = {"inline", "xyz", "fcidump", "pauli", "heisenberg", "j1j2", "hubbard", "n2_ccpvdz"}
+    assert names - others == set(EXPECTED)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -68,6 +70,7 @@ def test_preset_has_the_published_sector_and_energies(name):
     n_z2, size, hf, fci = EXPECTED[name]
     molecule = build(name)
     assert (molecule.name, len(molecule.z2_generators), sector_size(molecule)) == (name, n_z2, size)
+    assert problem_of(molecule).sector.size == size
     assert molecule.references.hf == pytest.approx(hf, abs=2e-7)
     assert molecule.references.fci == pytest.approx(fci, abs=2e-7)
 

@@ -104,17 +104,20 @@ def test_minsr_equals_stochastic_reconfiguration(kind):
     np.testing.assert_allclose(moved, 0.1 * expected, atol=1e-7)
 
 
-def test_soap_solves_a_rotated_stiff_problem_that_adam_does_not():
+def test_soap_converges_along_the_same_path_in_any_basis():
     torch.manual_seed(0)
-    mixing = torch.linalg.qr(torch.randn(12, 12))[0] * torch.logspace(0, -2, 12)
-    target, losses = torch.randn(12, 5), []
-    for kind in (anqs.SOAP, torch.optim.Adam):
-        weight = torch.zeros(12, 5, requires_grad=True)
-        optimizer = kind([weight], lr=0.2)
-        for step in range(200):
-            optimizer.param_groups[0]["lr"] = 0.2 * (1 - step / 200)
+    mixing, target, other = torch.randn(3, 6, 6, dtype=torch.float64)
+    paths = []
+    for rotation in (torch.eye(6).double(), torch.linalg.qr(other)[0]):
+        weight = torch.zeros_like(target, requires_grad=True)
+        optimizer, path = anqs.SOAP([weight]), []
+        for step in range(300):
+            optimizer.param_groups[0]["lr"] = 3 * (1 - step / 300)
             optimizer.zero_grad()
-            (mixing.T @ (weight - target)).square().sum().backward()
+            loss = (mixing @ (rotation @ weight - target)).square().sum()
+            loss.backward()
             optimizer.step()
-        losses.append((weight - target).norm().item())
-    assert losses[0] < 0.1 * losses[1]
+            path.append(loss.item())
+        assert path[-1] < 1e-4 * path[0]
+        paths.append(path[:15])
+    np.testing.assert_allclose(*paths, rtol=1e-4)

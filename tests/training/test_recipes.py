@@ -61,7 +61,7 @@ def test_paper_recipe_reaches_chemical_accuracy():
         {"selection": anqs.Selection(batch_size=32)},
         {"selection": None},
         {"objective": anqs.LocalEnergy()},
-        {"fit": None},
+        {"fit": None, "optimizer": partial(anqs.SOAP, lr=0.02)},
         {"optimizer": partial(torch.optim.Adam, lr=0.01)},
         {"optimizer": anqs.MinSR},
         {"ansatz": anqs.ComplexNADE, "optimizer": partial(anqs.SOAP, lr=0.01)},

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -45,7 +46,7 @@ def _boxes(
             number = series.index(name)
             at = column + (number - (len(series) - 1) / 2) * width
             values = [value for job in group if (value := measure(job)) is not None]
-            shade = {"color": colour(number)}
+            shade: dict[str, Any] = {"color": colour(number)}
             if len(values) > 1:
                 axes.boxplot(
                     values,

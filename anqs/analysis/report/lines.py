@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -103,13 +104,13 @@ def draw_scan(path: Path, jobs: Sequence[Job]) -> bool:
             _scan_references(energy_axes, error_axes, scan, key)
             for variant, group in grouped(scan, Job.variant).items():
                 at = [float(job.varies[key]) for job in group]
-                style = {
+                style: dict[str, Any] = {
                     "color": colour(variants.index(variant)),
                     "ms": 4,
                     "label": variant or "anqs",
                 }
-                energy_axes.plot(at, [job.summary["energy"] for job in group], "o", **style)  # type: ignore[arg-type]
-                error_axes.plot(at, np.array([shown_error(j) for j in group], float), "o", **style)  # type: ignore[arg-type]
+                energy_axes.plot(at, [job.summary["energy"] for job in group], "o", **style)
+                error_axes.plot(at, np.array([shown_error(j) for j in group], float), "o", **style)
             energy_axes.set(xlabel=key, ylabel="energy / Ha" if scan[0].is_molecule else "energy")
             energy_axes.ticklabel_format(axis="y", useOffset=False)
             error_axes.set_xlabel(key)

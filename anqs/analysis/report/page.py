@@ -19,6 +19,7 @@ def write_page(path: Path, jobs: Sequence[Job], figures: Sequence[Drawn]) -> Non
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = Environment(autoescape=True, trim_blocks=True).from_string(source)
     page = template.render(
+        filled_columns=lambda rows: [name for name in rows[0] if any(r[name] != "" for r in rows)],
         format_version=stored.FORMAT_VERSION,
         title=path.resolve().parent.name,
         states=Counter(job.state for job in jobs),

@@ -38,7 +38,7 @@ def write_csv(path: Path, jobs: Sequence[Job]) -> None:
     rows = []
     for job in jobs:
         figures = flatten(job.summary)
-        row = {"directory": job.path, "state": job.state, "name": job.molecule, **job.varies}
+        row: Row = {"directory": job.path, "state": job.state, "name": job.molecule, **job.varies}
         row |= {"steps": job.steps, **{key: figures.get(key) for key in CSV_FIGURES}}
         rows.append(row | {"message": job.message})
     text = io.StringIO()

@@ -1,0 +1,40 @@
+import pytest
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+import anqs
+from anqs.cli import CONFIG_DIRECTORY
+from anqs.cli.building import solve_arguments
+
+OPTIONS = [
+    f"{path.parent.relative_to(CONFIG_DIRECTORY).as_posix()}={path.stem}"
+    for path in sorted(CONFIG_DIRECTORY.glob("*/**/*.yaml"))
+]
+
+
+def arguments_of(*overrides):
+    with initialize_config_dir(str(CONFIG_DIRECTORY), version_base="1.3"):
+        return solve_arguments(OmegaConf.to_container(compose("config", overrides), resolve=True))
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+def test_every_config_composes_and_builds(option):
+    more = ["ansatz._target_=anqs.RealNADE"] if option == "ansatz=custom" else []
+    assert isinstance(arguments_of(option, *more)["recipe"], anqs.Recipe)
+
+
+def test_configs_and_python_have_the_same_defaults():
+    fast = arguments_of()
+    assert fast["recipe"].describe() == anqs.Recipe().describe()
+    assert arguments_of("recipe=paper")["recipe"].describe() == anqs.Recipe.paper().describe()
+    assert (fast["pruning"], fast["evaluation"]) == (anqs.Pruning(), anqs.Evaluation())
+    assert fast["checkpoint"] == anqs.Checkpointing()
+    minsr = arguments_of("optimizer=minsr")["recipe"]
+    assert minsr.describe() == anqs.Recipe(optimizer=anqs.MinSR).describe()
+
+
+def test_a_part_of_a_recipe_is_overridden_alone():
+    described = arguments_of("recipe=paper", "optimizer=soap")["recipe"].describe()
+    assert (described["optimizer"]["kind"], described["ansatz"]["kind"]) == ("SOAP", "ComplexNADE")
+    assert arguments_of("sampler=gumbel")["recipe"].sampler == anqs.GumbelSampler(power=0.5)
+    assert arguments_of("pruning=mu2", "pruning.depth=4")["pruning"].name == "mu4"

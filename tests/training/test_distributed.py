@@ -1,0 +1,107 @@
+import os
+
+import numpy as np
+import psutil
+import pytest
+import torch
+from torch import distributed
+
+import anqs
+from anqs import stored
+from anqs.hamiltonian.perturbation import second_order
+from anqs.sampling import local_energy
+from anqs.shards import ALONE, Shards
+from anqs.training.batch import Batch, StringSet
+from anqs.training.module import VMCModule
+from tests.helpers import (
+    finish,
+    flat_gradient,
+    problem_of,
+    pyscf_energy,
+    read_rows,
+    run_command,
+    sampling_of,
+    start_command,
+    wait_for_steps,
+)
+from tests.wandb_log import offline_runs
+
+DDP = ["trainer=ddp", "trainer.devices=2", "trainer.accelerator=cpu", "threads=1"]
+
+
+def figures_on_fixed_sets(molecule, shards):
+    """With 20 strings the second rank has none."""
+    problem, found = problem_of(molecule), []
+    local_energy.SMALL_SECTOR, usual = 0, local_energy.SMALL_SECTOR
+    for recipe in (anqs.Recipe(), anqs.Recipe(fit=None), anqs.Recipe.paper()):
+        for size in (20, 120):
+            data = sampling_of(problem, recipe)
+            data.share(shards)
+            bits = problem.sector.strings()[-size:]
+            strings, module = (
+                StringSet(bits, data.ansatz, data.hamiltonian, shards),
+                VMCModule(data),
+            )
+            batch = Batch(strings)
+            module.training_step(batch).backward()
+            target = strings.target
+            state = data.hamiltonian, bits, target.vector, target.energy
+            found.append(
+                {
+                    "energies": [
+                        module.estimate.energy,
+                        second_order(*state, max_connections=10**6, shards=shards)[0],
+                    ],
+                    "gradient": shards.sum(flat_gradient(data.ansatz)) / shards.size,
+                    "work": [batch.tree.paths.shape[1], len(strings.subspace.matrix.values)],
+                }
+            )
+    local_energy.SMALL_SECTOR = usual
+    return found
+
+
+def rank_main(rank, molecule, directory):
+    distributed.init_process_group("gloo", f"file://{directory}/store", rank=rank, world_size=2)
+    found = figures_on_fixed_sets(molecule, Shards(rank, 2))
+    stored.write_checkpoint(directory / str(rank), {"found": found})
+    distributed.destroy_process_group()
+
+
+def test_two_ranks_divide_the_work_and_equal_one_process(water, tmp_path, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    torch.multiprocessing.spawn(rank_main, (water, tmp_path), nprocs=2)
+    ranks = [stored.read_checkpoint(tmp_path / str(rank))["found"] for rank in range(2)]
+    for alone, first, second in zip(figures_on_fixed_sets(water, ALONE), *ranks, strict=True):
+        assert first["energies"] == second["energies"] == pytest.approx(alone["energies"], abs=1e-5)
+        difference = np.linalg.norm(first["gradient"] - alone["gradient"])
+        assert difference < 1e-4 * np.linalg.norm(alone["gradient"])
+        assert np.add(first["work"], second["work"]).tolist() == alone["work"]
+    assert [found["work"][0] for found in ranks[1][:2]] == [0, 56]
+
+
+def test_a_dead_rank_ends_the_job_and_resuming_finishes_it(tmp_path):
+    settings = ["molecule=h2o", "checkpoint.every_steps=10", *DDP]
+    code, output = run_command(tmp_path, *settings)
+    assert code == 0, output
+    assert output.count("anqs energy") == 1
+    (whole,) = tmp_path.glob("outputs/*/*")
+    result = anqs.load(whole)
+    assert (result.summary["processes"], len(offline_runs(tmp_path))) == (2, 1)
+    assert result.energy == pytest.approx(result.references.fci, abs=1e-5)
+    assert pyscf_energy(whole) == pytest.approx(result.energy, abs=1e-7)
+
+    parts = tmp_path / "parts"
+    process = start_command(tmp_path, *settings, "logger=csv", "hydra.run.dir=parts")
+    wait_for_steps(process, parts, 25)
+    children = psutil.Process(process.pid).children()
+    (rank_one,) = (child for child in children if "train.py" in " ".join(child.cmdline()))
+    os.kill(rank_one.pid, 9)
+    output = finish(process)
+    assert process.returncode != 0
+    assert "Traceback" not in output
+
+    code, output = run_command(tmp_path, "resume=parts")
+    assert code == 0, output
+    assert anqs.load(parts).energy == pytest.approx(result.energy, abs=1e-9)
+    steps = [int(row["step"]) for row in read_rows(parts / "metrics.csv")]
+    assert steps == list(range(1, result.summary["steps"] + 1))
