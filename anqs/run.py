@@ -151,7 +151,13 @@ def solve(
         bits = final_strings(data)
         data.release_matrix()
         psi, figures = evaluation(
-            problem.system, data.ansatz, bits, seed, data.shards, memory.work_share
+            problem.system,
+            data.hamiltonian,
+            data.ansatz,
+            bits,
+            seed,
+            data.shards,
+            memory.work_share,
         )
         result = Result(
             summarise(problem, fit, figures, settings, n_threads),

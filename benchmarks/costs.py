@@ -25,6 +25,7 @@ SIZES = (
     (WATER, 5000),
     (WATER, 15_000),
     (WATER, 50_000),
+    (WATER, 300_000),
     (CASES["lih_ccpvtz"], 5000),
 )
 RANKS_SIZE = 50_000

@@ -38,7 +38,7 @@ def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
             axes.set_ylabel("energy / Ha" if is_molecule else "energy")
             axes.ticklabel_format(axis="y", useOffset=False)
             # The first steps lie far above the rest, and would flatten it.
-            late = curves["energy"][len(curves["energy"]) // 20 :]
+            late = curves["energy"][curves["step"] > summary["steps"] // 8]
             levels = [references[key] or summary["energy"] for key in REFERENCE_STYLES]
             low, high = np.nanquantile([*late, *levels], [0, 1])
             margin = 0.15 * (high - low) + 1e-6

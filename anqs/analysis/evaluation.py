@@ -9,6 +9,7 @@ from anqs.analysis.network_energy import network_energy
 from anqs.ansatz.base import Ansatz
 from anqs.bits import unpack
 from anqs.errors import TrainingError, require, require_number
+from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.convention import pyscf_signs, to_occupations
 from anqs.hamiltonian.density import densities
 from anqs.hamiltonian.perturbation import second_order
@@ -42,13 +43,18 @@ class Evaluation:
     def __call__(
         self,
         system: System,
+        penalised: Hamiltonian,
         ansatz: Ansatz,
         bits: np.ndarray,
         seed: int,
         shards: Shards,
         memory_share: float,
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """The network's normalised amplitudes on `bits`, and the figures for result.json."""
+        """The network's normalised amplitudes on `bits`, and the figures for result.json.
+
+        The correction takes `penalised`, the operator that was trained on. Without its spin
+        penalty, the lowest state on the set could be the one that the user excluded.
+        """
         hamiltonian = system.hamiltonian
         log_psi = ansatz.log_psi(bits)
         if not np.isfinite(log_psi).all():
@@ -65,12 +71,15 @@ class Evaluation:
         }
         work = int(self.max_connections)
         if self.correction:
+            if penalised is not hamiltonian:
+                del subspace
+                subspace = Subspace(penalised, bits, shards)
             lowest, vector = subspace.lowest(psi)
         del subspace
         if self.correction:
             limit = max(int(work * memory_share), 1000)
             value, error = second_order(
-                hamiltonian, bits, vector, lowest, max_connections=limit, seed=seed, shards=shards
+                penalised, bits, vector, lowest, max_connections=limit, seed=seed, shards=shards
             )
             figures["correction"] = {
                 "subspace_energy": lowest,

@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from anqs.files import atomic_path
 from anqs.references import CHEMICAL_ACCURACY
@@ -55,7 +55,9 @@ def log_axis(axes: Axes, label: str) -> None:
     plain = FuncFormatter(lambda value, _: f"{value:g}".replace("e+0", "e").replace("e+", "e"))
     low, high = axes.get_ylim()
     axes.yaxis.set_major_formatter(plain)
-    axes.yaxis.set_minor_formatter(plain if high < 8 * low else NullFormatter())
+    axes.yaxis.set_minor_formatter(plain if high < 4 * low else NullFormatter())
+    if 4 * low <= high < 100 * low:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def error_axis(axes: Axes, is_molecule: bool) -> None:

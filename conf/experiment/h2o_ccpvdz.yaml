@@ -9,10 +9,9 @@ memory_gb: 8
 ansatz:
   hidden: 128
 selection:
-  max_determinants: 200000
-  batch_size: 4096
+  max_determinants: 100000
 convergence:
-  max_explore_steps: 3000
-  anneal_ratio: [3, 3]
+  max_explore_steps: 2000
+  anneal_ratio: [2, 2]
 evaluation:
   max_connections: 1e8

@@ -10,7 +10,6 @@ ansatz:
   hidden: 128
 selection:
   max_determinants: 100000
-  batch_size: 4096
 convergence:
   max_explore_steps: 2000
   anneal_ratio: [2, 2]

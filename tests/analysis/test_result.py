@@ -64,6 +64,7 @@ def test_spin_penalty_finds_the_singlet_above_a_triplet():
         dense(singlet.problem.system.hamiltonian, singlet.problem.sector.strings())
     )
     assert [triplet.energy, singlet.energy] == pytest.approx(roots[:2], abs=5e-5)
+    assert singlet.summary["correction"]["corrected_energy"] == pytest.approx(roots[1], abs=1e-6)
 
 
 def test_a_loaded_run_evaluates_and_samples(water_run):
