@@ -17,11 +17,12 @@ CHANGES = (
     "ansatz.qubits_per_level=2",
     "objective=local_energy",
     "fit=none",
+    "fit=none optimizer.lr=0.02",
     "selection=sampled",
     "selection=sampled sampler.power=1",
     "sampler.power=1",
     "sampler=gumbel",
-    "selection.batch_size=1000000",
+    "selection.batch_size=512",
     "selection=none sampler.max_distinct=2000",
     "fit.leak_weight=0 objective.leak_weight=0",
     "optimizer.damping=0 optimizer.lr=0.01",
@@ -32,7 +33,7 @@ CHANGES = (
 
 def main(cases: Sequence[str]) -> None:
     for name in cases or ("c2", "licl"):
-        table = Table(name, "error / mHa", "steps to 1.6 mHa", "probability outside", "s in all")
+        table = Table(name, "error / mHa", "steps to 1.6 mHa", "probability outside")
         for change in CHANGES:
             overrides = [
                 f"molecule={name}",
@@ -46,5 +47,4 @@ def main(cases: Sequence[str]) -> None:
                 shown(middle(runs, "error"), ".3f", 1e3),
                 shown(middle(runs, "steps_to_chemical_accuracy"), ",.0f"),
                 shown(middle(runs, "outside_probability"), ".1g"),
-                shown(middle(runs, "train_seconds"), ".1f"),
             )

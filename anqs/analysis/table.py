@@ -39,7 +39,7 @@ def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
     for name, value, error in rows:
         if value is not None:
             difference = "" if exact is None else f"{1e3 * (value - exact):.4f}"
-            bar = f"  +- {1e3 * error:.4f}{' mHa' if is_molecule else 'e-3'}" if error else ""
+            bar = f"  +- {1e3 * error:.2g}{' mHa' if is_molecule else 'e-3'}" if error else ""
             lines.append(f"{name:18}{value:15.7f}{difference:>16}{bar}")
     reached = summary["seconds_to_chemical_accuracy"]
     lines.append(

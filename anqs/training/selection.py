@@ -33,7 +33,7 @@ class Selection:
     max_determinants: int = 100_000
     tolerance: float = 4e-5
     every: int = 10
-    batch_size: int = 2048
+    batch_size: int = 4096
 
     def __post_init__(self) -> None:
         require(isinstance(self.propose, bool), "selection.propose must be true or false.")

@@ -6,4 +6,4 @@ growth: 1.5
 max_determinants: 100000
 tolerance: 4e-5
 every: 10
-batch_size: 2048
+batch_size: 4096
