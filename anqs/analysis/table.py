@@ -23,7 +23,7 @@ def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
         summary[k] for k in ("references", "network_energy", "correction")
     )
     is_molecule = "spin_square" in summary
-    names = REFERENCE_NAMES if is_molecule else {"fci": "exact"}
+    names = REFERENCE_NAMES if is_molecule else {"fci": "exact in sector"}
     rows = [(name, references[key], 0.0) for key, name in names.items()]
     rows.append(("anqs energy", summary["energy"], 0.0))
     rows.append(("  whole network", network["value"], network["error"]))
