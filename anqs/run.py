@@ -31,8 +31,8 @@ from anqs.errors import (
 )
 from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.runtime import computing, thread_count
-from anqs.summary import final_strings, summarise
 from anqs.shards import lost_rank_as_error
+from anqs.summary import final_strings, summarise
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem, SymmetrySet
 from anqs.systems.system import System
