@@ -32,9 +32,10 @@ CHANGES = (
 
 
 def main(cases: Sequence[str]) -> None:
-    for name in cases or ("c2", "licl"):
+    """The cases are overrides, such as "optimizer=minsr"."""
+    for name in ("c2", "licl"):
         table = Table(name, "error / mHa", "steps to 1.6 mHa", "probability outside")
-        for change in CHANGES:
+        for change in cases or CHANGES:
             overrides = [
                 f"molecule={name}",
                 *LENGTH,

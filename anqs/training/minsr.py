@@ -86,10 +86,10 @@ class MinSR(torch.optim.Optimizer):
     def __init__(
         self,
         params: Iterable[Tensor],
-        lr: float = 0.1,
-        shift: float = 1e-3,
+        lr: float = 0.3,
+        shift: float = 1e-2,
         max_samples: int = 256,
-        max_distance: float = 0.1,
+        max_distance: float = 0.05,
     ) -> None:
         for name, value in (("lr", lr), ("shift", shift), ("max_distance", max_distance)):
             require_number(f"optimizer.{name}", value, 1e-12)
@@ -123,26 +123,23 @@ class MinSR(torch.optim.Optimizer):
     def _project(self, ansatz: Ansatz, bits: np.ndarray, weights: np.ndarray) -> None:
         """Replace the gradient g by g - J^T (J J^T + shift)^-1 J g."""
         factors, n = _factors(ansatz, bits), len(bits)
-        like = {"dtype": torch.float64, "device": ansatz.allowed.device}
-        gram, along = torch.zeros(n, n, 2, 2, **like), torch.zeros(2, n, **like)  # type: ignore[call-overload]
+        chances = torch.tensor(weights, device=ansatz.allowed.device)
+        gram, along = chances.new_zeros(2, n, 2, n), chances.new_zeros(2, n)
         for factor in factors:
             precise = torch.promote_types(factor.inputs.dtype, torch.float64)
-            inputs, deltas, rows = (
-                factor.inputs.to(precise),
-                factor.deltas.to(precise),
-                factor.samples,
-            )
+            # Zero rows for the samples that skip this level are cheaper than scattering the block.
+            inputs = factor.inputs.new_zeros((n, factor.inputs.shape[1]), dtype=precise)
+            deltas = factor.deltas.new_zeros((2, n, factor.deltas.shape[2]), dtype=precise)
+            inputs[factor.samples] = factor.inputs.to(precise)
+            deltas[:, factor.samples] = factor.deltas.to(precise)
             flat = deltas.flatten(0, 1)
-            overlaps = (flat.conj() @ flat.T).view(2, len(rows), 2, len(rows))
-            block = (overlaps * (inputs @ inputs.mH)[None, :, None]).real
-            gram[rows[:, None], rows] += block.permute(1, 3, 0, 2)
-            along[:, rows] += (deltas.conj() * (inputs @ factor.gradient.to(precise))).real.sum(
-                dim=2
+            gram += (
+                (flat.conj() @ flat.T).view_as(gram).mul_((inputs @ inputs.mH)[None, :, None]).real
             )
-        chances = torch.tensor(weights, **like)  # type: ignore[arg-type]
+            along += (deltas.conj() * (inputs @ factor.gradient.to(precise))).real.sum(dim=2)
         centring = chances.sqrt()[:, None] * (torch.eye(n).to(chances) - chances / chances.sum())
         centring = torch.block_diag(centring, centring)
-        kernel = centring @ gram.permute(2, 0, 3, 1).reshape(2 * n, 2 * n) @ centring.T
+        kernel = centring @ gram.view(2 * n, 2 * n) @ centring.T
         kernel.diagonal().add_(self.shift)
         solved = (centring.T @ torch.linalg.solve(kernel, centring @ along.flatten())).view(2, n)
         for factor in factors:
