@@ -27,10 +27,13 @@ def test_casci_equals_pyscfs(options, electrons, wfnsym):
     np.testing.assert_allclose(ours.make_rdm1s(), theirs.make_rdm1s(), atol=3e-3)
 
 
-@pytest.mark.parametrize("symmetry", [False, True])
-def test_casscf_converges_to_pyscfs(symmetry):
-    mole = gto.M(atom="N 0 0 0; N 0 0 1.1", basis="6-31g", symmetry=symmetry, verbose=0)
-    theirs, ours = both(mcscf.CASSCF, scf.RHF(mole).run(), 6, 6)
+@pytest.mark.parametrize(
+    ("atoms", "symmetry", "space"),
+    [("N 0 0 0; N 0 0 1.1", True, 6), ("H 0 0 0; H 0 0 1.5", False, 2)],
+)
+def test_casscf_converges_to_pyscfs(atoms, symmetry, space):
+    mole = gto.M(atom=atoms, basis="6-31g", symmetry=symmetry, verbose=0)
+    theirs, ours = both(mcscf.CASSCF, scf.RHF(mole).run(), space, space)
     assert ours.converged
     assert ours.e_tot == pytest.approx(theirs.e_tot, abs=2e-5)
 

@@ -80,16 +80,17 @@ class MinSR(torch.optim.Optimizer):
     layers get plain gradient steps of lr / shift.
 
     Args:
+        shift: a smaller one converges sooner, but can diverge on molecules with deep cores.
         max_distance: a step is shortened to this length in the metric S + shift.
     """
 
     def __init__(
         self,
         params: Iterable[Tensor],
-        lr: float = 0.3,
+        lr: float = 0.1,
         shift: float = 1e-2,
         max_samples: int = 256,
-        max_distance: float = 0.05,
+        max_distance: float = 0.1,
     ) -> None:
         for name, value in (("lr", lr), ("shift", shift), ("max_distance", max_distance)):
             require_number(f"optimizer.{name}", value, 1e-12)

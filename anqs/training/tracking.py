@@ -84,8 +84,9 @@ class ForgivingWandbLogger(WandbLogger):
         run = self.experiment
         if summary is not None:
             with self._forgiving():
-                run.summary.update(flatten({k: v for k, v in summary.items() if k != "settings"}))
+                # This commits the last row, whose figures would overwrite those of the summary.
                 run.log({"convergence": wandb.Image(str(directory / stored.PLOT))})
+                run.summary.update(flatten({k: v for k, v in summary.items() if k != "settings"}))
                 artifact = wandb.Artifact(f"result-{run.id}", type="result")
                 for name in (stored.RESULT, stored.WAVEFUNCTION, stored.METRICS):
                     artifact.add_file(str(directory / name))

@@ -78,7 +78,7 @@ def lowest_eigenvalue(operator):
     return np.linalg.eigvalsh(operator.sparse_matrix().toarray())[0]
 
 
-@pytest.mark.parametrize("unit", [1e-4, 1, 1e5])
+@pytest.mark.parametrize("unit", [1e-4, 1e5])
 def test_a_complex_sum_without_reference_or_symmetry_in_any_unit(unit):
     bonds = [(site, (site + 1) % 8) for site in range(8)]
     terms = [

@@ -63,13 +63,13 @@ def test_paper_recipe_reaches_chemical_accuracy():
         {"objective": anqs.LocalEnergy()},
         {"fit": None, "optimizer": partial(anqs.SOAP, lr=0.02)},
         {"optimizer": partial(torch.optim.Adam, lr=0.01)},
-        {"optimizer": anqs.MinSR},
+        {"optimizer": partial(anqs.MinSR, shift=1e-3)},
         {"ansatz": anqs.ComplexNADE, "optimizer": partial(anqs.SOAP, lr=0.01)},
     ],
     ids=lambda part: "-".join(part),
 )
 def test_each_part_can_be_replaced_alone(part, lih):
-    short = anqs.Convergence(max_explore_steps=100)
+    short = anqs.Convergence(max_explore_steps=100, anneal_ratio=(1, 2))
     assert (
         error_of(anqs.solve(lih, recipe=anqs.Recipe(**part, convergence=short))) < CHEMICAL_ACCURACY
     )

@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 from dataclasses import replace
+from functools import partial
 
 import pytest
 import torch
@@ -15,13 +16,17 @@ from anqs import stored
 from anqs.errors import InputError, RunInterruptedError, StorageError, TrainingError
 from tests.helpers import ROOT, pyscf_energy, read_json, read_rows
 
-SHORT = anqs.Convergence(max_explore_steps=30)
+SHORT = anqs.Convergence(max_explore_steps=30, anneal_ratio=(1, 1))
 RECIPES = {
     "minibatches": anqs.Recipe(
         selection=anqs.Selection(initial=40, batch_size=30), convergence=SHORT
     ),
     "paper": replace(anqs.Recipe.paper(), convergence=SHORT),
-    "minsr": anqs.Recipe(optimizer=anqs.MinSR, sampler=anqs.GumbelSampler(), convergence=SHORT),
+    "minsr": anqs.Recipe(
+        optimizer=partial(anqs.MinSR, max_samples=16),
+        sampler=anqs.GumbelSampler(),
+        convergence=SHORT,
+    ),
 }
 OFTEN = anqs.Checkpointing(every_steps=5)
 
