@@ -83,7 +83,8 @@ def read_rows(path):
 
 def start_command(directory, *arguments, **environment):
     """train.py in a process group of its own, on one thread. None unsets a variable."""
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(ROOT)} | environment
+    own = {"OMP_NUM_THREADS": "1", "PYTHONPATH": str(ROOT), "WANDB_SERVICE": None}
+    environment = os.environ | own | environment
     return subprocess.Popen(
         [sys.executable, ROOT / "train.py", *map(str, arguments)],
         cwd=directory,

@@ -18,14 +18,14 @@ def recipe_parts() -> list[str]:
     return [part.name for part in fields(anqs.Recipe)]
 
 
-def build(config: Mapping[str, Any], key: str, /, **more: Any) -> Any:
+def build(config: Mapping[str, Any], key: str) -> Any:
     """Instantiate one section, and show the real error instead of Hydra's wrapper."""
     if config[key] is None:
         return None
     if not isinstance(config[key], Mapping):
         raise InputError(f"{key} must be one of the options in conf/{key}, not {config[key]!r}.")
     try:
-        return instantiate(_literal({**config[key], **more}), _convert_="all")
+        return instantiate(_literal(config[key]), _convert_="all")
     except InstantiationException as error:
         cause = error.__cause__ or error
         if isinstance(cause, AnqsError):

@@ -5,6 +5,7 @@ import shutil
 import sys
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -97,18 +98,14 @@ def _solve(config: dict[str, Any], directory: Path) -> float:
         config = resumed_config(directory, config, overrides)
         needs_system = any(key_of(o).split(".")[0] in ("molecule", "experiment") for o in overrides)
     arguments, job = solve_arguments(config), config["job"]
-    logger = None
-    if config["logger"] is not None:
-        logger = build(
-            config,
-            "logger",
-            name=str(config["logger"]["name"] or job["name"]),
-            group=config["logger"]["group"] or job["sweep"],
-            config={
-                "choice": job["choices"],
-                "molecule": config["molecule"],
-                "trainer": config["trainer"],
-            },
+    logger = build(config, "logger")
+    if logger is not None:
+        molecule = {key: value for key, value in config["molecule"].items() if key != "_target_"}
+        logger = replace(
+            logger,
+            name=str(logger.name or job["name"]),
+            group=logger.group or job["sweep"],
+            config={"choice": job["choices"], "molecule": molecule, "trainer": config["trainer"]},
         )
     result = anqs.solve(
         build(config, "molecule") if needs_system else None,

@@ -50,6 +50,7 @@ def test_the_main_job_when_nobody_is_logged_in(tmp_path):
     assert logged == [float(row["energy"]) for row in read_rows(directory / "metrics.csv")]
     assert run["config"]["references.fci"] == result["references"]["fci"]
     assert run["config"]["choice.pruning"] == "mu2"
+    assert run["config"]["molecule.basis"] == "sto-3g"
     assert run["summary"]["error"] == result["error"]
     assert any(key.startswith("convergence") for key in run["history"][-1])
     assert run["artifacts"] == [{"result.json", "wavefunction.npz", "metrics.csv"}]
@@ -112,7 +113,7 @@ def test_killed_and_terminated_runs_go_on_to_the_same_result(train, tmp_path):
 
 def test_a_resumed_run_keeps_its_settings_and_needs_no_input_file(train, tmp_path):
     (tmp_path / "h 2.xyz").write_text("H 0 0 0\nH 0 0 0.7\n")
-    settings = ["molecule=xyz", "molecule.path='h 2.xyz'", "recipe=paper", "seed=3", "logger=csv"]
+    settings = ["molecule=xyz", "molecule.path='h 2.xyz'", "recipe=paper", "seed=3"]
     train(*settings, "trainer.max_steps=4", "hydra.run.dir=run")
     (tmp_path / "h 2.xyz").unlink()
     train("resume=run", "trainer.max_steps=7")
