@@ -9,9 +9,9 @@ memory_gb: 8
 ansatz:
   hidden: 128
 selection:
-  max_determinants: 100000
+  max_determinants: 50000
 convergence:
-  max_explore_steps: 2000
+  max_explore_steps: 1200
   anneal_ratio: [2, 2]
 evaluation:
   max_connections: 1e8
