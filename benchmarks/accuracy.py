@@ -6,6 +6,7 @@ from typing import Any
 
 import anqs
 from benchmarks.harness import Table, arguments_of, shown, system_of
+from benchmarks.solvers import with_fci
 
 SEEDS = range(5)
 PRESETS = "lih h2o nh3 ch4 n2 c2 c2_short n2_stretched lif ph3 licl li2o nacl"
@@ -31,7 +32,7 @@ CASES = {
 
 
 def summaries(overrides: Sequence[str], seeds: Sequence[int]) -> list[Any]:
-    system = system_of(overrides)
+    system = with_fci(system_of(overrides))
     return [anqs.solve(system, **arguments_of([*overrides, f"seed={s}"])).summary for s in seeds]
 
 

@@ -1,11 +1,10 @@
 """Bases past exact diagonalisation, beside selected CI with as many determinants."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from anqs.runtime import thread_count
 from benchmarks.harness import Table, isolated, shown, system_of
-from benchmarks.solvers import run_anqs, run_fci, run_selected_ci
+from benchmarks.solvers import run_anqs, run_selected_ci, with_fci
 
 CASES = {
     "lih_ccpvtz": ["molecule=lih_choo", "molecule.basis=cc-pvtz"],
@@ -23,10 +22,7 @@ def main(cases: Sequence[str]) -> None:
     for name in cases or CASES:
         molecule = system_of(CASES[name])
         if name == "lih_ccpvtz":
-            exact = replace(
-                molecule.references, fci=isolated(run_fci, molecule, threads).energies[-1]
-            )
-            molecule = replace(molecule, references=exact)
+            molecule = with_fci(molecule)
         for method in ("ccsd", "ccsd_t", "fci"):
             table.add(name, method, shown(getattr(molecule.references, method), ".6f"), *[""] * 4)
         ours = isolated(run_anqs, molecule, CASES[name], threads)

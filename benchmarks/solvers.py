@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -15,7 +15,8 @@ from anqs.chemistry import Molecule
 from anqs.chemistry.symmetries import determinant_irrep, orbital_irreps
 from anqs.curves import read_curves
 from anqs.references import CHEMICAL_ACCURACY
-from benchmarks.harness import arguments_of, peak_gigabytes
+from anqs.runtime import thread_count
+from benchmarks.harness import arguments_of, isolated, peak_gigabytes
 
 
 @dataclass
@@ -119,3 +120,11 @@ def run_selected_ci(molecule: Molecule, n_determinants: int, threads: int) -> Tr
         solve(vector[kept])
     trace.n_determinants, trace.peak_gb = len(state), peak_gigabytes()
     return trace
+
+
+def with_fci(system: Any) -> Any:
+    """Add PySCF's FCI energy to a molecule whose set-up found it too dear."""
+    if not isinstance(system, Molecule) or system.references.fci is not None:
+        return system
+    energy = isolated(run_fci, system, thread_count(None)).energies[-1]
+    return replace(system, references=replace(system.references, fci=energy))
