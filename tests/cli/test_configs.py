@@ -38,3 +38,10 @@ def test_a_part_of_a_recipe_is_overridden_alone():
     assert (described["optimizer"]["kind"], described["ansatz"]["kind"]) == ("SOAP", "ComplexNADE")
     assert arguments_of("sampler=gumbel")["recipe"].sampler == anqs.GumbelSampler(power=0.5)
     assert arguments_of("pruning=mu2", "pruning.depth=4")["pruning"].name == "mu4"
+
+
+def test_slurm_gets_one_task_for_each_rank():
+    overrides = ["hydra/launcher=slurm_multinode", "trainer=multinode", "trainer.num_nodes=3"]
+    with initialize_config_dir(str(CONFIG_DIRECTORY), version_base="1.3"):
+        launcher = compose("config", overrides, return_hydra_config=True).hydra.launcher
+    assert (launcher.nodes, launcher.tasks_per_node, launcher.gpus_per_node) == (3, 4, 4)
