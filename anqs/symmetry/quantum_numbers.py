@@ -50,6 +50,13 @@ class Symmetry:
         """The product of the local eigenvalues."""
         return cls(name, local, operator.mul, 1)
 
+    def require_size(self, n_qubits: int) -> None:
+        require(
+            len(self.local) == n_qubits,
+            f"The symmetry {self.name!r} acts on {len(self.local)} qubits, "
+            f"but the system has {n_qubits}.",
+        )
+
     @cached_property
     def automaton(self) -> tuple[list[np.ndarray], list[Any]]:
         """For each qubit, [partial eigenvalue, bit] -> next one, by number; and the spectrum."""

@@ -72,11 +72,7 @@ class Sector:
         empty = f"The sector is empty: no string of {n_qubits} qubits has {wanted}."
         steps = [np.zeros((1, 2), np.int64)] * n_qubits
         for symmetry, value in targets:
-            require(
-                len(symmetry.local) == n_qubits,
-                f"The symmetry {symmetry.name!r} acts on {len(symmetry.local)} qubits, "
-                f"but the system has {n_qubits}.",
-            )
+            symmetry.require_size(n_qubits)
             own_steps, spectrum = symmetry.automaton
             on_target = np.array([eigenvalue_key(s) == eigenvalue_key(value) for s in spectrum])
             require(on_target.any(), empty)

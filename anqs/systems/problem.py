@@ -53,11 +53,7 @@ class SymmetrySet:
             require(
                 isinstance(symmetry, Symmetry), f"symmetry.custom gave {symmetry!r}, no Symmetry."
             )
-            require(
-                len(symmetry.local) == n_qubits,
-                f"The symmetry {symmetry.name!r} acts on {len(symmetry.local)} qubits, "
-                f"but the system has {n_qubits}.",
-            )
+            symmetry.require_size(n_qubits)
         return made
 
     def describe(self, n_qubits: int) -> dict[str, Any]:
