@@ -4,18 +4,23 @@ The names listed here are the public API. They load on first use, because PyTorc
 PySCF take seconds to import.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
+from anqs import moved
+
+sys.meta_path.insert(0, moved.OldPaths())
+
 _PUBLIC = {
     "run": ["solve"],
-    "analysis.result": ["Result", "load"],
-    "analysis.evaluation": ["Evaluation"],
-    "analysis.report": ["write_report"],
+    "runs.result": ["Result", "load"],
+    "variational.evaluation": ["Evaluation"],
+    "report": ["write_report"],
     "chemistry": ["from_fcidump", "from_geometry", "from_integrals", "from_mean_field", "from_xyz"],
     "systems.pauli_sums": ["from_pauli", "from_pennylane"],
     "systems.lattices": ["heisenberg", "hubbard", "j1j2"],
-    "fcisolver": ["FCISolver"],
+    "interop.fcisolver": ["FCISolver"],
     "systems.problem": ["SymmetrySet"],
     "symmetry.quantum_numbers": ["Symmetry"],
     "symmetry.pruning": ["Pruning"],
@@ -25,14 +30,14 @@ _PUBLIC = {
     "ansatz.real_nade": ["RealNADE"],
     "sampling.samplers": ["BinomialSampler", "GumbelSampler"],
     "sampling.schedule": ["Schedule"],
-    "training.recipe": ["Recipe"],
-    "training.selection": ["Selection"],
-    "training.objectives": ["EigenvectorFit", "LocalEnergy", "SampledSpaceEnergy"],
-    "training.soap": ["SOAP"],
-    "training.minsr": ["MinSR"],
-    "training.convergence": ["Convergence"],
+    "variational.recipe": ["Recipe"],
+    "subspace.selection": ["Selection"],
+    "variational.objectives": ["EigenvectorFit", "LocalEnergy", "SampledSpaceEnergy"],
+    "variational.optimisers.soap": ["SOAP"],
+    "variational.optimisers.minsr": ["MinSR"],
+    "variational.convergence": ["Convergence"],
     "training.checkpoints": ["Checkpointing"],
-    "training.tracking": ["Wandb"],
+    "interop.wandb": ["Wandb"],
     "errors": ["AnqsError", "AnqsWarning"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
@@ -40,6 +45,8 @@ __all__ = sorted(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:
+    if name in moved.MOVED or name == moved.DISSOLVED:
+        return import_module(f"anqs.{name}")
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'anqs' has no attribute {name!r}")
     return getattr(import_module(f"anqs.{_MODULE_OF[name]}"), name)

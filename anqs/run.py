@@ -12,13 +12,11 @@ from typing import Any
 import torch
 from filelock import FileLock, Timeout
 
-from anqs import stored
-from anqs.analysis.convergence_plot import write_convergence_plot
-from anqs.analysis.evaluation import Evaluation
-from anqs.analysis.result import Result, load
-from anqs.bits import pack
 from anqs.chemistry import Molecule
-from anqs.continuation import require_same_run, take_weights
+from anqs.core.bits import pack
+from anqs.core.memory import MemoryBudget
+from anqs.core.runtime import computing, thread_count
+from anqs.core.shards import lost_rank_as_error
 from anqs.errors import (
     AnqsWarning,
     InputError,
@@ -30,18 +28,21 @@ from anqs.errors import (
     settings_of,
 )
 from anqs.hamiltonian.molecular import MolecularHamiltonian
-from anqs.runtime import computing, thread_count
-from anqs.shards import lost_rank_as_error
-from anqs.summary import final_strings, summarise
+from anqs.interop.wandb import Wandb, start_logger
+from anqs.report.convergence_plot import write_convergence_plot
+from anqs.runs import stored
+from anqs.runs.continuation import require_same_run, take_weights
+from anqs.runs.result import Result, load
+from anqs.runs.summary import final_strings, summarise
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem, SymmetrySet
 from anqs.systems.system import System
 from anqs.training.checkpoints import Checkpointing
 from anqs.training.data import SamplingDataModule
-from anqs.training.fit import Fit, is_rank_zero, local_processes
-from anqs.training.memory import MemoryBudget
-from anqs.training.recipe import Recipe
-from anqs.training.tracking import Wandb, start_logger
+from anqs.training.fit import Fit
+from anqs.training.options import is_rank_zero, local_processes
+from anqs.variational.evaluation import Evaluation
+from anqs.variational.recipe import Recipe
 
 
 def solve(

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from anqs.analysis.style import ERROR_FLOOR, colour, error_axis, figure_at
-from anqs.runtime import thread_count
+from anqs.core.runtime import thread_count
+from anqs.report.style import ERROR_FLOOR, colour, error_axis, figure_at
 from benchmarks.harness import OUTPUT, Table, isolated, shown, system_of
 from benchmarks.solvers import Trace, run_anqs, run_fci, run_selected_ci
 

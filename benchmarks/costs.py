@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import distributed
 
-from anqs.runtime import computing
-from anqs.shards import Shards
-from anqs.training.batch import Batch
+from anqs.core.runtime import computing
+from anqs.core.shards import Shards
+from anqs.variational.batch import Batch
 from benchmarks.harness import Table
 from benchmarks.large import CASES
 from benchmarks.stepper import Stepper, interleaved

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from anqs.runtime import thread_count
+from anqs.core.runtime import thread_count
 from benchmarks.harness import Table, isolated, shown, system_of
 from benchmarks.solvers import run_anqs, run_selected_ci, with_fci
 

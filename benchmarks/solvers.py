@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 import anqs
-from anqs import stored
 from anqs.chemistry import Molecule
 from anqs.chemistry.symmetries import determinant_irrep, orbital_irreps
-from anqs.curves import read_curves
-from anqs.references import CHEMICAL_ACCURACY
-from anqs.runtime import thread_count
+from anqs.core.references import CHEMICAL_ACCURACY
+from anqs.core.runtime import thread_count
+from anqs.runs import stored
+from anqs.runs.curves import read_curves
 from benchmarks.harness import arguments_of, isolated, peak_gigabytes
 
 

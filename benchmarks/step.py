@@ -6,8 +6,8 @@ from typing import Any
 
 import torch
 
-from anqs.runtime import computing, thread_count
-from anqs.training.batch import Batch
+from anqs.core.runtime import computing, thread_count
+from anqs.variational.batch import Batch
 from benchmarks.harness import Table
 from benchmarks.stepper import Stepper, interleaved
 

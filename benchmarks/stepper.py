@@ -6,13 +6,13 @@ from time import perf_counter
 
 import torch
 
+from anqs.core.memory import MemoryBudget
+from anqs.core.shards import ALONE, Shards
 from anqs.run import make_sampling
-from anqs.shards import ALONE, Shards
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
-from anqs.training.batch import Batch
-from anqs.training.memory import MemoryBudget
 from anqs.training.module import VMCModule
+from anqs.variational.batch import Batch
 from benchmarks.harness import arguments_of, system_of
 
 

@@ -14,10 +14,10 @@ from pyscf import fci
 from pyscf.tools import fcidump
 
 import anqs
+from anqs.core.memory import MemoryBudget
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
 from anqs.training.data import SamplingDataModule
-from anqs.training.memory import MemoryBudget
 
 ROOT = Path(__file__).parents[1]
 PRUNINGS = [anqs.Pruning(0), anqs.Pruning(2), anqs.Pruning(5), anqs.Pruning(None)]

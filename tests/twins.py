@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from anqs.bits import pack
+from anqs.core.bits import pack
 from anqs.hamiltonian.integrals import Integrals, pair_index
 
 

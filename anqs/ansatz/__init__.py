@@ -1,0 +1,1 @@
+"""Autoregressive networks, and the prefix tree that they are evaluated on."""

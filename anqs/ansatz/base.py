@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.utils.checkpoint import checkpoint
 
 from anqs.ansatz.tree import NO_CHOICE, Nodes, PrefixTree
-from anqs.bits import tree_order, unpack
+from anqs.core.bits import tree_order, unpack
 from anqs.symmetry.pruning import Masks, Pruning
 from anqs.symmetry.sector import Sector
 

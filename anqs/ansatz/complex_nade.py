@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import leaky_relu
 
-from anqs.ansatz import complex_kernels
 from anqs.ansatz.fused import Arrays, FusedAnsatz
+from anqs.ansatz.kernels import complex_kernels
+from anqs.ansatz.kernels.simd import TILE_COLUMNS
 from anqs.ansatz.layers import LevelLinear
-from anqs.ansatz.simd import TILE_COLUMNS
 from anqs.ansatz.tree import Nodes
 from anqs.errors import require_integer
 from anqs.symmetry.pruning import Pruning

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from anqs.ansatz.base import Ansatz
-from anqs.ansatz.blocks import list_blocks, spread_paths, sum_paths
+from anqs.ansatz.kernels.blocks import list_blocks, spread_paths, sum_paths
 from anqs.ansatz.layers import LevelLinear
 from anqs.ansatz.tree import Nodes, PrefixTree
 

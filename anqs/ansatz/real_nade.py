@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 from torch.nn.functional import silu
 
-from anqs.ansatz import real_kernels
-from anqs.ansatz.blocks import BLOCK
 from anqs.ansatz.fused import Arrays, FusedAnsatz
+from anqs.ansatz.kernels import real_kernels
+from anqs.ansatz.kernels.blocks import BLOCK
+from anqs.ansatz.kernels.simd import TILE_COLUMNS
 from anqs.ansatz.layers import LevelLinear
-from anqs.ansatz.simd import TILE_COLUMNS
 from anqs.ansatz.tree import Nodes
-from anqs.bits import pack
+from anqs.core.bits import pack
 from anqs.errors import require_integer
 from anqs.symmetry.pruning import Pruning
 from anqs.symmetry.sector import Sector

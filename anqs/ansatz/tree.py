@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from anqs.bits import leading_zeros
+from anqs.core.bits import leading_zeros
 from anqs.symmetry.pruning import Masks
 
 NO_CHOICE = -1

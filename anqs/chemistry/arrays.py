@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anqs.chemistry.options import split_electrons
+from anqs.core.limits import require_qubits
 from anqs.errors import InputError, require, require_integer
 from anqs.hamiltonian.integrals import Integrals, pair_index
-from anqs.limits import require_qubits
 
 # How far, in Ha, two integrals may differ and still be one number rounded twice.
 SYMMETRY_TOLERANCE = 1e-6

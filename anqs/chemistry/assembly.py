@@ -7,8 +7,8 @@ import numpy as np
 from anqs.chemistry.determinants import determinant_energy, occupation_class
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.transforms import select_orbitals
+from anqs.core.references import References
 from anqs.hamiltonian.integrals import Integrals
-from anqs.references import References
 
 
 def reference_energies(

@@ -10,8 +10,8 @@ from pyscf import ao2mo, cc, ci, gto, scf
 from anqs.chemistry.determinants import determinant_energy, fock_matrices, occupation_class
 from anqs.chemistry.fci import fci_energy
 from anqs.chemistry.symmetries import orbital_parities
+from anqs.core.references import References
 from anqs.hamiltonian.integrals import Integrals
-from anqs.references import References
 
 # Leading operation counts that take roughly a minute on one core.
 MAX_CCSD_COST = 2e10

@@ -7,7 +7,7 @@ import numpy as np
 
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.symmetries import determinant_irrep, orbital_irreps
-from anqs.files import atomic_path
+from anqs.core.files import atomic_path
 
 # Seventeen digits give back the very same float64.
 _VALUE = "%24.16e"

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from anqs.core.text import parse_number
 from anqs.errors import InputError, require, require_number
-from anqs.text import parse_number
 
 BOHR_IN_ANGSTROM = 0.52917721092  # PySCF's value.
 MIN_DISTANCE_ANGSTROM = 0.05

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from anqs.cache import content_hash
 from anqs.chemistry.molecule import Molecule
+from anqs.core.cache import content_hash
 from anqs.errors import require, require_number
 
 _DECISIVE = ("atoms", "basis", "charge", "spin", "frozen_core", "active_space", "irrep")

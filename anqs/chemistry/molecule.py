@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from anqs.core.references import References
 from anqs.hamiltonian.integrals import Integrals, pair_index
-from anqs.references import References
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from anqs.core.limits import require_qubits
 from anqs.errors import require, require_integer
-from anqs.limits import require_qubits
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -85,7 +85,7 @@ def rank_sectors(
     """
     # The compiled kernels are slow to import, and most molecules never come here.
     from anqs.hamiltonian.molecular import MolecularHamiltonian
-    from anqs.hamiltonian.search import rank_starts
+    from anqs.subspace.search import rank_starts
 
     starts = low_determinants(integrals, nelec, generators)
     aufbau = aufbau_determinant(integrals.norb, nelec)

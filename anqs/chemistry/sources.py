@@ -8,17 +8,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from anqs.cache import Record, cached, content_hash
 from anqs.chemistry.arrays import checked_electrons, checked_integrals
 from anqs.chemistry.assembly import occupied_first
 from anqs.chemistry.bare_integrals import molecule_of_integrals
-from anqs.chemistry.fcidump_reader import read_fcidump
 from anqs.chemistry.geometry import Atom, formula, standard_atoms
 from anqs.chemistry.known_fci import with_known_fci
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.options import Options
+from anqs.chemistry.readers.fcidump import read_fcidump
+from anqs.chemistry.readers.xyz import read_xyz
 from anqs.chemistry.transforms import INTEGRAL_CUTOFF, screened
-from anqs.chemistry.xyz import read_xyz
+from anqs.core.cache import Record, cached, content_hash
 from anqs.errors import require, require_integer
 from anqs.hamiltonian.integrals import Integrals
 

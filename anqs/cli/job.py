@@ -14,14 +14,14 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
 
 import anqs
-from anqs import stored
-from anqs.analysis.table import final_table
 from anqs.cli.building import build, solve_arguments
 from anqs.cli.naming import swept_keys
 from anqs.cli.notices import compilation_notice, show_warning
 from anqs.cli.saved_config import resumed_config
+from anqs.cli.table import final_table
 from anqs.errors import InputError, RunInterruptedError, StorageError, require
-from anqs.overrides import key_of
+from anqs.runs import stored
+from anqs.runs.overrides import key_of
 
 
 def run_job(composed: DictConfig) -> float:
@@ -78,7 +78,7 @@ def _job_labels(directory: Path) -> dict[str, Any]:
 
 
 def _solve(config: dict[str, Any], directory: Path) -> float:
-    from anqs.training.fit import is_rank_zero, local_processes
+    from anqs.training.options import is_rank_zero, local_processes
 
     overrides, needs_system = config["job"]["overrides"], True
     require(

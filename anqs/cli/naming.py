@@ -9,7 +9,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import OverrideParseException
 from omegaconf import OmegaConf
 
-from anqs.overrides import is_operational, key_of
+from anqs.runs.overrides import is_operational, key_of
 
 MAX_NAME = 120
 

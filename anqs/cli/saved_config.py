@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from anqs import stored
 from anqs.cli.building import recipe_parts
-from anqs.overrides import key_of
+from anqs.runs import stored
+from anqs.runs.overrides import key_of
 
 
 def resumed_config(

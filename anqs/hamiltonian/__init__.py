@@ -1,0 +1,1 @@
+"""Matrix elements and connections between packed bit strings."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from anqs.core.index import StringIndex
 from anqs.hamiltonian.sparse import SparseRows, offsets
-from anqs.index import StringIndex
 
 CHUNK_CONNECTIONS = 1 << 21
 

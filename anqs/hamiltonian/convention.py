@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from anqs.bits import pack, unpack
+from anqs.core.bits import pack, unpack
 
 
 def to_occupations(bits: np.ndarray, norb: int) -> np.ndarray:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from anqs.core.limits import require_qubits
 from anqs.errors import require_number
 from anqs.hamiltonian import slater_condon
 from anqs.hamiltonian.base import Hamiltonian
@@ -12,7 +13,6 @@ from anqs.hamiltonian.integrals import Integrals, pair_index
 from anqs.hamiltonian.pattern import excitation_pattern
 from anqs.hamiltonian.slater_condon import HeatBathTable, SlaterCondonTables
 from anqs.hamiltonian.sparse import SparseRows
-from anqs.limits import require_qubits
 
 
 def _tables(integrals: Integrals, spin_penalty: float) -> SlaterCondonTables:

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit, prange
 
-from anqs.bits import flip, is_set, list_occupied, popcount
-from anqs.compiled import helper
+from anqs.core.bits import flip, is_set, list_occupied, popcount
+from anqs.core.compiled import helper
+from anqs.core.index import StringIndex, find_slot
+from anqs.core.limits import MAX_QUBITS
 from anqs.hamiltonian.sparse import LANES, offsets
-from anqs.index import StringIndex, find_slot
-from anqs.limits import MAX_QUBITS
 
 SPIN_MASKS = (np.uint64(0xAAAAAAAAAAAAAAAA), np.uint64(0x5555555555555555))
 

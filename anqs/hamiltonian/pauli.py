@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numba import njit, prange
 
-from anqs.bits import pack, popcount
-from anqs.compiled import helper
+from anqs.core.bits import pack, popcount
+from anqs.core.compiled import helper
+from anqs.core.limits import require_qubits
 from anqs.errors import require
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import LANES, offsets
-from anqs.limits import require_qubits
 
 # Relative to the terms that were summed: what is left when they cancel, as in XX + YY.
 ROUNDING = 1e-12

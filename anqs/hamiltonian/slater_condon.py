@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit, prange
 
-from anqs.bits import count_before, flip, is_set, leading_zeros, list_occupied, qubit_mask
-from anqs.compiled import helper
+from anqs.core.bits import count_before, flip, is_set, leading_zeros, list_occupied, qubit_mask
+from anqs.core.compiled import helper
+from anqs.core.limits import MAX_QUBITS
 from anqs.hamiltonian.sparse import LANES
-from anqs.limits import MAX_QUBITS
 
 
 class SlaterCondonTables(NamedTuple):

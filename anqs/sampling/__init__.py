@@ -1,0 +1,1 @@
+"""Samplers on the tree, the Ns schedule and local energies."""

@@ -3,11 +3,11 @@
 import numpy as np
 
 from anqs.ansatz.base import Ansatz
+from anqs.core.index import StringIndex
+from anqs.core.shards import ALONE, Shards
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import SparseRows
-from anqs.hamiltonian.subspace import Subspace
-from anqs.index import StringIndex
-from anqs.shards import ALONE, Shards
+from anqs.subspace.matrix import Subspace
 
 SMALL_SECTOR = 20_000
 # Bounds memory: an entry takes 12 bytes, and a distinct string about 80.

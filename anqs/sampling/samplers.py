@@ -9,10 +9,10 @@ from numba import njit
 
 from anqs.ansatz.base import Ansatz
 from anqs.ansatz.tree import Nodes
-from anqs.bits import n_words, with_outcomes
+from anqs.core.bits import n_words, with_outcomes
+from anqs.core.shards import ALONE, Shards
 from anqs.errors import TrainingError, require, require_integer, require_number
-from anqs.hamiltonian.selection import largest
-from anqs.shards import ALONE, Shards
+from anqs.subspace.proposals import largest
 from anqs.symmetry.sector import UNPHYSICAL
 
 MAX_GUMBEL_SAMPLES = 10**7

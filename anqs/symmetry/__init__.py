@@ -1,0 +1,1 @@
+"""Quantum numbers, the paper's Algorithm 1 and its pruning strategies."""

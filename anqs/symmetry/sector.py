@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from anqs.bits import n_words, unpack, with_outcomes
+from anqs.core.bits import n_words, unpack, with_outcomes
 from anqs.errors import require
 from anqs.symmetry.quantum_numbers import MAX_PARTIAL_EIGENVALUES, Symmetry, eigenvalue_key
 

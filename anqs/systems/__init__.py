@@ -1,0 +1,1 @@
+"""Molecules, Pauli sums and lattices behind one interface, and the choice of sector."""

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from anqs.bits import pack, unpack
+from anqs.core.bits import pack, unpack
 from anqs.errors import AnqsWarning
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.hamiltonian.search import rank_starts, rivals
+from anqs.subspace.search import rank_starts, rivals
 from anqs.symmetry.quantum_numbers import Symmetry
 from anqs.symmetry.sector import Sector
 

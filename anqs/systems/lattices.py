@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from anqs.core.limits import require_qubits
 from anqs.errors import require, require_integer, require_number
 from anqs.hamiltonian.pauli import PauliHamiltonian, PauliTerm
-from anqs.limits import require_qubits
 from anqs.systems.pauli_sums import pauli_system
 from anqs.systems.system import System
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from anqs.cache import cached, content_hash
+from anqs.core.cache import cached, content_hash
+from anqs.core.references import References
 from anqs.errors import InputError, require, require_integer
 from anqs.hamiltonian.pauli import PauliHamiltonian, PauliTerm
-from anqs.references import References
 from anqs.symmetry.z2 import gf2_basis, z2_generators
 from anqs.systems.discovery import commutes
 from anqs.systems.pauli_text import read_pauli

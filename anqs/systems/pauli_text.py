@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from anqs.core.files import write_text
+from anqs.core.text import is_number, parse_number, read_text
 from anqs.errors import InputError, require
-from anqs.files import write_text
 from anqs.hamiltonian.pauli import PauliHamiltonian, PauliTerm
-from anqs.text import is_number, parse_number, read_text
 
 # A comment, or the first line of a file from OpenFermion's `save_operator`.
 _IGNORED = re.compile(r"#.*|^\s*QubitOperator:", re.IGNORECASE)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from anqs.core.references import References
 from anqs.errors import require
-from anqs.hamiltonian.subspace import Subspace
-from anqs.references import References
+from anqs.subspace.matrix import Subspace
 from anqs.symmetry.quantum_numbers import Symmetry, eigenvalue_key
 from anqs.symmetry.sector import Sector
 from anqs.systems.discovery import commutes, find_reference

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from anqs.chemistry import Molecule
+from anqs.core.references import References
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.hamiltonian.pauli import PauliHamiltonian
-from anqs.references import References
 from anqs.symmetry.quantum_numbers import (
     Symmetry,
     magnetisation,

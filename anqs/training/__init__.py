@@ -1,0 +1,1 @@
+"""Lightning's side: the module, the DataModule and callbacks."""

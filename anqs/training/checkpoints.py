@@ -13,7 +13,7 @@ from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.plugins.io import CheckpointIO
 
 from anqs.errors import TrainingError, require_integer, require_number
-from anqs.stored import read_checkpoint, write_checkpoint
+from anqs.runs.stored import read_checkpoint, write_checkpoint
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ import numpy as np
 from pytorch_lightning import LightningDataModule
 
 from anqs.ansatz.base import Ansatz
-from anqs.bits import pack
+from anqs.core.bits import pack
+from anqs.core.memory import MemoryBudget
+from anqs.core.shards import ALONE, Shards
+from anqs.core.stopwatch import Stopwatch
 from anqs.errors import require
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.sampling.samplers import Samples
-from anqs.shards import ALONE, Shards
-from anqs.training.batch import Batch, StringSet
-from anqs.training.convergence import Plan
-from anqs.training.memory import MemoryBudget
-from anqs.training.recipe import Recipe
-from anqs.training.stopwatch import Stopwatch
-from anqs.training.working_set import WorkingSet
+from anqs.subspace.working_set import WorkingSet
+from anqs.variational.batch import Batch, StringSet
+from anqs.variational.convergence import Plan
+from anqs.variational.recipe import Recipe
 
 
 class _Batches:

@@ -9,13 +9,13 @@ from typing import Any
 from pytorch_lightning import Callback, Trainer
 from tqdm import tqdm
 
-from anqs.curves import complete_rows
+from anqs.core.files import write_text
+from anqs.core.references import CHEMICAL_ACCURACY, References
+from anqs.core.stopwatch import PHASES
 from anqs.errors import StorageError
-from anqs.files import write_text
-from anqs.references import CHEMICAL_ACCURACY, References
+from anqs.runs.curves import complete_rows
 from anqs.training.module import VMCModule
-from anqs.training.objectives import SampledSpaceEnergy, squared
-from anqs.training.stopwatch import PHASES
+from anqs.variational.objectives import SampledSpaceEnergy, squared
 
 COLUMNS = (
     "step",

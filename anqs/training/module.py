@@ -11,10 +11,10 @@ from torch import Tensor
 from anqs.ansatz.base import as_complex
 from anqs.errors import TrainingError, settings_of
 from anqs.sampling.local_energy import LocalEnergies
-from anqs.training.batch import Batch
 from anqs.training.data import SamplingDataModule
-from anqs.training.minsr import MinSR
-from anqs.training.objectives import Estimate, squared
+from anqs.variational.batch import Batch
+from anqs.variational.objectives import Estimate, squared
+from anqs.variational.optimisers.minsr import MinSR
 
 # Keeps psi, and ratios of it, within float64.
 LOWEST_LOG_MODULUS = -300.0

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import anqs
 from anqs.ansatz import base
 from anqs.ansatz.tree import PrefixTree
-from anqs.bits import tree_order, unpack
+from anqs.core.bits import tree_order, unpack
 from anqs.symmetry.quantum_numbers import particle_number
 from anqs.symmetry.sector import Sector
 from tests.helpers import PRUNINGS, flat_gradient, problem_of, random_network

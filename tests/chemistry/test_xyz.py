@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from pyscf.data import elements
 
 from anqs.chemistry.geometry import ELEMENTS
-from anqs.chemistry.xyz import read_xyz
+from anqs.chemistry.readers.xyz import read_xyz
 from anqs.errors import InputError
 
 ATOMS = "Li 0.0 0.0 -0.5\nH 0.0 0.25 1.5\n"

@@ -4,15 +4,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from anqs.bits import pack, unpack
+from anqs.core.bits import pack, unpack
 from anqs.errors import InputError
 from anqs.hamiltonian import base
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.hamiltonian.pauli import PauliHamiltonian
-from anqs.hamiltonian.perturbation import second_order
-from anqs.hamiltonian.search import rank_starts
-from anqs.hamiltonian.subspace import Subspace
+from anqs.subspace.matrix import Subspace
+from anqs.subspace.perturbation import second_order
+from anqs.subspace.search import rank_starts
 from tests.twins import all_strings, dense, random_integrals, second_quantised_matrix
 
 seeds = st.integers(0, 2**32)

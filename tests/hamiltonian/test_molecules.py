@@ -4,8 +4,8 @@ import pytest
 from pyscf import fci, gto, scf
 
 import anqs
-from anqs.analysis.export import qubit_operator
 from anqs.hamiltonian.molecular import MolecularHamiltonian
+from anqs.interop.pennylane import qubit_operator
 from tests.helpers import problem_of
 from tests.twins import all_strings, dense
 

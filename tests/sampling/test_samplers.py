@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import chisquare
 
 import anqs
-from anqs.index import StringIndex
+from anqs.core.index import StringIndex
 from anqs.sampling import local_energy
 from anqs.sampling.local_energy import LocalEnergies
 from tests.helpers import PRUNINGS, problem_of, random_network

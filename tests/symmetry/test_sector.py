@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from anqs.bits import pack
+from anqs.core.bits import pack
 from anqs.errors import InputError
 from anqs.symmetry.pruning import Masks, Pruning
 from anqs.symmetry.quantum_numbers import Symmetry, magnetisation, particle_number, spin_projection

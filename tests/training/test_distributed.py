@@ -7,12 +7,12 @@ import torch
 from torch import distributed
 
 import anqs
-from anqs import stored
-from anqs.hamiltonian.perturbation import second_order
+from anqs.core.shards import ALONE, Shards
+from anqs.runs import stored
 from anqs.sampling import local_energy
-from anqs.shards import ALONE, Shards
-from anqs.training.batch import Batch, StringSet
+from anqs.subspace.perturbation import second_order
 from anqs.training.module import VMCModule
+from anqs.variational.batch import Batch, StringSet
 from tests.helpers import (
     finish,
     flat_gradient,

@@ -7,9 +7,9 @@ import torch
 from pytorch_lightning import Callback
 
 import anqs
+from anqs.core.memory import MemoryBudget
+from anqs.core.references import CHEMICAL_ACCURACY, References
 from anqs.errors import InputError
-from anqs.references import CHEMICAL_ACCURACY, References
-from anqs.training.memory import MemoryBudget
 from tests.helpers import problem_of, pyscf_energy, read_rows
 
 N2 = "N -0.556 0 0; N 0.556 0 0"

@@ -12,8 +12,8 @@ import torch
 from pytorch_lightning import Callback
 
 import anqs
-from anqs import stored
 from anqs.errors import InputError, RunInterruptedError, StorageError, TrainingError
+from anqs.runs import stored
 from tests.helpers import ROOT, pyscf_energy, read_json, read_rows
 
 SHORT = anqs.Convergence(max_explore_steps=30, anneal_ratio=(1, 1))

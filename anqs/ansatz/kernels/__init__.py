@@ -1,0 +1,1 @@
+"""Compiled passes of the networks. Each has its slow twin in an ansatz."""

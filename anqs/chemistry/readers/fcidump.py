@@ -1,0 +1,120 @@
+"""Reads the restricted, real FCIDUMP files of Molpro, Psi4, Q-Chem, PySCF, Dice and block2."""
+
+import io
+import os
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from anqs.chemistry.arrays import SYMMETRY_TOLERANCE
+from anqs.chemistry.readers.fcidump_header import USE_RESTRICTED, Header, parse_header
+from anqs.core.text import parse_number, read_text
+from anqs.errors import InputError, require
+from anqs.hamiltonian.integrals import Integrals, pair_index
+
+
+def read_fcidump(path: str | os.PathLike[str]) -> tuple[Header, Integrals]:
+    text, where = read_text(path), str(path)
+    header, start = parse_header(text, where)
+    table = _table(text[start:], where, first_line=text.count("\n", 0, start) + 1)
+    return header, _integrals(
+        table[:, 0], _indices(table[:, 1:], header.norb, where), header.norb, where
+    )
+
+
+def _table(body: str, where: str, first_line: int) -> np.ndarray:
+    """Rows of a value and four indices."""
+    if re.search(r"^[ \t]*[-+.\d]", body, re.MULTILINE):
+        with suppress(ValueError):  # Large files are regular, and numpy reads those quickly.
+            stream = io.BytesIO(body.encode().replace(b"D", b"E").replace(b"d", b"e"))
+            table = np.loadtxt(stream, ndmin=2)
+            if table.shape[1] == 5 and np.isfinite(table).all():
+                return table
+    rows = []
+    for number, line in enumerate(body.split("\n"), first_line):
+        if fields := re.findall(r"[^\s,;\"]+", re.split(r"[!#]", line)[0]):
+            place = f"{where}, line {number}"
+            require("(" not in line, f"{place}: complex integrals are not supported.")
+            remedy = (
+                "Use a decimal point."
+                if len(fields) == 6 and "," in line
+                else "The file may be truncated or damaged."
+            )
+            require(
+                len(fields) == 5,
+                f"{place}: expected a value and four indices, not {line.strip()[:80]!r}. {remedy}",
+            )
+            rows.append([parse_number(field, place) for field in fields])
+    require(rows, f"{where} has no integrals after its header. The file may be truncated.")
+    return np.array(rows)
+
+
+def _indices(columns: np.ndarray, norb: int, where: str) -> np.ndarray:
+    require(
+        (columns == columns.round()).all() and columns.min() >= 0,
+        f"{where}: each line must hold a value, then four whole indices that are not negative.",
+    )
+    highest = int(columns.max())
+    require(
+        highest != 2 * norb,
+        f"{where} has NORB={norb} but indices up to {highest}: these are unrestricted integrals "
+        f"in spin orbitals, which anqs cannot use. {USE_RESTRICTED}",
+    )
+    require(highest <= norb, f"{where} has NORB={norb} but indices up to {highest}. Correct NORB.")
+    return columns.astype(np.int32)
+
+
+def _integrals(values: np.ndarray, indices: np.ndarray, norb: int, where: str) -> Integrals:
+    pattern = (indices > 0) @ np.array([8, 4, 2, 1])
+    constant, one_body, two_body = pattern == 0b0000, pattern == 0b1100, pattern == 0b1111
+    orbital_energy = pattern == 0b1000  # No part of the Hamiltonian.
+    stray = ~(constant | one_body | two_body | orbital_energy)
+    if stray.any():
+        raise InputError(
+            f"{where}: the indices {indices[stray][0].tolist()} name no integral. Orbitals are "
+            "counted from 1."
+        )
+    # Writers put the constant last, so a file cut at the end of a line lacks it.
+    require(
+        constant.any() and (one_body.any() or constant[-1]),
+        f"{where} is truncated: it must end with the one-electron integrals and the core energy. "
+        "If there really is no core energy, add the line '0.0 0 0 0 0'.",
+    )
+    require(
+        constant.sum() == 1 or (constant.sum() == 2 and np.ptp(values[constant]) == 0),
+        f"{where} has {constant.sum()} lines with indices 0 0 0 0, as between the spin blocks of "
+        f"unrestricted integrals, which anqs cannot use. {USE_RESTRICTED}",
+    )
+    pairs = pair_index(norb)
+    p, q, r, s = (indices - 1).T
+    return Integrals(
+        constant=float(values[constant][0]),
+        one_body=_symmetric(norb, p[one_body], q[one_body], values[one_body], where),
+        two_body=_symmetric(
+            norb * (norb + 1) // 2,
+            pairs[p[two_body], q[two_body]],
+            pairs[r[two_body], s[two_body]],
+            values[two_body],
+            where,
+        ),
+    )
+
+
+def _symmetric(
+    size: int, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, where: str
+) -> np.ndarray:
+    """A symmetric matrix from entries that may repeat but must not disagree."""
+    high, low = np.maximum(rows, columns), np.minimum(rows, columns)
+    matrix = np.zeros((size, size))
+    matrix[high, low] = values
+    stored = matrix[high, low]
+    clashes = np.flatnonzero(np.abs(stored - values) > SYMMETRY_TOLERANCE)
+    if len(clashes):
+        raise InputError(
+            f"{where} gives both {values[clashes[0]]} and {stored[clashes[0]]} for one integral, "
+            "so it lacks 8-fold symmetry. anqs needs real, restricted orbitals and chemists' "
+            "index order."
+        )
+    matrix[low, high] = stored
+    return matrix

@@ -1,0 +1,55 @@
+"""The table that ends a run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from anqs.runs import stored
+
+REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T)", "fci": "FCI"}
+FILES = (
+    stored.RESULT,
+    stored.WAVEFUNCTION,
+    stored.FCIDUMP,
+    stored.PAULI,
+    stored.METRICS,
+    stored.PLOT,
+    stored.CHECKPOINT,
+)
+
+
+def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
+    references, network, correction = (
+        summary[k] for k in ("references", "network_energy", "correction")
+    )
+    is_molecule = "spin_square" in summary
+    names = REFERENCE_NAMES if is_molecule else {"fci": "exact in sector"}
+    rows = [(name, references[key], 0.0) for key, name in names.items()]
+    rows.append(("anqs energy", summary["energy"], 0.0))
+    rows.append(("  whole network", network["value"], network["error"]))
+    if correction:
+        rows.append(("  subspace + PT2", correction["corrected_energy"], correction["error"]))
+    headings = ("energy / Ha", "- FCI / mHa") if is_molecule else ("energy", "- exact / 1e-3")
+    exact = references["fci"]
+    lines = [
+        f"{summary['name']}: {summary['n_qubits']} qubits, {summary['n_z2']} Z2 symmetries, "
+        f"{summary['n_determinants']:,} of {summary['sector_size']:,} determinants",
+        f"{'':18}{headings[0]:>15}{'' if exact is None else headings[1]:>16}",
+    ]
+    for name, value, error in rows:
+        if value is not None:
+            difference = "" if exact is None else f"{1e3 * (value - exact):.4f}"
+            bar = f"  +- {1e3 * error:.2g}{' mHa' if is_molecule else 'e-3'}" if error else ""
+            lines.append(f"{name:18}{value:15.7f}{difference:>16}{bar}")
+    reached = summary["seconds_to_chemical_accuracy"]
+    lines.append(
+        f"{summary['steps']:,} steps in {summary['train_seconds']:.1f} s ({summary['stopped_by']})"
+        + (
+            f"; chemical accuracy after {reached:.2f} s"
+            if is_molecule and reached is not None
+            else ""
+        )
+    )
+    if directory is not None:
+        lines += [f"  {directory / name}" for name in FILES if (directory / name).exists()]
+    return "\n".join(line.rstrip() for line in lines)

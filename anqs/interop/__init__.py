@@ -1,0 +1,1 @@
+"""Adapters to other programs: PySCF's solver protocol, PennyLane and W&B."""

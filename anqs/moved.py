@@ -1,0 +1,81 @@
+"""Module paths of earlier releases. They import the modules that now stand in their place."""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED = {
+    "analysis.convergence_plot": "report.convergence_plot",
+    "analysis.evaluation": "variational.evaluation",
+    "analysis.export": "interop.pennylane",
+    "analysis.network_energy": "variational.network_energy",
+    "analysis.report": "report",
+    "analysis.report.boxes": "report.boxes",
+    "analysis.report.figures": "report.figures",
+    "analysis.report.jobs": "report.jobs",
+    "analysis.report.layout": "report.layout",
+    "analysis.report.lines": "report.lines",
+    "analysis.report.page": "report.page",
+    "analysis.report.tables": "report.tables",
+    "analysis.result": "runs.result",
+    "analysis.style": "report.style",
+    "analysis.table": "cli.table",
+    "ansatz.blocks": "ansatz.kernels.blocks",
+    "ansatz.complex_kernels": "ansatz.kernels.complex_kernels",
+    "ansatz.real_kernels": "ansatz.kernels.real_kernels",
+    "ansatz.simd": "ansatz.kernels.simd",
+    "bits": "core.bits",
+    "cache": "core.cache",
+    "chemistry.fcidump_header": "chemistry.readers.fcidump_header",
+    "chemistry.fcidump_reader": "chemistry.readers.fcidump",
+    "chemistry.xyz": "chemistry.readers.xyz",
+    "compiled": "core.compiled",
+    "continuation": "runs.continuation",
+    "curves": "runs.curves",
+    "fcisolver": "interop.fcisolver",
+    "files": "core.files",
+    "hamiltonian.density": "chemistry.density",
+    "hamiltonian.perturbation": "subspace.perturbation",
+    "hamiltonian.search": "subspace.search",
+    "hamiltonian.selection": "subspace.proposals",
+    "hamiltonian.subspace": "subspace.matrix",
+    "index": "core.index",
+    "limits": "core.limits",
+    "nested": "core.nested",
+    "overrides": "runs.overrides",
+    "references": "core.references",
+    "runtime": "core.runtime",
+    "shards": "core.shards",
+    "stored": "runs.stored",
+    "summary": "runs.summary",
+    "text": "core.text",
+    "training.batch": "variational.batch",
+    "training.convergence": "variational.convergence",
+    "training.memory": "core.memory",
+    "training.minsr": "variational.optimisers.minsr",
+    "training.objectives": "variational.objectives",
+    "training.recipe": "variational.recipe",
+    "training.selection": "subspace.selection",
+    "training.soap": "variational.optimisers.soap",
+    "training.stopwatch": "core.stopwatch",
+    "training.tracking": "interop.wandb",
+    "training.working_set": "subspace.working_set",
+}
+# A package that is gone, and is kept as the parent of its modules' old paths.
+DISSOLVED = "analysis"
+
+
+class OldPaths(MetaPathFinder, Loader):
+    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, name = fullname.partition(".")
+        if package != "anqs" or (name not in MOVED and name != DISSOLVED):
+            return None
+        return ModuleSpec(fullname, self, is_package=name == DISSOLVED)
+
+    def exec_module(self, module: ModuleType) -> None:
+        if new := MOVED.get(module.__name__.removeprefix("anqs.")):
+            # The import system returns what it finds here, so both paths give one module.
+            sys.modules[module.__name__] = import_module(f"anqs.{new}")

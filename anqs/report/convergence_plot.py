@@ -1,0 +1,47 @@
+"""The convergence plot of one run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from anqs.report.style import ERROR_FLOOR, REFERENCE_STYLES, colour, error_axis, figure_at
+from anqs.runs import stored
+from anqs.runs.curves import read_curves
+
+
+def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
+    """The error by step where the exact energy is known, and else the energy."""
+    curves = read_curves(directory / stored.METRICS, "energy", "subspace_energy")
+    references, is_molecule = summary["references"], "spin_square" in summary
+    exact = references["fci"]
+
+    def shown(energy: Any) -> Any:
+        return energy if exact is None else np.maximum(1e3 * np.abs(energy - exact), ERROR_FLOOR)
+
+    with figure_at(directory / stored.PLOT, 7, 4) as figure:
+        axes = figure.subplots()
+        lines = {"energy": "network", "subspace_energy": "best state on the set"}
+        for number, (column, label) in enumerate(lines.items()):
+            known = np.isfinite(curves[column])
+            if known.any():
+                values = shown(curves[column][known])
+                axes.plot(curves["step"][known], values, color=colour(number), lw=1, label=label)
+        axes.plot(summary["steps"], shown(summary["energy"]), "o", color=colour(0), label="result")
+        for key, (label, dashes) in REFERENCE_STYLES.items():
+            if references[key] is not None:
+                axes.axhline(shown(references[key]), color="0.35", lw=1, ls=dashes, label=label)
+        if exact is not None:
+            error_axis(axes, is_molecule)
+        else:
+            axes.set_ylabel("energy / Ha" if is_molecule else "energy")
+            axes.ticklabel_format(axis="y", useOffset=False)
+            # The first steps lie far above the rest, and would flatten it.
+            late = curves["energy"][curves["step"] > summary["steps"] // 8]
+            levels = [references[key] or summary["energy"] for key in REFERENCE_STYLES]
+            low, high = np.nanquantile([*late, *levels], [0, 1])
+            margin = 0.15 * (high - low) + 1e-6
+            axes.set_ylim(low - margin, high + margin)
+        axes.set(xlabel="step", title=summary["name"][:80])
+        figure.legend(loc="outside right center")

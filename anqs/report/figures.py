@@ -1,0 +1,49 @@
+"""Which figures a report has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from anqs.report import boxes, lines
+from anqs.report.jobs import Job
+
+_BOXES = "Points are seeds, the black line is their median, and whiskers span them all."
+_BANDS = "Lines are medians over the seeds, and bands span them all."
+_FIGURES = {
+    "scan": (lines.draw_scan, "Scan", "Each point is one job."),
+    "errors": (
+        boxes.draw_errors,
+        "Final errors",
+        f"{_BOXES} Coupled cluster can lie below FCI; its absolute error is drawn. Errors below "
+        "0.0001 mHa are drawn at that value.",
+    ),
+    "ablation": (boxes.draw_ablation, "Pruning and symmetry", _BOXES),
+    "times": (
+        boxes.draw_times,
+        "Time to CCSD",
+        f"{_BOXES} +n counts the jobs that never reached CCSD. Set-up is not included.",
+    ),
+    "convergence": (lines.draw_convergence, "Convergence", _BANDS),
+    "samples": (
+        lines.draw_samples,
+        "Samples",
+        f"{_BANDS} Samples kept are those left after pruning and, in the fast recipe, the cap.",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Drawn:
+    title: str
+    caption: str
+    path: Path
+
+
+def draw_figures(directory: Path, jobs: Sequence[Job]) -> list[Drawn]:
+    """Draw each figure that the jobs give data for."""
+    drawn = []
+    for name, (draw, title, caption) in _FIGURES.items():
+        path = directory / f"report_{name}.png"
+        if draw(path, jobs):
+            drawn.append(Drawn(title, caption, path))
+    return drawn

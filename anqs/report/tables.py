@@ -1,0 +1,120 @@
+"""The report's tables, as rows of plain values."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from anqs.core.files import write_text
+from anqs.core.nested import flatten
+from anqs.report.jobs import Job, grouped
+
+Row = dict[str, Any]
+CSV_FIGURES = (
+    "energy",
+    "error",
+    "network_energy.value",
+    "network_energy.error",
+    "correction.corrected_energy",
+    "correction.error",
+    "lowest_estimate_biased_low",
+    *(f"references.{name}" for name in ("hf", "cisd", "ccsd", "ccsd_t", "fci")),
+    "n_qubits",
+    "n_z2",
+    "sector_size",
+    "n_determinants",
+    "train_seconds",
+    *(
+        f"{unit}_to_{level}"
+        for level in ("ccsd", "chemical_accuracy")
+        for unit in ("steps", "seconds")
+    ),
+)
+
+
+def write_csv(path: Path, jobs: Sequence[Job]) -> None:
+    rows = []
+    for job in jobs:
+        figures = flatten(job.summary)
+        row: Row = {"directory": job.path, "state": job.state, "name": job.molecule, **job.varies}
+        row |= {"steps": job.steps, **{key: figures.get(key) for key in CSV_FIGURES}}
+        rows.append(row | {"message": job.message})
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_as_text, row) for row in [rows[0], *(r.values() for r in rows)])
+    write_text(path, text.getvalue())
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if not isinstance(value, str) or not value.lstrip().startswith(("=", "+", "-", "@")):
+        return value
+    return value if value[1:].replace(".", "", 1).isdigit() else f"'{value}"
+
+
+def _shown(value: float | None, form: str, factor: float = 1) -> str:
+    return "" if value is None else format(value * factor, form)
+
+
+def _median_reached(jobs: Sequence[Job], key: str, form: str) -> str:
+    """Jobs that never got there count as later than all the others."""
+    values = [job.summary[key] for job in jobs if job.summary]
+    middle = median(
+        [float("inf") if value is None else value for value in values] or [float("inf")]
+    )
+    return "" if middle == float("inf") else format(middle, form)
+
+
+def result_rows(jobs: Sequence[Job]) -> list[Row]:
+    """Medians over the seeds."""
+    rows = []
+    for (system, variant), group in grouped(jobs, lambda job: (job.system, job.variant())).items():
+        done = [job.summary for job in group if job.summary]
+        errors = [summary["error"] for summary in done if summary["error"] is not None]
+        rows.append(
+            {
+                "system": system,
+                "variant": variant,
+                "finished": f"{len(done)} of {len(group)}",
+                "energy": _shown(median(s["energy"] for s in done) if done else None, ".7f"),
+                "error / mHa": _shown(median(errors) if errors else None, ".4f", 1e3),
+                "worst / mHa": _shown(max(errors, default=None), ".4f", 1e3),
+                "s to CCSD": _median_reached(group, "seconds_to_ccsd", ".2f"),
+                "s to 1.6 mHa": _median_reached(group, "seconds_to_chemical_accuracy", ".2f"),
+                "steps to 1.6 mHa": _median_reached(group, "steps_to_chemical_accuracy", ",.0f"),
+            }
+        )
+    return rows
+
+
+def system_rows(jobs: Sequence[Job]) -> list[Row]:
+    """The paper's Table 1."""
+    rows = []
+    for system, group in grouped((job for job in jobs if job.summary), lambda j: j.system).items():
+        summary = group[0].summary
+        rows.append(
+            {
+                "system": system,
+                "qubits": summary["n_qubits"],
+                "electrons": _shown(summary.get("n_electrons"), ".0f"),
+                "Z2 symmetries": summary["n_z2_found"],
+                "sector with Z2": _shown(summary.get("sector_size_with_z2"), ","),
+                "sector without Z2": _shown(summary.get("sector_size_without_z2"), ","),
+            }
+        )
+    return rows
+
+
+def job_rows(jobs: Sequence[Job]) -> list[Row]:
+    return [
+        {
+            "directory": job.path,
+            "state": job.state,
+            "steps": f"{job.steps:,}",
+            "energy": _shown(job.summary.get("energy"), ".7f"),
+            "error / mHa": _shown(job.summary.get("error"), ".4f", 1e3),
+            "message": job.message,
+        }
+        for job in jobs
+    ]

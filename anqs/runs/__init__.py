@@ -1,0 +1,1 @@
+"""The run directory: its formats, continuing it, and the `Result`."""

@@ -1,0 +1,135 @@
+"""The files of a run directory, their format versions, and the checkpoint's encoding."""
+
+import json
+import pickle
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from anqs.core.files import atomic_path, write_json, write_text
+from anqs.errors import StorageError
+
+FORMAT_VERSION = 1
+
+CHECKPOINT = "checkpoints/last.ckpt"
+CONFIG = "config.yaml"
+FCIDUMP = "hamiltonian.fcidump"
+METRICS = "metrics.csv"
+PAULI = "hamiltonian.pauli"
+PLOT = "convergence.png"
+RESULT = "result.json"
+STATUS = "status.json"
+WAVEFUNCTION = "wavefunction.npz"
+
+_ARRAY = "__array__"
+
+
+def require_known_version(path: Path, version: Any) -> None:
+    if not isinstance(version, int):
+        raise StorageError(f"{path} was not written by anqs: it has no format version.")
+    if version > FORMAT_VERSION:
+        raise StorageError(
+            f"{path} has format version {version}, but this anqs reads up to {FORMAT_VERSION}. "
+            "Upgrade anqs."
+        )
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A versioned JSON file of a run."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise StorageError(f"Cannot read {path}: {error.strerror}.") from error
+    except ValueError as error:
+        raise StorageError(f"{path} is damaged: {error}.") from error
+    require_known_version(
+        path, content.get("format_version") if isinstance(content, dict) else None
+    )
+    return content
+
+
+def write_config(directory: Path, config: Mapping[str, Any]) -> None:
+    content = {"format_version": FORMAT_VERSION, **config}
+    write_text(directory / CONFIG, yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
+
+
+def read_config(directory: Path) -> dict[str, Any]:
+    path = directory / CONFIG
+    try:
+        config = yaml.safe_load(path.read_bytes())
+    except (OSError, yaml.YAMLError) as error:
+        raise StorageError(f"Cannot read {path}: {error}") from error
+    version = config.pop("format_version", None) if isinstance(config, dict) else None
+    require_known_version(path, version)
+    return config
+
+
+def write_status(directory: Path, state: str, message: str = "") -> None:
+    """Record whether the run is "running", "finished", "interrupted" or "failed"."""
+    content = {"format_version": FORMAT_VERSION, "state": state, "message": message}
+    write_json(directory / STATUS, content)
+
+
+def _encode(value: Any) -> Any:
+    import torch
+
+    if isinstance(value, np.ndarray):
+        return {_ARRAY: torch.from_numpy(np.array(value, order="C"))}
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Mapping):
+        return {key: _encode(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(_encode(entry) for entry in value)
+    return value
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, dict):
+        if _ARRAY in value:
+            return value[_ARRAY].numpy()
+        return {key: _decode(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(_decode(entry) for entry in value)
+    return value
+
+
+def write_checkpoint(path: Path, checkpoint: Mapping[str, Any]) -> None:
+    """Store tensors and plain types only, so that the file loads with `weights_only=True`."""
+    import torch
+
+    with atomic_path(path) as scratch, scratch.open("wb") as stream:
+        try:
+            torch.save(_encode({**checkpoint, "format_version": FORMAT_VERSION}), stream)
+        except RuntimeError as error:
+            # PyTorch reports a full disk as its own error, with the OSError behind it.
+            raise OSError(error.__context__ or error) from error
+
+
+def read_checkpoint(path: Path) -> dict[str, Any]:
+    """The checkpoint at `path`, or in the run directory `path`."""
+    import torch
+
+    path = path / CHECKPOINT if path.is_dir() else path
+    if not path.is_file():
+        raise StorageError(f"There is no checkpoint at {path}.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            # PyTorch does not verify the checksums that it writes.
+            if archive.testzip() is not None:
+                raise zipfile.BadZipFile("a checksum does not match")
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+    except pickle.UnpicklingError as error:
+        raise StorageError(
+            f"{path} holds more than tensors and plain values; not loaded."
+        ) from error
+    except (zipfile.BadZipFile, RuntimeError, EOFError, OSError, ValueError) as error:
+        raise StorageError(f"The checkpoint {path} is damaged: {error}.") from error
+    require_known_version(
+        path, checkpoint.get("format_version") if isinstance(checkpoint, dict) else None
+    )
+    return _decode(checkpoint)

@@ -1,0 +1,119 @@
+"""Strings outside a set that H couples to a state on it: the heat-bath criterion."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from anqs.core.index import StringIndex, distinct
+from anqs.core.shards import ALONE, Shards
+from anqs.hamiltonian.base import Hamiltonian
+
+# Connections generated for each string wanted; most lead back into the set or repeat.
+OVERSAMPLING = 24
+PROBE_ROWS = 256
+
+
+def sum_by(positions: np.ndarray, values: np.ndarray, n: int) -> np.ndarray:
+    """The sum of the real or complex values at each of `n` positions."""
+    sums = np.bincount(positions, values.real, n).astype(np.float64, copy=False)
+    return sums + 1j * np.bincount(positions, values.imag, n) if np.iscomplexobj(values) else sums
+
+
+def outside_couplings(
+    hamiltonian: Hamiltonian,
+    bits: np.ndarray,
+    vector: np.ndarray,
+    epsilon: float,
+    *,
+    keep: Callable[[np.ndarray], np.ndarray] | None = None,
+    shards: Shards = ALONE,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Strings a outside `bits`, and the sums of the H_ai c_i that exceed `epsilon` in size.
+
+    `keep` picks the strings a to count, which bounds memory.
+    """
+    index = StringIndex(bits)
+    sums = np.zeros(0, np.result_type(hamiltonian.dtype, vector))
+    rows = shards.rows(len(bits))
+    own = vector[rows]
+    for chunk in hamiltonian.connections(bits[rows], _thresholds(own, epsilon)):
+        reached, terms = chunk.bits, chunk.values.conj() * chunk.spread(own)
+        if keep is not None:
+            kept = keep(reached)
+            reached, terms = reached[kept], terms[kept]
+        positions = index.add(reached)
+        if len(index) > len(sums):
+            sums = np.concatenate([sums, np.zeros(2 * len(index) - len(sums), sums.dtype)])
+        np.add.at(sums, positions, terms)
+    outside, sums = index.bits[len(bits) :], sums[len(bits) : len(index)]
+    if shards.size == 1:
+        return outside, sums
+    outside, positions = distinct(shards.concatenate(outside))
+    return outside, sum_by(positions, shards.concatenate(sums), len(outside))
+
+
+def _thresholds(vector: np.ndarray, epsilon: float) -> np.ndarray:
+    return epsilon / np.maximum(np.abs(vector), 1e-150)
+
+
+def epsilon_for(
+    hamiltonian: Hamiltonian, bits: np.ndarray, vector: np.ndarray, n_connections: float
+) -> float:
+    """The heat-bath threshold that about `n_connections` of the |H_ai c_i| exceed; 0 if all fit.
+
+    It is estimated from rows spaced geometrically in the order of their weight.
+    """
+    order = np.argsort(-np.abs(vector), kind="stable")
+    edges = np.unique(np.geomspace(1, len(bits) + 1, PROBE_ROWS).round().astype(int)) - 1
+    probes, stands_for = order[(edges[:-1] + edges[1:] - 1) // 2], np.diff(edges)
+
+    def count(epsilon: float) -> float:
+        thresholds = _thresholds(vector[probes], epsilon * hamiltonian.energy_scale)
+        return float(hamiltonian.count_connections(bits[probes], thresholds) @ stands_for)
+
+    low, high = -14.0, 6.0
+    for _ in range(9):
+        middle = (low + high) / 2
+        low, high = (middle, high) if count(10**middle) > n_connections else (low, middle)
+    return 0.0 if low == -14.0 else 10**low * hamiltonian.energy_scale
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """New strings, the best first, with their first-order amplitudes.
+
+    Attributes:
+        gain: the second-order estimate of the energy still outside the set, from every string
+            that was looked at.
+    """
+
+    bits: np.ndarray
+    amplitudes: np.ndarray
+    gain: float
+
+
+def propose(
+    hamiltonian: Hamiltonian,
+    bits: np.ndarray,
+    vector: np.ndarray,
+    energy: float,
+    n_wanted: int,
+    shards: Shards = ALONE,
+) -> Proposal:
+    """Screen by |H_ai c_i| > epsilon, then rank by the second-order gain in energy."""
+    epsilon = epsilon_for(hamiltonian, bits, vector, OVERSAMPLING * max(n_wanted, len(bits)))
+    outside, couplings = outside_couplings(hamiltonian, bits, vector, epsilon, shards=shards)
+    # The two-level formula stays finite when a string lies as low as the state.
+    half_gap = (hamiltonian.diagonal(outside) - energy) / 2
+    denominators = np.maximum(half_gap + np.hypot(half_gap, np.abs(couplings)), 1e-100)
+    gains = np.abs(couplings) ** 2 / denominators
+    best = largest(gains, n_wanted)
+    amplitudes = -couplings[best] / np.maximum(denominators[best], np.abs(couplings[best]))
+    return Proposal(outside[best], amplitudes, float(gains.sum()))
+
+
+def largest(scores: np.ndarray, n: int) -> np.ndarray:
+    """The positions of the `n` largest scores, the largest first."""
+    top = np.argpartition(-scores, n)[:n] if n < len(scores) else np.arange(len(scores))
+    return top[np.argsort(-scores[top], kind="stable")]

@@ -1,0 +1,1 @@
+"""The variational state, and how it is optimised. Nothing here knows Lightning."""

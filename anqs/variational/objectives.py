@@ -1,0 +1,130 @@
+"""Objectives. Each gives the derivative of its loss with respect to log psi of each string.
+
+A derivative is complex: the real part is by log |psi|, and the imaginary part by the phase.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from anqs.errors import require_number
+from anqs.sampling.local_energy import LocalEnergies
+from anqs.variational.batch import Batch
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    energy: float
+    variance: float
+    derivative: np.ndarray
+
+
+def squared(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
+def energy_gradient(weights: np.ndarray, local_energies: np.ndarray) -> Estimate:
+    """The paper's Eq. 5, as the coefficient of each grad ln psi*: 2 w (H_loc - E)."""
+    mean = weights @ local_energies
+    deviations = local_energies - mean
+    return Estimate(mean.real, weights @ squared(deviations), 2 * weights * deviations)
+
+
+class Objective(ABC):
+    """What a step minimises. `batch.strings.psi` holds the current amplitudes."""
+
+    @abstractmethod
+    def __call__(
+        self, batch: Batch, log_psi: np.ndarray, local_energies: LocalEnergies
+    ) -> Estimate:
+        """The energy and the derivatives for the rows of the batch."""
+
+
+def _leak_derivative(batch: Batch, weight: float) -> np.ndarray:
+    """Of -weight log Z, where Z is the probability that the network puts on the set."""
+    probabilities = squared(batch.strings.psi)
+    weight *= batch.strings.hamiltonian.energy_scale
+    return -2 * weight * probabilities[batch.rows] / probabilities.sum()
+
+
+@dataclass(frozen=True)
+class LocalEnergy(Objective):
+    """The paper's estimator, with untruncated local energies.
+
+    Samples are weighted by their counts where those follow |psi|^2, and else by |psi|^2 itself.
+    """
+
+    leak_weight: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_number("objective.leak_weight", self.leak_weight, 0)
+
+    def __call__(
+        self, batch: Batch, log_psi: np.ndarray, local_energies: LocalEnergies
+    ) -> Estimate:
+        weights = batch.born_weights
+        if weights is None:
+            weights = np.exp(2 * (log_psi.real - log_psi.real.max())) * batch.inverse_chance
+            weights /= weights.sum()
+        found = energy_gradient(weights, local_energies(batch.strings.bits[batch.rows], log_psi))
+        leak = 2 * self.leak_weight * batch.strings.hamiltonian.energy_scale * weights
+        return Estimate(found.energy, found.variance, found.derivative - leak)
+
+
+@dataclass(frozen=True)
+class SampledSpaceEnergy(Objective):
+    """<psi|H|psi> / <psi|psi> within the set: variational, and free of sampling noise.
+
+    Attributes:
+        leak_weight: the price, in units of energy, of probability outside the set. That energy
+            does not see it, so without a price it drifts out of the set and of the sector.
+    """
+
+    leak_weight: float = 0.5
+
+    def __post_init__(self) -> None:
+        require_number("objective.leak_weight", self.leak_weight, 0)
+
+    def __call__(
+        self, batch: Batch, log_psi: np.ndarray, local_energies: LocalEnergies
+    ) -> Estimate:
+        strings = batch.strings
+        psi, norm = strings.psi[batch.rows], squared(strings.psi).sum()
+        product = strings.subspace.multiply(strings.psi, batch.rows)
+        overlaps = psi.conj() * product * batch.inverse_chance
+        energy = overlaps.real.sum() / (squared(psi) * batch.inverse_chance).sum()
+        residual = product - (energy if batch.is_whole else strings.energy) * psi
+        derivative = 2 * psi.conj() * residual / norm + _leak_derivative(batch, self.leak_weight)
+        return Estimate(energy, squared(residual).sum() / norm, derivative * batch.inverse_chance)
+
+
+@dataclass(frozen=True)
+class EigenvectorFit:
+    """Fit the network to the lowest eigenvector t of H within the set.
+
+    Under the energy gradient an amplitude with the wrong sign shrinks, and its phase stops
+    learning. Here each phase is pulled with the weight t^2, however small the amplitude.
+    Each string's error is weighted by what it costs in energy.
+
+    Attributes:
+        leak_weight: as in `SampledSpaceEnergy`.
+    """
+
+    leak_weight: float = 0.5
+
+    def __post_init__(self) -> None:
+        require_number("fit.leak_weight", self.leak_weight, 0)
+
+    def derivative(self, batch: Batch) -> np.ndarray:
+        strings, scale = batch.strings, batch.inverse_chance
+        psi, target = strings.psi[batch.rows], strings.target.vector[batch.rows]
+        wanted, probabilities = squared(target), squared(psi)
+        probabilities *= (scale * wanted).sum() / (scale * probabilities).sum()
+        costs = strings.costs[batch.rows]
+        excess = scale * costs * (probabilities - wanted)
+        modulus = 2 * (excess - scale * probabilities * excess.sum())
+        turns = psi * target.conj()
+        turns *= np.exp(-1j * np.angle((scale * turns).sum()))
+        phase = 2 * scale * costs * wanted * np.angle(turns)
+        return modulus + 1j * phase + scale * _leak_derivative(batch, self.leak_weight)

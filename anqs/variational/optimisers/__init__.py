@@ -1,0 +1,1 @@
+"""Optimisers beyond PyTorch's own."""
