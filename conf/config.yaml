@@ -46,3 +46,6 @@ hydra:
   job:
     name: anqs-train
     chdir: false
+  callbacks:
+    preflight:
+      _target_: anqs.cli.preflight.Preflight

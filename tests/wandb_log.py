@@ -37,6 +37,8 @@ def offline_runs(directory):
             if kind == "run":
                 run |= {"id": record.run.run_id, "name": record.run.display_name}
                 run |= {"group": record.run.run_group, "config": _values(record.run.config.update)}
+                run |= {"project": record.run.project, "entity": record.run.entity}
+                run["tags"] = list(record.run.tags)
             elif kind == "history":
                 run["history"].append(_values(record.history.item))
             elif kind == "summary":

@@ -1,5 +1,6 @@
 """From a resolved config to the arguments of `solve`."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
@@ -8,7 +9,8 @@ from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
 import anqs
-from anqs.errors import AnqsError, InputError
+from anqs.cli.spelling import nearest, suggestion
+from anqs.errors import AnqsError, InputError, require
 
 PLAIN = ("seed", "spin_penalty", "init_from", "threads", "memory_gb", "progress")
 BUILT = ("pruning", "symmetry", "trainer", "evaluation", "checkpoint")
@@ -18,14 +20,27 @@ def recipe_parts() -> list[str]:
     return [part.name for part in fields(anqs.Recipe)]
 
 
+def known_keys() -> list[str]:
+    """The top-level keys that a job reads. Any other is refused."""
+    return ["molecule", "logger", "resume", *PLAIN, *BUILT, *recipe_parts()]
+
+
 def build(config: Mapping[str, Any], key: str) -> Any:
     """Instantiate one section, and show the real error instead of Hydra's wrapper."""
-    if config[key] is None:
+    section = config.get(key)
+    if section is None:
         return None
-    if not isinstance(config[key], Mapping):
-        raise InputError(f"{key} must be one of the options in conf/{key}, not {config[key]!r}.")
+    if not isinstance(section, Mapping):
+        raise InputError(f"{key} must be one of the options in conf/{key}, not {section!r}.")
+    base = "inline" if key == "molecule" else "OPTION"
+    require(
+        "_target_" in section or key == "trainer",
+        f"{key} has no _target_, which says what to make of its settings. Choose one of the "
+        f"options in conf/{key}, or begin a file of your own with `defaults: [{base}, _self_]`.",
+    )
+    _require_known_options(key, section)
     try:
-        return instantiate(_literal(config[key]), _convert_="all")
+        return instantiate(_literal(section), _convert_="all")
     except InstantiationException as error:
         cause = error.__cause__ or error
         if isinstance(cause, AnqsError):
@@ -35,17 +50,39 @@ def build(config: Mapping[str, Any], key: str) -> Any:
         raise cause from None
 
 
+def _require_known_options(key: str, section: Mapping[str, Any]) -> None:
+    try:
+        target = section.get("_target_", "pytorch_lightning.Trainer")
+        signature = inspect.signature(instantiate({"_target_": target, "_partial_": True}).func)
+    except (InstantiationException, ValueError):
+        return  # `build` says what is wrong with the target.
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+    valid = [f"{key}.{name}" for name in signature.parameters]
+    for option in (f"{key}.{name}" for name in section if not str(name).startswith("_")):
+        # The trainer section has options of ours beside Lightning's.
+        may_be_known = takes_any or (key == "trainer" and not nearest(option, valid, 0.85))
+        require(
+            option in valid or may_be_known, f"Unknown key {option}.{suggestion(option, valid)}"
+        )
+
+
 def _literal(value: Any) -> Any:
-    """Escape what OmegaConf would interpolate a second time."""
+    """Hide what looks like an interpolation: `instantiate` resolves its config more than once."""
     if isinstance(value, Mapping):
         return {key: _literal(entry) for key, entry in value.items()}
     if isinstance(value, list):
         return [_literal(entry) for entry in value]
-    return value.replace("${", r"\${") if isinstance(value, str) else value
+    if isinstance(value, str) and "${" in value:
+        return {"_target_": f"{__name__}.text_of", "characters": [ord(c) for c in value]}
+    return value
+
+
+def text_of(characters: list[int]) -> str:
+    return "".join(map(chr, characters))
 
 
 def solve_arguments(config: Mapping[str, Any]) -> dict[str, Any]:
-    """All but the system, the directory and the logger."""
-    recipe = anqs.Recipe(**{part: build(config, part) for part in recipe_parts()})
-    built = {key: build(config, key) for key in BUILT}
-    return {"recipe": recipe, **built, **{key: config[key] for key in PLAIN}}
+    """All but the system, the directory and the logger. What is missing keeps Python's default."""
+    recipe = anqs.Recipe(**{part: build(config, part) for part in recipe_parts() if part in config})
+    built = {key: build(config, key) for key in BUILT if key in config}
+    return {"recipe": recipe, **built, **{key: config[key] for key in PLAIN if key in config}}

@@ -1,11 +1,12 @@
 """One job: a single run, or one point of a sweep."""
 
 import os
-import shutil
 import sys
+import time
 import warnings
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,36 +16,57 @@ from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
 
 import anqs
 from anqs.cli.building import build, solve_arguments
-from anqs.cli.naming import swept_keys
-from anqs.cli.notices import compilation_notice, show_warning
-from anqs.cli.saved_config import resumed_config
+from anqs.cli.interrupts import exit_on_interrupt
+from anqs.cli.keys import require_known_keys
+from anqs.cli.naming import varies
+from anqs.cli.notices import compilation_notice, show_warning, showing_log
+from anqs.cli.preflight import is_new, require_usable
+from anqs.cli.saved_config import continued_config
 from anqs.cli.table import final_table
 from anqs.errors import InputError, RunInterruptedError, StorageError, require
 from anqs.runs import stored
-from anqs.runs.overrides import key_of
+from anqs.runs.overrides import section_of
+from anqs.runs.rollback import copied_run, unchanged_if_refused
+
+_COPY_SECONDS = 600
 
 
 def run_job(composed: DictConfig) -> float:
     """Run or continue the job, and return its energy for sweepers that optimise."""
-    directory = Path(HydraConfig.get().runtime.output_dir)
-    config: dict[str, Any] = {"job": _job_labels(directory)}
+    # Unresolved, because the directory's name may hold what looks like an interpolation.
+    directory = Path(_unresolved(HydraConfig.get())["runtime"]["output_dir"])
+    created = is_new(directory)
+    config: dict[str, Any] = {"job": _job_labels()}
     try:
         config = _resolve(composed) | config
-        with warnings.catch_warnings(), compilation_notice():
+        require_usable(directory, config.get("resume"))
+        with exit_on_interrupt():
+            import_module("anqs.run")
+        from anqs.training.options import is_rank_zero
+
+        with warnings.catch_warnings(), compilation_notice(), showing_log(is_rank_zero()):
             warnings.showwarning = show_warning
-            return _solve(config, directory)
+            source = _stored_run(config, directory)
+            has_config = source is not None and (source / stored.CONFIG).exists()
+            stored_keys = stored.read_config(source) if source and has_config else ()
+            require_known_keys(_unresolved(composed), _unresolved(HydraConfig.get()), stored_keys)
+            return _solve(config, directory, created)
     except RunInterruptedError as error:
         print(error, file=sys.stderr)
         # Not an Exception, so that Hydra ends a sweep instead of starting its next job.
         raise SystemExit(128 + error.signal_number) from None
     except Exception as error:
-        if not (directory / stored.CHECKPOINT).exists():
+        if created and not (directory / stored.CHECKPOINT).exists():
             with suppress(StorageError):
                 stored.write_config(directory, config)
                 stored.write_status(directory, "failed", str(error))
         if config["job"]["sweep"]:
             print(f"Job {config['job']['name']} failed: {error}", file=sys.stderr)
         raise
+
+
+def _unresolved(config: Any) -> dict[str, Any]:
+    return cast(dict, OmegaConf.to_container(config))
 
 
 def _resolve(composed: DictConfig) -> dict[str, Any]:
@@ -54,7 +76,7 @@ def _resolve(composed: DictConfig) -> dict[str, Any]:
         raise InputError(f"Give {error.full_key}=... on the command line.") from error
 
 
-def _job_labels(directory: Path) -> dict[str, Any]:
+def _job_labels() -> dict[str, Any]:
     """What reports and W&B know the job by."""
     hydra = HydraConfig.get()
     overrides = list(hydra.overrides.task)
@@ -64,59 +86,80 @@ def _job_labels(directory: Path) -> dict[str, Any]:
         if k.split("/")[0] != "hydra" and "@" not in k
     }
     is_sweep = hydra.mode == RunMode.MULTIRUN
-    parameters = hydra.sweeper.get("params") or {}
-    swept = swept_keys() + [key_of(key) for key, values in parameters.items() if "," in str(values)]
-    varies = [override for override in overrides if is_sweep and key_of(override) in swept]
+    swept = [override for override in overrides if is_sweep and varies(override)]
+    chosen = (str(choices[k]) for k in ("molecule", "recipe", "pruning") if k in choices)
     return {
-        "name": " ".join(varies)
-        or " ".join(str(choices[k]) for k in ("molecule", "recipe", "pruning")),
+        "name": " ".join(swept or chosen),
         "sweep": Path(hydra.sweep.dir).resolve().name if is_sweep else None,
-        "varies": varies,
+        "varies": swept,
         "overrides": overrides,
         "choices": choices,
     }
 
 
-def _solve(config: dict[str, Any], directory: Path) -> float:
+def _stored_run(config: dict[str, Any], directory: Path) -> Path | None:
+    """The directory of the run that the job continues, if there is one."""
+    if (directory / stored.CHECKPOINT).exists():
+        return directory
+    return None if config.get("resume") is None else Path(str(config["resume"]))
+
+
+def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> float:
     from anqs.training.options import is_rank_zero, local_processes
 
-    overrides, needs_system = config["job"]["overrides"], True
+    source = _stored_run(fresh, directory)
+    config = continued_config(source, fresh) if source else fresh
     require(
-        not config["job"]["sweep"]
-        or local_processes(config["trainer"]) == 1
+        not fresh["job"]["sweep"]
+        or local_processes(config.get("trainer") or {}) == 1
         or "SLURM_NTASKS" in os.environ,
         "A sweep cannot start several processes for one job, because each would start the whole "
         "sweep again. Run jobs side by side with hydra/launcher=joblib, or use Slurm.",
     )
-    if config["resume"] is not None:
-        source = Path(str(config["resume"]))
-        require(
-            (source / stored.CHECKPOINT).is_file(), f"There is no checkpoint to resume in {source}."
-        )
-        if source.resolve() != directory.resolve() and not (directory / stored.CHECKPOINT).exists():
-            shutil.copytree(source, directory, symlinks=True, dirs_exist_ok=True)
-        config = resumed_config(directory, config, overrides)
-        needs_system = any(key_of(o).split(".")[0] in ("molecule", "experiment") for o in overrides)
-    arguments, job = solve_arguments(config), config["job"]
-    logger = build(config, "logger")
-    if logger is not None:
-        molecule = {key: value for key, value in config["molecule"].items() if key != "_target_"}
-        logger = replace(
-            logger,
-            name=str(logger.name or job["name"]),
-            group=logger.group or job["sweep"],
-            config={"choice": job["choices"], "molecule": molecule, "trainer": config["trainer"]},
-        )
-    result = anqs.solve(
-        build(config, "molecule") if needs_system else None,
-        directory=directory,
-        logger=logger,
-        on_start=lambda: stored.write_config(directory, config),
-        **arguments,
+    require(config.get("molecule"), "Choose a system with molecule=NAME.")
+    # A stored run has its system, and needs its input files only to check one that is named again.
+    needs_system = config is fresh or not (
+        fresh.get("resume") or (directory / stored.CONFIG).exists()
     )
+    needs_system |= bool({"molecule", "experiment"} & {*map(section_of, fresh["job"]["overrides"])})
+    arguments, logger = solve_arguments(config), _logger(config)
+    system = build(config, "molecule") if needs_system else None
+    with ExitStack() as undo:
+        if source is not None and source != directory and is_rank_zero():
+            undo.enter_context(copied_run(source, directory))
+        elif source is not None:
+            _wait_for(directory / stored.CHECKPOINT)
+        if not created and is_rank_zero():
+            undo.enter_context(unchanged_if_refused(directory))
+        result = anqs.solve(
+            system,
+            directory=directory,
+            logger=logger,
+            on_start=lambda: stored.write_config(directory, config),
+            **arguments,
+        )
     if is_rank_zero():
         shown = (
             directory.relative_to(Path.cwd()) if directory.is_relative_to(Path.cwd()) else directory
         )
         print(final_table(result.summary, shown))
     return result.energy
+
+
+def _wait_for(path: Path) -> None:
+    """Slurm starts the other ranks while the first is still copying the run."""
+    deadline = time.monotonic() + _COPY_SECONDS
+    while not path.exists():
+        require(time.monotonic() < deadline, f"The first rank did not write {path}.")
+        time.sleep(0.1)
+
+
+def _logger(config: dict[str, Any]) -> Any:
+    logger, job = build(config, "logger"), config["job"]
+    if logger is None:
+        return None
+    molecule = {key: value for key, value in config["molecule"].items() if key != "_target_"}
+    shown = {"choice": job["choices"], "molecule": molecule, "trainer": config.get("trainer")}
+    return replace(
+        logger, default_name=job["name"], default_group=job["sweep"], config=shown | logger.config
+    )

@@ -1,7 +1,10 @@
 """What a job tells the user on the way."""
 
+import logging
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from anqs.errors import AnqsWarning
@@ -14,6 +17,22 @@ def show_warning(
         print(f"Warning: {message}", file=sys.stderr)
     else:
         sys.stderr.write(warnings.formatwarning(message, category, filename, lineno))
+
+
+@contextmanager
+def showing_log(is_shown: bool) -> Iterator[None]:
+    """Print what anqs logs, such as the phases of the set-up, once and on stderr."""
+    logger, handler = logging.getLogger("anqs"), logging.StreamHandler(sys.stderr)
+    level, propagate = logger.level, logger.propagate
+    logger.setLevel(level or (logging.INFO if is_shown else logging.WARNING))
+    logger.propagate = False  # Hydra's handler would repeat it on stdout.
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = propagate
 
 
 def compilation_notice() -> Any:

@@ -1,7 +1,9 @@
 """Weights & Biases through Lightning's logger. Its failures never stop a run."""
 
+import hashlib
 import netrc
 import os
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -19,37 +21,87 @@ from anqs.errors import AnqsWarning, require
 from anqs.runs import stored
 
 MODES = ("auto", "online", "offline", "disabled")
+# The service's limits, for a project, a group or a run's name, and for a tag.
+MAX_LABEL, MAX_TAG = 128, 64
+_QUIET = {"silent": True, "console": "off", "init_timeout": 30}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wandb:
     """Where and how a run appears on W&B.
 
+    What is not set here follows W&B's own settings: its WANDB_... variables and settings files.
+
     Attributes:
-        mode: "auto" follows WANDB_MODE, and else is online only for a user who is logged in.
+        project: "anqs" if W&B's settings name none either.
+        mode: "auto" follows W&B's settings, but is online only for a user who is logged in.
         config: more values to show and group by.
+        default_name, default_group: for when neither these options nor W&B's settings give one.
     """
 
-    project: str = "anqs"
+    project: str | None = None
     entity: str | None = None
     name: str | None = None
     group: str | None = None
     tags: Sequence[str] = ()
     mode: str = "auto"
     config: Mapping[str, Any] = field(default_factory=dict)
+    default_name: str | None = None
+    default_group: str | None = None
 
     def __post_init__(self) -> None:
         require(self.mode in MODES, f"logger.mode is one of {', '.join(MODES)}, not {self.mode!r}.")
 
 
-def _is_logged_in() -> bool:
-    if os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE"):
+def _is_logged_in(own: Any) -> bool:
+    if own.api_key or own.identity_token_file or os.environ.get("WANDB_API_KEY"):
         return True
-    host = urlparse(os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")).netloc
+    path = os.environ.get("NETRC")
     try:
-        return host in netrc.netrc(os.environ.get("NETRC")).hosts
+        hosts = netrc.netrc(Path(path).expanduser() if path else None).hosts
     except (OSError, netrc.NetrcParseError):
         return False
+    host = urlparse(own.base_url).netloc
+    # The public service has a new address, and takes the keys that were stored under its old one.
+    return host in hosts or (host.endswith("forge.coreweave.com") and "api.wandb.ai" in hosts)
+
+
+def _modes(options: Wandb, own: Any) -> list[str]:
+    """The modes to try, in order. `own` holds W&B's own settings."""
+    mode = own.mode if options.mode == "auto" else options.mode
+    if mode == "disabled":
+        return []
+    if mode in ("offline", "dryrun") or not _is_logged_in(own):
+        return ["offline"]
+    return ["online" if mode == "run" else mode, "offline"]
+
+
+def _labels(options: Wandb, own: Any) -> dict[str, Any]:
+    """Ours where they are set, else W&B's own, else our defaults; all within W&B's limits."""
+    tags = options.tags or own.run_tags or ()
+    tags = [tags] if isinstance(tags, str | int | float) else tags
+    project = _fitted(_first(options.project, own.project, "anqs"), MAX_LABEL)
+    return {
+        "project": re.sub(r"[/\\#?%:]", "-", str(project)),
+        "entity": _fitted(_first(options.entity, own.entity), MAX_LABEL),
+        "name": _fitted(_first(options.name, own.run_name, options.default_name), MAX_LABEL),
+        "group": _fitted(_first(options.group, own.run_group, options.default_group), MAX_LABEL),
+        "tags": [_fitted(tag, MAX_TAG) for tag in tags if tag not in (None, "")],
+    }
+
+
+def _first(*values: Any) -> Any:
+    return next((value for value in values if value not in (None, "")), None)
+
+
+def _fitted(label: Any, limit: int) -> str | None:
+    """A label that is too long ends in its hash, so that different ones stay different."""
+    if label is None:
+        return None
+    encoded = str(label).encode(errors="backslashreplace")
+    if len(encoded) > limit:
+        encoded = encoded[: limit - 9] + b"_" + hashlib.sha256(encoded).hexdigest()[:8].encode()
+    return encoded.decode(errors="ignore")
 
 
 class ForgivingWandbLogger(WandbLogger):
@@ -103,27 +155,27 @@ def start_logger(
     references: References,
 ) -> ForgivingWandbLogger | None:
     """Open the W&B run, or continue it. If online fails it is offline; if that fails, None."""
-    mode = options.mode
-    if mode == "auto":
-        mode = os.environ.get("WANDB_MODE") or "online"
-    modes = [mode] if mode != "online" else ["online", "offline"][not _is_logged_in() :]
-    config = flatten({**settings, "references": asdict(references), **options.config})
-    for mode in modes:
-        try:
-            import wandb
+    if options.mode == "disabled":
+        return None
+    try:
+        import wandb
 
+        own = wandb.setup().settings.model_copy()
+    except Exception as error:
+        warnings.warn(f"W&B could not start: {error!s:.200}", AnqsWarning, stacklevel=1)
+        return None
+    config = flatten({**settings, "references": asdict(references), **options.config})
+    quiet: dict[str, Any] = {k: v for k, v in _QUIET.items() if k not in own.model_fields_set}
+    for mode in _modes(options, own):
+        try:
             logger = ForgivingWandbLogger(
-                project=options.project,
-                entity=options.entity,
-                name=options.name,
-                group=options.group,
-                tags=list(options.tags),
+                **_labels(options, own),
                 id=run_id,
                 save_dir=str(directory),
                 config=config,
                 mode=mode,
                 resume="allow" if mode == "online" else None,
-                settings=wandb.Settings(silent=True, console="off", init_timeout=30),
+                settings=wandb.Settings(**quiet),
             )
             _ = logger.experiment
             return logger

@@ -10,13 +10,15 @@ from anqs.errors import AnqsError
 
 def write_report(directory: str | os.PathLike[str]) -> Path:
     """Write report.html, report.csv and report_*.png into `directory`; return the page's path."""
-    from anqs.report.figures import draw_figures
+    from anqs.report.figures import _FIGURES, draw_figures
     from anqs.report.jobs import find_jobs
     from anqs.report.page import write_page
     from anqs.report.tables import write_csv
+    from anqs.runs.ownership import require_own_report
 
     directory = Path(directory)
     jobs = find_jobs(directory)
+    require_own_report(directory, (f"report_{name}.png" for name in _FIGURES))
     write_csv(directory / "report.csv", jobs)
     write_page(directory / "report.html", jobs, draw_figures(directory, jobs))
     return directory / "report.html"

@@ -1,5 +1,6 @@
+# What is null, empty or auto follows W&B's own settings, and else the default beside it.
 _target_: anqs.Wandb
-project: anqs
+project: null  # anqs
 entity: null
 name: null  # what varies in the sweep
 group: null  # the sweep

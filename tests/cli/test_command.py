@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 
@@ -60,6 +61,22 @@ def test_the_main_job_when_nobody_is_logged_in(tmp_path):
     ("arguments", "message"),
     [
         (["molecule=n3"], "molecule/n3"),
+        (["pruning=mu22"], "Did you mean mu2"),
+        (["molecul=lih"], r"Unknown key molecul. Did you mean molecule\? --help"),
+        (["+molecul=lih"], r"Unknown key molecul: .* Did you mean molecule\?"),
+        (["++Seed=1"], r"Did you mean seed\?"),
+        (["+basis=6-31g"], r"Did you mean molecule.basis\?"),
+        (["max_steps=3"], r"Did you mean trainer.max_steps\?"),
+        (["+optimiser.lr=0.1"], r"Did you mean optimizer.lr\?"),
+        (["+recipe.lr=0.1"], "Unknown key recipe.lr"),
+        (["+molecule@other=lih"], "Unknown key other"),
+        (["+molecule.bassis=6-31g"], r"Did you mean molecule.basis\?"),
+        (["+ansatz.hiden=8"], r"Did you mean ansatz.hidden\?"),
+        (["+trainer.gradient_clip_vall=1"], r"Did you mean trainer.gradient_clip_val\?"),
+        (["trainer.gradient_clip_val=1"], r"added with \+trainer.gradient_clip_val=1"),
+        (["hydra/launchr=joblib"], r"Did you mean hydra/launcher\?"),
+        (["-m", "+sead=0,1"], r"Did you mean seed\?"),
+        (["~molecule"], "molecule=NAME"),
         (["molecule=xyz"], "molecule.path"),
         (["molecule=xyz", "molecule.path=absent.xyz"], "Cannot read absent.xyz"),
         (["molecule.basis=sto-99g"], "sto-99g"),
@@ -119,3 +136,38 @@ def test_a_resumed_run_keeps_its_settings_and_needs_no_input_file(train, tmp_pat
     train("resume=run", "trainer.max_steps=7")
     summary = anqs.load("run").summary
     assert (summary["name"], summary["steps"], summary["settings"]["seed"]) == ("h 2", 7, 3)
+
+
+def test_added_options_and_interpolated_keys_are_taken(train):
+    added = ["+trainer.gradient_clip_val=1", "+symmetry.sector.spin=0", "+r=0.9", "+label=run"]
+    used = ["molecule.bond_length=${r}", "hydra.run.dir=${label}"]
+    train("molecule=h2", "trainer.max_steps=2", "logger=csv", *added, *used)
+    expected = anqs.from_geometry("H 0 0 0; H 0 0 0.9").references.fci
+    assert anqs.load("run").summary["references"]["fci"] == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_molecule_file_without_defaults_is_told_what_it_lacks(train, tmp_path):
+    (tmp_path / "mine/molecule").mkdir(parents=True)
+    (tmp_path / "mine/molecule/own.yaml").write_text("atoms: H 0 0 0; H 0 0 0.7\n")
+    with pytest.raises(SystemExit, match=r"defaults: \[inline, _self_\]"):
+        train("--config-dir", "mine", "molecule=own")
+
+
+def test_an_escaped_interpolation_stays_text(train, tmp_path):
+    (tmp_path / "${oc.env:HOME}.xyz").write_text("H 0 0 0\nH 0 0 0.7\n")
+    escaped = [r'molecule.path="\${oc.env:HOME}.xyz"', r'hydra.run.dir="\${seed}"']
+    train("molecule=xyz", *escaped, "trainer.max_steps=2", "logger=csv")
+    assert anqs.load("${seed}").summary["name"] == "${oc.env:HOME}"
+
+
+def test_the_phases_that_anqs_logs_appear_once_on_stderr(train, monkeypatch, capsys):
+    solve = anqs.solve
+
+    def announced(*arguments, **options):
+        logging.getLogger("anqs.part").info("A phase begins")
+        return solve(*arguments, **options)
+
+    monkeypatch.setattr(anqs, "solve", announced, raising=False)
+    train("molecule=h2", "trainer.max_steps=2", "logger=csv")
+    shown = capsys.readouterr()
+    assert (shown.out.count("A phase begins"), shown.err.count("A phase begins")) == (0, 1)

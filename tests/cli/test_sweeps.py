@@ -1,7 +1,9 @@
 import os
 
 import pytest
+import yaml
 
+from anqs.runs import stored
 from tests.helpers import read_json, run_command
 from tests.wandb_log import offline_runs
 
@@ -65,3 +67,47 @@ def test_values_cannot_steer_a_job_out_of_its_sweep(train, tmp_path):
     train("-m", *SHORT, "molecule.name='../../up','a/b','a-b'", "logger=csv", "hydra.sweep.dir=s")
     found = list(tmp_path.rglob("result.json"))
     assert [path.parents[1] for path in found] == [tmp_path / "s"] * 3
+
+
+def experiment_with(directory, parameters):
+    (directory / "mine/experiment").mkdir(parents=True, exist_ok=True)
+    content = {"hydra": {"mode": "MULTIRUN", "sweeper": {"params": parameters}}}
+    path = directory / "mine/experiment/own.yaml"
+    path.write_text(f"# @package _global_\n{yaml.safe_dump(content)}")
+    return ["--config-dir", "mine", "experiment=own", "molecule=h2", "hydra.sweep.dir=s"]
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"+trainer.gradient_clip_val": "0.001,1", "trainer.max_steps": 3},
+        {"++trainer.max_steps": "range(2,4)"},
+        {"trainer": "glob([cpu,default])", "trainer.max_steps": 3},
+    ],
+    ids=str,
+)
+def test_jobs_of_an_experiment_have_directories_of_their_own(parameters, train, tmp_path):
+    train(*experiment_with(tmp_path, parameters), "logger=csv")
+    trainers = [stored.read_config(tmp_path / "s" / name)["trainer"] for name in results(tmp_path)]
+    assert len(trainers) == 2
+    assert trainers[0] != trainers[1]
+
+
+def test_sweeps_that_differ_in_a_trainer_option_share_no_job(train, tmp_path):
+    for clip in (["+trainer.gradient_clip_val=0.001"], ["+trainer={gradient_clip_val:1}"], []):
+        train("-m", *SHORT, "logger=csv", *clip)
+    assert len(results(tmp_path)) == 3
+
+
+def test_a_job_keeps_the_directory_that_it_once_had_to_share(train, tmp_path):
+    clip = "+trainer.gradient_clip_val"
+    train(*SHORT, "logger=csv", f"{clip}=1", "hydra.run.dir=s/experiment-own_molecule-h2")
+    before = results(tmp_path)
+    train(*experiment_with(tmp_path, {clip: "0.001,1"}), "trainer.max_steps=5", "logger=csv")
+    assert len(results(tmp_path)) == 2
+    assert stored.read_config(tmp_path / "s" / next(iter(before)))["trainer"][clip[9:]] == 1
+    train("-m", *SHORT, "logger=csv", f"{clip}=1", "hydra.sweep.dir=t")
+    (job,) = (tmp_path / "t").glob("*/")
+    job.rename(tmp_path / "t/molecule-h2")
+    train("-m", *SHORT, "logger=csv", "hydra.sweep.dir=t")
+    assert len(results(tmp_path / "t")) == 2

@@ -1,0 +1,85 @@
+"""Refusing keys and groups that nothing reads."""
+
+import re
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from hydra.errors import MissingConfigException
+from omegaconf import OmegaConf
+
+from anqs.cli.building import known_keys
+from anqs.cli.spelling import nearest, suggestion
+from anqs.core.nested import flatten
+from anqs.errors import AnqsWarning, require
+from anqs.runs.overrides import explicit_keys, section_of
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the configs inside the package, and a clone beside it.
+CONFIG_DIRECTORY = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_HYDRA_NAMES = ("hydra/launcher", "hydra/sweeper", "hydra.run.dir", "hydra.sweep.dir")
+
+
+def require_known_keys(
+    config: Mapping[str, Any], hydra: Mapping[str, Any], stored_keys: Collection[str]
+) -> None:
+    """Refuse top-level keys that neither anqs nor an interpolation uses.
+
+    Args:
+        config, hydra: the job's config and Hydra's own, both unresolved.
+        stored_keys: those of the run that is continued, which has to go on even with such a key.
+    """
+    known = known_keys()
+    places = (key.rpartition("@")[2] for key in explicit_keys(hydra["overrides"]["task"]))
+    typed = {section_of(key): key for key in places}
+    interpolations = " ".join(text for text in _texts([config, hydra]) if "${" in text)
+    valid = [*flatten({k: v for k, v in config.items() if k in known}), *known, *_groups()]
+    for key in map(str, config):
+        use = rf"(\$\{{|oc\.[\w.]+:)\s*['\"]?\.*{re.escape(key)}(?![\w-])"
+        if key in known or re.search(use, interpolations):
+            continue
+        shown = typed.get(key, key)
+        # In a file, a key that resembles none of ours is a note rather than a slip.
+        is_slip = key in typed or nearest(key, valid, 0.8) is not None
+        message = f"Unknown key {shown}: nothing reads it.{suggestion(shown, valid)}"
+        require(key in stored_keys or not is_slip, message)
+        warnings.warn(message, AnqsWarning, stacklevel=1)
+
+
+def explain(error: Exception) -> str:
+    """The message of an error. Hydra's own advice on a misspelt key is to add it."""
+    message = str(error).split("Config search path:")[0].strip()
+    if isinstance(error, MissingConfigException) and error.missing_cfg_file and error.options:
+        first, _, options = message.partition("\n")
+        wrong = error.missing_cfg_file.rpartition("/")[2]
+        return f"{first}.{suggestion(wrong, error.options)}\n{options}"
+    unknown = re.match(r"Could not override '(.+)'\.\nTo append to your config use (.+)", message)
+    if unknown is None:
+        return message
+    key, addition = unknown.groups()
+    config = _config_behind(error)
+    valid = [*flatten(config), *config, *_groups(), *_HYDRA_NAMES]
+    message = f"Unknown key {key}.{suggestion(key, valid)}"
+    if "." in key and isinstance(config.get(section_of(key)), dict) | key.startswith("hydra."):
+        return f"{message} An option that the config does not list is added with {addition}"
+    return f"{message} --help lists the keys and groups."
+
+
+def _config_behind(error: Exception) -> dict[str, Any]:
+    """The config that Hydra was composing, without its own part."""
+    node = getattr(error.__cause__, "parent_node", None)
+    config = OmegaConf.to_container(node._get_root()) if node is not None else {}
+    return {str(k): v for k, v in dict(config).items() if k != "hydra"}  # type: ignore[arg-type]
+
+
+def _groups() -> list[str]:
+    return [p.name for p in CONFIG_DIRECTORY.iterdir() if p.is_dir() and any(p.glob("*.yaml"))]
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list):
+        for entry in value.values() if isinstance(value, Mapping) else value:
+            yield from _texts(entry)
