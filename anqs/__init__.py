@@ -32,13 +32,24 @@ _PUBLIC = {
     "sampling.schedule": ["Schedule"],
     "variational.recipe": ["Recipe"],
     "subspace.selection": ["Selection"],
-    "variational.objectives": ["EigenvectorFit", "LocalEnergy", "SampledSpaceEnergy"],
+    "variational.objectives": [
+        "EigenvectorFit",
+        "Estimate",
+        "LocalEnergy",
+        "Objective",
+        "SampledSpaceEnergy",
+    ],
+    "variational.batch": ["Batch"],
+    "variational.state": ["VariationalState"],
+    "variational.stages": ["Stage"],
+    "variational.sources": ["FreshSamples"],
+    "sampling.local_energy": ["LocalEnergies"],
     "variational.optimisers.soap": ["SOAP"],
     "variational.optimisers.minsr": ["MinSR"],
     "variational.convergence": ["Convergence"],
     "training.checkpoints": ["Checkpointing"],
     "interop.wandb": ["Wandb"],
-    "errors": ["AnqsError", "AnqsWarning"],
+    "errors": ["AnqsError", "AnqsWarning", "NotConvergedWarning"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_MODULE_OF)

@@ -32,6 +32,10 @@ class AnqsWarning(UserWarning):
     """The run goes on, but its result may not be what the user wanted."""
 
 
+class NotConvergedWarning(AnqsWarning):
+    """By its own judgement, the run has ended far from the ground state."""
+
+
 def require(condition: object, message: str) -> None:
     """Raise an `InputError` with `message` unless `condition` holds."""
     if not condition:

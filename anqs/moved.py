@@ -7,9 +7,10 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+# A module that was split lists all its heirs.
 MOVED = {
     "analysis.convergence_plot": "report.convergence_plot",
-    "analysis.evaluation": "variational.evaluation",
+    "analysis.evaluation": "variational.evaluation systems.models",
     "analysis.export": "interop.pennylane",
     "analysis.network_energy": "variational.network_energy",
     "analysis.report": "report",
@@ -20,7 +21,7 @@ MOVED = {
     "analysis.report.lines": "report.lines",
     "analysis.report.page": "report.page",
     "analysis.report.tables": "report.tables",
-    "analysis.result": "runs.result",
+    "analysis.result": "runs.result runs.networks",
     "analysis.style": "report.style",
     "analysis.table": "cli.table",
     "ansatz.blocks": "ansatz.kernels.blocks",
@@ -50,9 +51,9 @@ MOVED = {
     "runtime": "core.runtime",
     "shards": "core.shards",
     "stored": "runs.stored",
-    "summary": "runs.summary",
+    "summary": "runs.summary variational.sources",
     "text": "core.text",
-    "training.batch": "variational.batch",
+    "training.batch": "variational.batch subspace.strings",
     "training.convergence": "variational.convergence",
     "training.memory": "core.memory",
     "training.minsr": "variational.optimisers.minsr",
@@ -62,7 +63,7 @@ MOVED = {
     "training.soap": "variational.optimisers.soap",
     "training.stopwatch": "core.stopwatch",
     "training.tracking": "interop.wandb",
-    "training.working_set": "subspace.working_set",
+    "training.working_set": "subspace.working_set variational.sources",
 }
 # A package that is gone, and is kept as the parent of its modules' old paths.
 DISSOLVED = "analysis"
@@ -76,6 +77,10 @@ class OldPaths(MetaPathFinder, Loader):
         return ModuleSpec(fullname, self, is_package=name == DISSOLVED)
 
     def exec_module(self, module: ModuleType) -> None:
-        if new := MOVED.get(module.__name__.removeprefix("anqs.")):
+        names = MOVED.get(module.__name__.removeprefix("anqs."), "").split()
+        heirs = [import_module(f"anqs.{name}") for name in names]
+        if len(heirs) == 1:
             # The import system returns what it finds here, so both paths give one module.
-            sys.modules[module.__name__] = import_module(f"anqs.{new}")
+            sys.modules[module.__name__] = heirs[0]
+        for heir in heirs:
+            vars(module).update({k: v for k, v in vars(heir).items() if not k.startswith("__")})

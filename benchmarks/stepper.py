@@ -18,7 +18,7 @@ from benchmarks.harness import arguments_of, system_of
 
 class Stepper:
     def __init__(self, overrides: Sequence[str], shards: Shards = ALONE) -> None:
-        system, arguments = System.of_molecule(system_of(overrides)), arguments_of(overrides)
+        system, arguments = System.of(system_of(overrides)), arguments_of(overrides)
         problem, memory = Problem.of(system, arguments["symmetry"]), MemoryBudget.of(system, None)
         self.data = make_sampling(
             problem, arguments["recipe"], arguments["pruning"], 0, 0.0, memory

@@ -1,10 +1,12 @@
 """The table that ends a run."""
 
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from anqs.runs import stored
+from anqs.runs.units import units_of
 
 REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T)", "fci": "FCI"}
 FILES = (
@@ -22,14 +24,14 @@ def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
     references, network, correction = (
         summary[k] for k in ("references", "network_energy", "correction")
     )
-    is_molecule = "spin_square" in summary
-    names = REFERENCE_NAMES if is_molecule else {"fci": "exact in sector"}
+    units = units_of(summary)
+    names = REFERENCE_NAMES | {"fci": units.exact}
     rows = [(name, references[key], 0.0) for key, name in names.items()]
     rows.append(("anqs energy", summary["energy"], 0.0))
     rows.append(("  whole network", network["value"], network["error"]))
     if correction:
         rows.append(("  subspace + PT2", correction["corrected_energy"], correction["error"]))
-    headings = ("energy / Ha", "- FCI / mHa") if is_molecule else ("energy", "- exact / 1e-3")
+    headings = units.energy, f"- {units.exact} / {units.thousandth}"
     exact = references["fci"]
     lines = [
         f"{summary['name']}: {summary['n_qubits']} qubits, {summary['n_z2']} Z2 symmetries, "
@@ -39,17 +41,18 @@ def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
     for name, value, error in rows:
         if value is not None:
             difference = "" if exact is None else f"{1e3 * (value - exact):.4f}"
-            bar = f"  +- {1e3 * error:.2g}{' mHa' if is_molecule else 'e-3'}" if error else ""
+            bar = f"  +- {1e3 * error:.2g} {units.thousandth}" if error else ""
             lines.append(f"{name:18}{value:15.7f}{difference:>16}{bar}")
     reached = summary["seconds_to_chemical_accuracy"]
     lines.append(
         f"{summary['steps']:,} steps in {summary['train_seconds']:.1f} s ({summary['stopped_by']})"
         + (
             f"; chemical accuracy after {reached:.2f} s"
-            if is_molecule and reached is not None
+            if units.accuracy and reached is not None
             else ""
         )
     )
     if directory is not None:
         lines += [f"  {directory / name}" for name in FILES if (directory / name).exists()]
+    lines += textwrap.wrap(summary.get("advice") or "", 100)
     return "\n".join(line.rstrip() for line in lines)

@@ -184,3 +184,22 @@ def start_logger(
             with suppress(Exception):
                 wandb.teardown()  # Else its service holds on to the run's ID.
     return None
+
+
+@dataclass
+class Tracker:
+    """A run's logger, if it has one, and the summary that it will end with."""
+
+    logger: ForgivingWandbLogger | None
+    summary: Mapping[str, Any] | None = None
+
+
+@contextmanager
+def tracking(options: Wandb | None, directory: Path | None, *labels: Any) -> Iterator[Tracker]:
+    """From `start_logger`, which takes the labels, to `finish`."""
+    tracker = Tracker(start_logger(options, directory, *labels) if options and directory else None)
+    try:
+        yield tracker
+    finally:
+        if tracker.logger and directory:
+            tracker.logger.finish(directory, tracker.summary)

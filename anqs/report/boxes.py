@@ -129,5 +129,5 @@ def draw_ablation(path: Path, jobs: Sequence[Job]) -> bool:
             columns = grouped(group, pruning)
             _boxes(axes, columns, list(grouped(jobs, symmetry)), symmetry, shown_error)
             _references(axes, group[0], -0.6, len(columns) - 0.4)
-            error_axis(axes, group[0].is_molecule)
+            error_axis(axes, group[0].units)
     return True

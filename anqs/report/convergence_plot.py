@@ -9,12 +9,13 @@ import numpy as np
 from anqs.report.style import ERROR_FLOOR, REFERENCE_STYLES, colour, error_axis, figure_at
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
+from anqs.runs.units import units_of
 
 
 def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
     """The error by step where the exact energy is known, and else the energy."""
     curves = read_curves(directory / stored.METRICS, "energy", "subspace_energy")
-    references, is_molecule = summary["references"], "spin_square" in summary
+    references, units = summary["references"], units_of(summary)
     exact = references["fci"]
 
     def shown(energy: Any) -> Any:
@@ -33,9 +34,9 @@ def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
             if references[key] is not None:
                 axes.axhline(shown(references[key]), color="0.35", lw=1, ls=dashes, label=label)
         if exact is not None:
-            error_axis(axes, is_molecule)
+            error_axis(axes, units)
         else:
-            axes.set_ylabel("energy / Ha" if is_molecule else "energy")
+            axes.set_ylabel(units.energy)
             axes.ticklabel_format(axis="y", useOffset=False)
             # The first steps lie far above the rest, and would flatten it.
             late = curves["energy"][curves["step"] > summary["steps"] // 8]

@@ -11,6 +11,7 @@ from anqs.errors import StorageError, require
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
 from anqs.runs.overrides import is_operational, key_of
+from anqs.runs.units import HARTREE, Units, units_of
 
 Key = TypeVar("Key")
 _NEEDED = ("name", "energy", "error", "references", "settings", "steps", "network_energy")
@@ -58,8 +59,12 @@ class Job:
         )
 
     @property
+    def units(self) -> Units:
+        return units_of(self.summary)
+
+    @property
     def is_molecule(self) -> bool:
-        return "spin_square" in self.summary
+        return self.units is HARTREE
 
     @property
     def steps(self) -> int:

@@ -111,11 +111,11 @@ def draw_scan(path: Path, jobs: Sequence[Job]) -> bool:
                 }
                 energy_axes.plot(at, [job.summary["energy"] for job in group], "o", **style)
                 error_axes.plot(at, np.array([shown_error(j) for j in group], float), "o", **style)
-            energy_axes.set(xlabel=key, ylabel="energy / Ha" if scan[0].is_molecule else "energy")
+            energy_axes.set(xlabel=key, ylabel=scan[0].units.energy)
             energy_axes.ticklabel_format(axis="y", useOffset=False)
             error_axes.set_xlabel(key)
             if any(shown_error(job) for job in scan):
-                error_axis(error_axes, scan[0].is_molecule)
+                error_axis(error_axes, scan[0].units)
             else:
                 error_axes.set_visible(False)
     return True
@@ -123,7 +123,7 @@ def draw_scan(path: Path, jobs: Sequence[Job]) -> bool:
 
 def _scan_references(energy_axes: Axes, error_axes: Axes, scan: Sequence[Job], key: str) -> None:
     at = [float(job.varies[key]) for job in scan]
-    exact = "FCI" if scan[0].is_molecule else "exact"
+    exact = scan[0].units.exact
     for name, (label, dashes) in {**REFERENCE_STYLES, "fci": (exact, "-")}.items():
         energies = np.array([job.summary["references"][name] for job in scan], float)
         if np.isfinite(energies).any():

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from anqs.core.files import atomic_path
-from anqs.core.references import CHEMICAL_ACCURACY
+from anqs.runs.units import HARTREE, OPERATORS_OWN, Units
 
 # In mHa. Smaller errors are drawn here, since a logarithmic axis has no zero.
 ERROR_FLOOR = 1e-4
@@ -60,11 +60,12 @@ def log_axis(axes: Axes, label: str) -> None:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
-def error_axis(axes: Axes, is_molecule: bool) -> None:
-    """Errors in thousandths; a molecule gets the band of chemical accuracy."""
-    log_axis(axes, "|energy - FCI| / mHa" if is_molecule else "|energy - exact| / 1e-3")
-    if is_molecule:
-        limit = 1e3 * CHEMICAL_ACCURACY
+def error_axis(axes: Axes, units: Units | bool) -> None:
+    """Errors in thousandths, with the band of chemical accuracy. True stands for a molecule's."""
+    units = units if isinstance(units, Units) else HARTREE if units else OPERATORS_OWN
+    log_axis(axes, f"|energy - {units.exact}| / {units.thousandth}")
+    if units.accuracy:
+        limit = 1e3 * units.accuracy
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, limit / 3), max(high, limit * 3))
         axes.axhspan(1e-12, limit, color="#009E73", alpha=0.1, lw=0, label="chemical accuracy")

@@ -1,22 +1,28 @@
 """Going on from a stored run: resuming it, or borrowing its weights."""
 
+import os
 from collections.abc import Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from anqs.ansatz.base import Ansatz
-from anqs.core.nested import differences
+from anqs.core.nested import differences, flatten
 from anqs.errors import require
 from anqs.runs import stored
-from anqs.runs.result import Result, ansatz_weights
+from anqs.runs.networks import ansatz_weights
+from anqs.runs.result import Result
 
-# These say how long a run goes on and how closely it is sampled, not which run it is.
-ADJUSTABLE = ("convergence", "schedule")
+# These say how long a run goes on and how closely it is sampled or measured, not which run it is.
+ADJUSTABLE = {"convergence", "schedule", "evaluation"}
 
 
 def require_same_run(before: Mapping[str, Any], now: Mapping[str, Any], directory: Any) -> None:
-    found = differences(before, {key: value for key, value in now.items() if key not in ADJUSTABLE})
+    fixed = {
+        key: value for key, value in flatten(now).items() if not ADJUSTABLE & {*key.split(".")}
+    }
+    if now.get("init_from") in (None, os.path.normpath(directory)):
+        fixed.pop("init_from", None)  # To continue, the start need not be named again.
+    found = differences(before, fixed)
     if not before["system"].keys() <= now["system"].keys():
         found.insert(0, "the system comes from another kind of input")
     require(
@@ -26,7 +32,7 @@ def require_same_run(before: Mapping[str, Any], now: Mapping[str, Any], director
     )
 
 
-def take_weights(ansatz: Ansatz, source: Result | str | PathLike[str]) -> None:
+def take_weights(ansatz: Ansatz, source: Result | str | os.PathLike[str]) -> None:
     """Copy the weights of a network of the same shape."""
     if isinstance(source, Result):
         require(source.network is not None, "init_from: that result has no network.")

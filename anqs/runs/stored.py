@@ -12,8 +12,9 @@ import yaml
 
 from anqs.core.files import atomic_path, write_json, write_text
 from anqs.errors import StorageError
+from anqs.runs.migrations import migrate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 CHECKPOINT = "checkpoints/last.ckpt"
 CONFIG = "config.yaml"
@@ -111,7 +112,7 @@ def write_checkpoint(path: Path, checkpoint: Mapping[str, Any]) -> None:
 
 
 def read_checkpoint(path: Path) -> dict[str, Any]:
-    """The checkpoint at `path`, or in the run directory `path`."""
+    """The checkpoint at `path`, or in the run directory `path`, in today's format."""
     import torch
 
     path = path / CHECKPOINT if path.is_dir() else path
@@ -132,4 +133,4 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
     require_known_version(
         path, checkpoint.get("format_version") if isinstance(checkpoint, dict) else None
     )
-    return _decode(checkpoint)
+    return migrate(_decode(checkpoint))

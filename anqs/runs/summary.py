@@ -5,21 +5,20 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from anqs.errors import AnqsWarning, InputError
+from anqs.errors import AnqsWarning, InputError, NotConvergedWarning
 from anqs.runs import stored
-from anqs.sampling.local_energy import SMALL_SECTOR
-from anqs.subspace.proposals import largest
+from anqs.runs.verdict import judge
 from anqs.symmetry.quantum_numbers import Symmetry
 from anqs.symmetry.sector import Sector
 from anqs.systems.problem import Problem
-from anqs.training.data import SamplingDataModule
-from anqs.training.fit import Fit
-from anqs.training.options import is_rank_zero
-from anqs.variational.evaluation import state_warnings
+
+if TYPE_CHECKING:
+    from anqs.training.data import SamplingDataModule
+    from anqs.training.fit import Training
 
 PACKAGES = (
     "anqs",
@@ -32,20 +31,11 @@ PACKAGES = (
     "numpy",
     "numba",
 )
-MAX_SAMPLED_STRINGS = 50_000
-# Beyond this much energy outside the set, the user should hear that a limit stopped its growth.
-NOTABLE_MISSING = 1e-3
 
 
-def final_strings(data: SamplingDataModule) -> np.ndarray:
-    """The set that `energy` is taken on: the working set, a small sector, or the last samples."""
-    bits, sector = data.latest_bits, data.ansatz.masks.sector
-    if data.working_set is not None:
-        return bits
-    if sector.size <= SMALL_SECTOR:
-        return sector.strings()
-    room = int(MAX_SAMPLED_STRINGS * data.memory.work_share)
-    return bits[np.sort(largest(data.ansatz.log_psi(bits).real, room))]
+def final_strings(data: "SamplingDataModule") -> np.ndarray:
+    """The set that `energy` is taken on."""
+    return data.feed.supply.final_strings(data.feed).bits
 
 
 def _size(problem: Problem, symmetries: Sequence[Symmetry]) -> int | None:
@@ -64,34 +54,22 @@ def _version(package: str) -> str | None:
         return None
 
 
-def _stopped_by(fit: Fit) -> str:
-    if fit.data.plan.is_finished(fit.data.step):
-        return "convergence"
-    if fit.data.step >= fit.max_steps:
-        return "max_steps"
-    return "max_time" if fit.has_ended() else "callback"
-
-
-def _growth_warnings(data: SamplingDataModule) -> list[str]:
-    growth = data.working_set and data.working_set.growth
-    notable = NOTABLE_MISSING * data.hamiltonian.energy_scale
-    if not growth or growth.missing < notable or not data.plan.is_finished(data.step):
-        return []
-    return [
-        f"The set stopped at {len(data.latest_bits):,} determinants with at least "
-        f"{growth.missing:.2g} of energy outside it. selection.max_determinants and memory_gb "
-        "limit its size."
-    ]
-
-
 def summarise(
-    problem: Problem, fit: Fit, figures: dict[str, Any], settings: Mapping[str, Any], threads: int
+    problem: Problem,
+    fit: "Training",
+    figures: dict[str, Any],
+    settings: Mapping[str, Any],
+    threads: int,
 ) -> dict[str, Any]:
     """Also warns about anything in the result that the user should know."""
-    data, system, references = fit.data, problem.system, asdict(problem.references)
-    found = state_warnings(system, figures) + _growth_warnings(data)
-    for message in found if is_rank_zero() else ():
-        warnings.warn(message, AnqsWarning, stacklevel=3)
+    driver, system, references = fit.driver, problem.system, asdict(problem.references)
+    stopped_by, shards = fit.stopped_by or "callback", driver.feed.state.shards
+    converged, advice = judge(figures, driver, stopped_by, system.model.accuracy)
+    found = dict.fromkeys(system.model.doubts(figures), AnqsWarning)
+    found |= {advice: NotConvergedWarning} if advice else {}
+    for message, category in found.items() if shards.rank == 0 else ():
+        warnings.warn(message, category, stacklevel=4)
+    stages = driver.records(figures["energy"])
     summary = {
         "format_version": stored.FORMAT_VERSION,
         "name": system.name,
@@ -106,10 +84,13 @@ def summarise(
         "sector_size": problem.sector.size,
         "sector_size_with_z2": _size(problem, system.symmetries),
         "sector_size_without_z2": _size(problem, system.symmetries[: len(system.conserved)]),
-        "steps": data.step,
-        "stopped_by": _stopped_by(fit),
-        "train_seconds": sum(data.stopwatch.seconds.values()),
-        "seconds_by_phase": dict(data.stopwatch.seconds),
+        "steps": driver.feed.step,
+        "stages": stages,
+        "stopped_by": stopped_by,
+        "converged": converged,
+        "advice": advice,
+        "train_seconds": sum(driver.stopwatch.seconds.values()),
+        "seconds_by_phase": dict(driver.stopwatch.seconds),
         "lowest_estimate_biased_low": fit.recorder.lowest,
     }
     for level in ("chemical_accuracy", "ccsd"):
@@ -119,9 +100,9 @@ def summarise(
         summary
         | figures
         | {
-            "warnings": [*(system.molecule.notes if system.molecule else ()), *found],
+            "warnings": [*system.model.notes, *found],
             "threads": threads,
-            "processes": data.shards.size,
+            "processes": shards.size,
             "settings": settings,
             "versions": {"python": platform.python_version()}
             | {name: _version(name) for name in PACKAGES},

@@ -1,15 +1,18 @@
 """A set of determinants that is kept for some steps, and grows as the system needs."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from anqs.core.bits import tree_order
 from anqs.core.index import distinct
 from anqs.errors import require, require_integer, require_number
-from anqs.sampling.samplers import Samples
 from anqs.subspace.proposals import Proposal, largest
-from anqs.variational.batch import StringSet
+from anqs.subspace.strings import DeterminantSet
+
+if TYPE_CHECKING:
+    from anqs.sampling.samplers import Samples
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Selection:
             require_integer(f"selection.{name}", getattr(self, name), 1)
 
     def renew(
-        self, old: StringSet, proposal: Proposal, samples: Samples, budget: int
+        self, old: DeterminantSet, proposal: Proposal, samples: "Samples", budget: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """The next set in tree order, and a guess of its eigenvector.
 

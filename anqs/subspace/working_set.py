@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from anqs.core.bits import pack
 from anqs.core.memory import MemoryBudget
-from anqs.sampling.samplers import Samples
 from anqs.subspace.proposals import Proposal, propose
 from anqs.subspace.selection import Selection, minibatch_chances
-from anqs.variational.batch import Batch, StringSet, Target
-from anqs.variational.objectives import squared
+from anqs.subspace.strings import DeterminantSet, Target
+
+if TYPE_CHECKING:
+    from anqs.sampling.samplers import Samples
 
 SETTLED_SLOWDOWN = 4
 STALLED_RENEWALS = 3
@@ -36,13 +38,13 @@ class Growth:
     energies: list[float] = field(default_factory=list)
 
 
-class WorkingSet:
-    """Renews the set when that is due, and draws minibatches from it."""
+class GrowingSet:
+    """A set that is renewed from H's proposals and the network's samples."""
 
     def __init__(
         self,
         selection: Selection,
-        make_set: Callable[..., StringSet],
+        make_set: Callable[..., DeterminantSet],
         reference: np.ndarray,
         memory: MemoryBudget,
     ) -> None:
@@ -61,7 +63,7 @@ class WorkingSet:
         wait *= SETTLED_SLOWDOWN if self.growth.settled else 1
         return step == 0 or step - self.growth.renewed_at >= wait
 
-    def renew(self, step: int, draw: Callable[[int], Samples]) -> None:
+    def renew(self, step: int, draw: Callable[[int], "Samples"]) -> None:
         old, growth, selection = self.strings, self.growth, self.selection
         larger = self._larger_budget()
         proposal = propose(
@@ -77,13 +79,17 @@ class WorkingSet:
             checked = old.diagonalise(old.target.vector, thorough=True)
             if checked.energy < old.target.energy - 10 * self.tolerance:
                 old.target, growth.settled = checked, False
-        inside = old.ansatz.masks.sector.contains(proposal.bits) & selection.propose
+        inside = self.inside(proposal.bits) & selection.propose
         proposal = Proposal(proposal.bits[inside], proposal.amplitudes[inside], proposal.gain)
         bits, guess = selection.renew(old, proposal, draw(growth.budget), growth.budget)
         if not np.array_equal(bits, old.bits):
             old.release_matrix()  # Two matrices must not be held at once.
             self.strings, self._chances = self.make_set(bits, guess), None
             _ = self.strings.target  # Found now, so that its time counts as the renewal's.
+
+    def inside(self, bits: np.ndarray) -> np.ndarray:
+        """Which of these strings may join the set."""
+        return np.ones(len(bits), bool)
 
     def _larger_budget(self) -> int:
         selection, old = self.selection, self.strings
@@ -102,32 +108,28 @@ class WorkingSet:
         gained = energies[-1 - STALLED_RENEWALS] - energies[-1]
         return gained < max(tolerance, 0.1 * self.growth.missing)
 
-    def batch(self, step: int, rng: np.random.Generator) -> Batch:
+    def minibatch(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Rows drawn by the energy that they carry, and the chance that each had."""
         strings = self.strings
-        if self.steps_per_sweep == 1:
-            return Batch(strings)
         if self._chances is None:
-            weights = np.sqrt(squared(strings.target.vector) * strings.costs)
+            vector = strings.target.vector
+            weights = np.sqrt((vector.real**2 + vector.imag**2) * strings.costs)
             self._chances = minibatch_chances(
                 weights + 1e-3 * weights.mean(), self.selection.batch_size
             )
         rows = np.flatnonzero(rng.random(len(strings)) < self._chances)
-        measured = (step - self.growth.renewed_at) % (2 * self.steps_per_sweep) == 0
-        return Batch(strings, rows, 1 / self._chances[rows], measured=measured)
+        return rows, self._chances[rows]
 
     def state_dict(self) -> dict[str, Any]:
         strings = self.strings
         return {
             "growth": asdict(self.growth),
             "bits": strings.bits,
-            "psi": strings.psi,
-            "energy": strings.energy,
             "target_energy": strings.target.energy,
             "target_vector": strings.target.vector,
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.growth = Growth(**state["growth"])
-        self.strings, self._chances = self.make_set(state["bits"]), None
-        self.strings.psi, self.strings.energy = state["psi"], state["energy"]
+        self.growth = Growth(**deepcopy(state["growth"]))
+        self.strings, self._chances = self.make_set(state["bits"], state["target_vector"]), None
         self.strings.target = Target(state["target_energy"], state["target_vector"])

@@ -9,8 +9,8 @@ import numpy as np
 
 from anqs.chemistry import Molecule
 from anqs.core.references import References
+from anqs.errors import require
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.symmetry.quantum_numbers import (
     Symmetry,
@@ -19,6 +19,7 @@ from anqs.symmetry.quantum_numbers import (
     spin_projection,
     z2_symmetries,
 )
+from anqs.systems.models import Model, MolecularModel, QubitModel
 
 ADDITIVE = {"number": particle_number, "spin": spin_projection, "magnetisation": magnetisation}
 
@@ -46,6 +47,14 @@ class System:
     description: Mapping[str, Any]
 
     @classmethod
+    def of(cls, given: "System | Molecule") -> "System":
+        require(
+            isinstance(given, System | Molecule),
+            f"Make the system with an anqs.from_... function; {type(given).__name__} is none.",
+        )
+        return cls.of_molecule(given) if isinstance(given, Molecule) else given
+
+    @classmethod
     def of_molecule(cls, molecule: Molecule) -> "System":
         return cls(
             name=molecule.name,
@@ -67,10 +76,14 @@ class System:
         return self.z2_generators.shape[1]
 
     @cached_property
+    def model(self) -> Model:
+        """All that differs between the kinds of system."""
+        source = self.source
+        return MolecularModel(source) if isinstance(source, Molecule) else QubitModel(source)
+
+    @property
     def hamiltonian(self) -> Hamiltonian:
-        if isinstance(self.source, Molecule):
-            return MolecularHamiltonian(self.source.integrals)
-        return self.source
+        return self.model.hamiltonian
 
     @cached_property
     def symmetries(self) -> tuple[Symmetry, ...]:

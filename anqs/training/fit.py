@@ -2,39 +2,58 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from pytorch_lightning import Trainer
 from pytorch_lightning.loggers import Logger
 
 from anqs.core.references import References
 from anqs.errors import RunInterruptedError
+from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs import stored
 from anqs.sampling.schedule import Schedule
+from anqs.subspace.selection import Selection
 from anqs.training.checkpoints import AtomicCheckpointIO, Checkpointing, Supervisor
 from anqs.training.data import SamplingDataModule
 from anqs.training.metrics import Recorder
 from anqs.training.module import VMCModule
 from anqs.training.options import limits, make_trainer
+from anqs.variational.feed import Feed
 
 
 def warm_up(data: SamplingDataModule) -> None:
-    """Compile or load the kernels on a few strings, before the clock starts."""
-    recipe = replace(data.recipe, schedule=Schedule([4], []))
-    if recipe.selection is not None:
-        recipe = replace(recipe, selection=replace(recipe.selection, initial=200))
-    trial = SamplingDataModule(data.ansatz, data.hamiltonian, recipe, data.memory)
-    VMCModule(trial).training_step(trial.next_batch()).backward()
-    data.ansatz.zero_grad()
+    """Compile or load each stage's kernels on a few strings, before the clock starts."""
+    state = replace(data.feed.state, rng=np.random.default_rng(0))
+    for stage in data.feed.recipe.stages:
+        if isinstance(stage.source, Selection):
+            stage = replace(stage, source=replace(stage.source, initial=200))
+        recipe = replace(data.feed.recipe, opening=stage, schedule=Schedule([4], []))
+        batch = Feed(state, recipe, data.feed.memory).next_batch()
+        state.loss(batch, stage.objective).surrogate.backward()
+    state.network.zero_grad()
 
 
-class Fit:
+class _CheckpointIO(AtomicCheckpointIO):
+    """Hands Lightning the checkpoint that has been read already."""
+
+    read: dict[str, Any] | None = None
+
+    def load_checkpoint(self, path: Any, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        read, self.read = self.read, None
+        return read or super().load_checkpoint(path, *args, **kwargs)
+
+
+class Training:
     """One call of `Trainer.fit`, with the callbacks that record and save the run.
 
     Args:
         options: arguments of Lightning's `Trainer`, and `timeout`, the seconds after which a rank
             gives up on the others.
         header: makes what the checkpoint holds beyond Lightning's own state.
+        reported: the operator whose energy is reported, if not the one trained on.
     """
 
     def __init__(
@@ -46,36 +65,46 @@ class Fit:
         checkpointing: Checkpointing,
         header: Callable[[], dict[str, Any]],
         progress: bool,
+        reported: Hamiltonian | None = None,
     ) -> None:
-        self.data, self.module, self.options = data, VMCModule(data), dict(options)
+        self.data, self.module, self.options = data, VMCModule(data, reported), dict(options)
+        self.driver = self.module.driver
         self.max_steps, self.max_seconds = limits(options, data.recipe.convergence is not None)
         self.checkpoint = directory and directory / stored.CHECKPOINT
         self.recorder = Recorder(references, directory and directory / stored.METRICS, progress)
         self.supervisor = Supervisor(self.checkpoint, checkpointing, header, self.max_seconds)
+        self._io = _CheckpointIO()
+
+    @property
+    def stopped_by(self) -> str | None:
+        """Why the run has ended, unless it has not or a callback ended it."""
+        reasons = {
+            "convergence": self.driver.is_finished,
+            "max_steps": self.data.feed.step >= self.max_steps,
+            "max_time": sum(self.driver.stopwatch.seconds.values()) >= self.max_seconds,
+        }
+        return next((reason for reason, holds in reasons.items() if holds), None)
 
     def has_ended(self) -> bool:
-        data = self.data
-        return (
-            data.plan.is_finished(data.step)
-            or data.step >= self.max_steps
-            or sum(data.stopwatch.seconds.values()) >= self.max_seconds
-        )
+        return self.stopped_by is not None
 
     def load(self, checkpoint: Mapping[str, Any]) -> None:
         """Take up a run's position. `run` restores it again, once the ranks are known."""
         self.module.load_state_dict(checkpoint["state_dict"])
-        self.data.load_state_dict(checkpoint[type(self.data).__qualname__])
+        self.module.on_load_checkpoint(dict(checkpoint))
         self.recorder.load_state_dict(checkpoint["callbacks"][self.recorder.state_key])
+        self._io.read = dict(checkpoint)
+
+    @cached_property
+    def trainer(self) -> Trainer:
+        """Making it checks the options."""
+        return make_trainer(
+            self.options, self.max_steps, None, self.recorder, self.supervisor, self._io
+        )
 
     def run(self, logger: Logger | None, resuming: bool) -> None:
-        trainer = make_trainer(
-            self.options,
-            self.max_steps,
-            logger,
-            self.recorder,
-            self.supervisor,
-            AtomicCheckpointIO(),
-        )
+        trainer = self.trainer
+        trainer.loggers = [*([logger] if logger else []), *trainer.loggers]
         warm_up(self.data)
         try:
             trainer.fit(
@@ -86,6 +115,9 @@ class Fit:
         if self.supervisor.signal_number:
             saved = f" Continue with resume={self.checkpoint.parents[1]}" if self.checkpoint else ""
             raise RunInterruptedError(
-                f"Stopped by a signal after step {self.data.step}.{saved}",
+                f"Stopped by a signal after step {self.data.feed.step}.{saved}",
                 self.supervisor.signal_number,
             )
+
+
+Fit = Training

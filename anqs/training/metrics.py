@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+import torch
 from pytorch_lightning import Callback, Trainer
 from tqdm import tqdm
 
@@ -14,8 +15,9 @@ from anqs.core.references import CHEMICAL_ACCURACY, References
 from anqs.core.stopwatch import PHASES
 from anqs.errors import StorageError
 from anqs.runs.curves import complete_rows
+from anqs.subspace.selection import Selection
 from anqs.training.module import VMCModule
-from anqs.variational.objectives import SampledSpaceEnergy, squared
+from anqs.variational.objectives import squared
 
 COLUMNS = (
     "step",
@@ -32,6 +34,7 @@ COLUMNS = (
     "outside_probability",
     "learning_rate",
     *(f"seconds_{phase}" for phase in PHASES),
+    "stage",
 )
 # A noisy estimate has reached a level only if it stays below it for this many steps.
 NOISY_STREAK = 10
@@ -69,11 +72,16 @@ class Recorder(Callback):
         self.lowest: float | None = None
         self.reached: dict[str, list[Any]] = {}
         self._streaks: dict[str, list[Any]] = {}
+        self._latest: dict[str, float] = {}
         self._file: MetricsFile | None = None
         self._bar: tqdm | None = None
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         step = pl_module.sampling.step
+        # A callback may look for them before a resumed run has measured anything.
+        trainer.callback_metrics.update(
+            {k: torch.tensor(v, dtype=torch.float64) for k, v in self._latest.items()}
+        )
         if trainer.is_global_zero and self.path is not None:
             self._file = MetricsFile(self.path, step)
         if trainer.is_global_zero and self.progress:
@@ -82,13 +90,15 @@ class Recorder(Callback):
             self._bar = tqdm(
                 initial=step, total=total, unit="step", leave=False, mininterval=interval
             )
-        pl_module.sampling.stopwatch.start()
+        pl_module.driver.stopwatch.start()
 
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: Any, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
         if batch.measured:
             row = self._row(pl_module, batch)
+            self._latest |= row
+            pl_module.log_figures(row)
             if self._file is not None:
                 self._file.append(row)
             if row["step"] % trainer.log_every_n_steps == 0 or not batch.is_whole:  # type: ignore[attr-defined]
@@ -101,24 +111,25 @@ class Recorder(Callback):
             self._bar.update()
 
     def _row(self, module: VMCModule, batch: Any) -> dict[str, Any]:
-        data, estimate = module.sampling, module.estimate
-        row = {"step": data.step, "seconds": round(data.stopwatch.read(), 4), **data.counts}
-        row |= {f"seconds_{name}": round(s, 4) for name, s in data.stopwatch.seconds.items()}
+        driver, feed, estimate = module.driver, module.driver.feed, module.estimate
+        row = {"step": feed.step, "seconds": round(driver.stopwatch.read(), 4), **feed.counts}
+        row |= {f"seconds_{name}": round(s, 4) for name, s in driver.stopwatch.seconds.items()}
         row["determinants"] = len(batch.strings)
         row["learning_rate"] = module.optimizer.param_groups[0]["lr"]
-        if estimate is None:
+        row["stage"] = driver.stepped
+        if estimate is None or driver.strings is None:
             return row
         row["energy"] = energy = float(estimate.energy)
         self.lowest = energy if self.lowest is None else min(self.lowest, energy)
         row["lowest_estimate_biased_low"], row["variance"] = self.lowest, float(estimate.variance)
-        row["outside_probability"] = float(1 - squared(batch.strings.psi).sum())
-        if data.working_set is not None:
+        row["outside_probability"] = float(1 - squared(driver.strings.psi).sum())
+        if isinstance(driver.stages[driver.stepped].source, Selection):
             row["subspace_energy"] = batch.strings.target.energy
         levels = {"ccsd": self.references.ccsd}
         if self.references.fci is not None:
             row["error"] = energy - self.references.fci
             levels["chemical_accuracy"] = self.references.fci + CHEMICAL_ACCURACY
-        needed = 1 if isinstance(data.recipe.objective, SampledSpaceEnergy) else NOISY_STREAK
+        needed = NOISY_STREAK if driver.stages[driver.stepped].objective.noisy else 1
         for name, level in levels.items():
             if level is None or energy > level:
                 self._streaks.pop(name, None)
@@ -134,8 +145,13 @@ class Recorder(Callback):
             self._bar.close()
 
     def state_dict(self) -> dict[str, Any]:
-        return {"lowest": self.lowest, "reached": self.reached, "streaks": self._streaks}
+        return {
+            "lowest": self.lowest,
+            "reached": self.reached,
+            "streaks": self._streaks,
+            "latest": self._latest,
+        }
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.lowest, self.reached = state_dict["lowest"], state_dict["reached"]
-        self._streaks = state_dict["streaks"]
+        self._streaks, self._latest = state_dict["streaks"], state_dict.get("latest", {})

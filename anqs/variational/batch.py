@@ -1,7 +1,9 @@
-"""What the DataModule hands to a step."""
+"""The strings of one step, as a source hands them out and as an objective receives them."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,28 +12,11 @@ from anqs.ansatz.base import CHUNK_STRINGS, Ansatz, as_complex
 from anqs.ansatz.tree import PrefixTree
 from anqs.core.shards import Shards
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.subspace.matrix import Subspace
-
-# Below this size the eigenvector is sought from a start that overlaps every low root.
-THOROUGH_SIZE = 4000
+from anqs.subspace.strings import DeterminantSet
 
 
-@dataclass(frozen=True, eq=False)
-class Target:
-    """The lowest eigenpair of H within a set."""
-
-    energy: float
-    vector: np.ndarray
-
-
-class StringSet:
-    """Distinct strings in tree order, and what is derived from them when first needed.
-
-    Attributes:
-        psi: the amplitudes that the network last gave; a minibatch updates only its own.
-        energy: the objective's estimate when all the strings were last evaluated.
-        guess: where the search for the eigenvector starts; by default at `psi`.
-    """
+class StringSet(DeterminantSet):
+    """A set of strings on which a network is evaluated."""
 
     def __init__(
         self,
@@ -41,53 +26,13 @@ class StringSet:
         shards: Shards,
         guess: np.ndarray | None = None,
     ) -> None:
-        self.bits, self.ansatz, self.hamiltonian, self.shards = bits, ansatz, hamiltonian, shards
-        self.guess = guess
-        self.psi = np.zeros(len(bits), complex)
-        self.energy = 0.0
-        self.own_rows = shards.rows(len(bits))
-
-    def __len__(self) -> int:
-        return len(self.bits)
+        super().__init__(bits, hamiltonian, shards, guess)
+        self.ansatz, self.own_rows = ansatz, shards.rows(len(bits))
 
     @cached_property
     def tree(self) -> PrefixTree:
         """Of this rank's strings."""
         return PrefixTree.of(self.bits[self.own_rows], self.ansatz.masks)
-
-    @cached_property
-    def subspace(self) -> Subspace:
-        return Subspace(self.hamiltonian, self.bits, self.shards)
-
-    def release_matrix(self) -> None:
-        vars(self).pop("subspace", None)
-
-    @cached_property
-    def target(self) -> Target:
-        start = self.psi if self.guess is None else self.guess
-        return self.diagonalise(start, thorough=len(self) <= THOROUGH_SIZE)
-
-    def diagonalise(self, start: np.ndarray, thorough: bool) -> Target:
-        if not thorough:
-            return Target(*self.subspace.lowest(start, 3e-4))
-        start = start / np.linalg.norm(start)
-        lowest = np.argsort(self.subspace.diagonal, kind="stable")[:64]
-        start[lowest] += 0.02 * np.random.default_rng(0).normal(size=len(lowest))
-        return Target(*self.subspace.lowest(start, 3e-5))
-
-    @cached_property
-    def typical_excitation(self) -> float:
-        """The mean of H_xx - E beyond the leading string: the problem's own energy scale."""
-        weights = np.abs(self.target.vector) ** 2
-        weights[weights.argmax()] = 0
-        total = weights @ np.maximum(self.subspace.diagonal - self.target.energy, 0)
-        return float(total / weights.sum()) if total > 0 else self.hamiltonian.energy_scale
-
-    @cached_property
-    def costs(self) -> np.ndarray:
-        """Roughly the energy that a squared error in each amplitude costs."""
-        excitations = np.maximum(self.subspace.diagonal - self.target.energy, 0)
-        return (excitations + self.typical_excitation) / 2
 
     @torch.no_grad()
     def evaluate(self) -> np.ndarray:
@@ -98,11 +43,40 @@ class StringSet:
             own = as_complex(self.ansatz(self.tree))
         return self.shards.assemble(own, self.own_rows, len(self))
 
+    def evaluated(self, psi: np.ndarray, energy: float = 0.0) -> "EvaluatedSet":
+        strings = self
+        if self.guess is None:
+            strings = copy(self)
+            strings.guess = psi
+        psi.flags.writeable = False
+        return EvaluatedSet(strings, psi, energy)
+
+
+@dataclass(frozen=True, eq=False)
+class EvaluatedSet:
+    """A `StringSet`, whose attributes it has, with the network's amplitudes. It never changes.
+
+    Attributes:
+        psi: complex, not normalised. After a minibatch only the minibatch's own are current.
+        energy: the objective's estimate when all the strings were last evaluated.
+    """
+
+    strings: StringSet
+    psi: np.ndarray
+    energy: float
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "strings"), name)
+
+    def __len__(self) -> int:
+        return len(self.psi)
+
 
 class Batch:
     """The strings whose gradient one step takes.
 
     Attributes:
+        strings: a `StringSet`; an objective gets an `EvaluatedSet`, which has `psi` too.
         rows: their positions in `strings`; all of them unless this is a minibatch.
         inverse_chance: 1 / the probability with which each was picked for the minibatch.
         born_weights: n / (samples kept), if the strings are this step's draw from |psi|^2.
@@ -111,13 +85,13 @@ class Batch:
 
     def __init__(
         self,
-        strings: StringSet,
+        strings: StringSet | EvaluatedSet,
         rows: np.ndarray | None = None,
         inverse_chance: np.ndarray | float = 1.0,
         born_weights: np.ndarray | None = None,
         measured: bool = True,
     ) -> None:
-        self.strings = strings
+        self.strings: Any = strings
         self.is_whole = rows is None
         self.rows = np.arange(len(strings)) if rows is None else rows
         self.inverse_chance = inverse_chance
@@ -131,3 +105,9 @@ class Batch:
         if self.is_whole:
             return self.strings.tree
         return PrefixTree.of(self.strings.bits[self.rows[self.own]], self.strings.ansatz.masks)
+
+    def on(self, strings: EvaluatedSet) -> "Batch":
+        """The same batch, with amplitudes."""
+        batch = copy(self)
+        batch.strings = strings
+        return batch

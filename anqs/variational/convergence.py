@@ -1,8 +1,9 @@
-"""The stages of a run and its stopping rule. No reference energy enters."""
+"""The course of the learning rate, and the stopping rule. No reference energy enters."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from anqs.errors import require, require_integer, require_number
 
@@ -54,6 +55,7 @@ class Plan:
 
     Attributes:
         history: (step, lowest energy so far), whenever that fell.
+        start: the run's step at which the rule began. The other attributes count from there.
     """
 
     rule: Convergence | None
@@ -61,28 +63,37 @@ class Plan:
     anneal_from: int | None = None
     anneal_steps: int = 1
     history: list[list[float]] = field(default_factory=list)
+    start: int = 0
+
+    def position(self) -> dict[str, Any]:
+        names = ("anneal_from", "anneal_steps", "history", "start")
+        return {name: getattr(self, name) for name in names}
 
     def _annealed(self, step: int) -> float:
         if self.rule is None or self.anneal_from is None:
             return 0.0
-        return (step - self.anneal_from) / self.anneal_steps
+        return (step - self.start - self.anneal_from) / self.anneal_steps
 
     def learning_rate_factor(self, step: int) -> float:
         if self.rule is None:
             return 1.0
-        warm_up = (step + 1) / self.rule.warmup_steps
-        decay = (self.rule.hold_steps / (step + 1)) ** self.rule.decay_power
+        warm_up = (step - self.start + 1) / self.rule.warmup_steps
+        decay = (self.rule.hold_steps / (step - self.start + 1)) ** self.rule.decay_power
         return min(warm_up, 1, decay) * max(1 - self._annealed(step), 0)
 
+    def is_past(self, step: int, share: float) -> bool:
+        """Whether more than this share of the annealing is done."""
+        return self._annealed(step) > share or self.is_finished(step)
+
     def is_fitting(self, step: int) -> bool:
-        return self.rule is None or self._annealed(step) <= 1 - self.rule.energy_share
+        return self.rule is None or not self.is_past(step, 1 - self.rule.energy_share)
 
     def is_finished(self, step: int) -> bool:
         return self._annealed(step) >= 1
 
     def observe(self, step: int, energy: float, best_possible: float | None, settled: bool) -> None:
         """Take note of the energy after `step` steps; `best_possible` is the set's eigenvalue."""
-        rule = self.rule
+        rule, step = self.rule, step - self.start
         if rule is None or self.anneal_from is not None:
             return
         if not self.history or energy < self.history[-1][1]:

@@ -1,6 +1,6 @@
 """The energy of the whole network in the sector, not only on the set that it was trained on."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,10 +8,32 @@ from anqs.ansatz.base import Ansatz
 from anqs.core.shards import Shards
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.sampling.local_energy import LocalEnergies
-from anqs.sampling.samplers import BinomialSampler
+from anqs.sampling.samplers import BinomialSampler, Samples
 
 EXACT_SIZE = 60_000
 SAMPLE_COUNTS = tuple(10**power for power in range(8, 1, -1))
+
+
+class Expectation(NamedTuple):
+    """A mean over samples, its standard error, and the variance of the local values.
+
+    They are NaN if fewer than two samples stayed in the sector.
+    """
+
+    value: float
+    error: float
+    variance: float
+
+
+def monte_carlo(local_energies: LocalEnergies, samples: Samples) -> Expectation:
+    """The paper's Eq. 4, over the samples that pruning kept."""
+    kept = int(samples.counts.sum())
+    if kept < 2:
+        return Expectation(np.nan, np.nan, np.nan)
+    values = local_energies(samples.bits, local_energies.ansatz.log_psi(samples.bits)).real
+    value = samples.counts @ values / kept
+    variance = samples.counts @ (values - value) ** 2 / (kept - 1)
+    return Expectation(float(value), float(np.sqrt(variance / kept)), float(variance))
 
 
 def network_energy(
@@ -45,8 +67,5 @@ def network_energy(
     kept = int(samples.counts.sum())
     if kept < 2:
         return {"value": None, "error": None, "method": "no samples in the sector"}
-    local_energies = LocalEnergies(hamiltonian, ansatz, shards, memory_share)
-    values = local_energies(samples.bits, ansatz.log_psi(samples.bits)).real
-    value = samples.counts @ values / kept
-    error = np.sqrt(samples.counts @ (values - value) ** 2 / kept / (kept - 1))
-    return {"value": float(value), "error": float(error), "method": "monte_carlo", "samples": kept}
+    found = monte_carlo(LocalEnergies(hamiltonian, ansatz, shards, memory_share), samples)
+    return {"value": found.value, "error": found.error, "method": "monte_carlo", "samples": kept}

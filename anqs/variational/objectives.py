@@ -5,6 +5,7 @@ A derivative is complex: the real part is by log |psi|, and the imaginary part b
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from anqs.variational.batch import Batch
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """The energy, the variance of the local energy, and the derivative for each string."""
+
     energy: float
     variance: float
     derivative: np.ndarray
@@ -32,13 +35,37 @@ def energy_gradient(weights: np.ndarray, local_energies: np.ndarray) -> Estimate
 
 
 class Objective(ABC):
-    """What a step minimises. `batch.strings.psi` holds the current amplitudes."""
+    """What a step minimises. Subclass it and write `__call__`.
+
+    Attributes:
+        noisy: whether its energy can fall below the exact one by chance.
+    """
+
+    noisy: ClassVar[bool] = True
 
     @abstractmethod
     def __call__(
         self, batch: Batch, log_psi: np.ndarray, local_energies: LocalEnergies
     ) -> Estimate:
-        """The energy and the derivatives for the rows of the batch."""
+        """The estimate for the rows of the batch.
+
+        Args:
+            batch: `batch.strings` has the set's `bits`, its amplitudes `psi` and H as `subspace`.
+            log_psi: complex, of the rows.
+            local_energies: call it with bits and their log psi for untruncated local energies.
+        """
+
+    def for_step(
+        self,
+        batch: Batch,
+        log_psi: np.ndarray,
+        local_energies: LocalEnergies,
+        whole: Estimate | None,
+    ) -> np.ndarray:
+        """The derivative that a step descends; `whole` is its estimate on the whole set, if any."""
+        if whole is None:
+            return self(batch, log_psi, local_energies).derivative
+        return whole.derivative[batch.rows] * batch.inverse_chance
 
 
 def _leak_derivative(batch: Batch, weight: float) -> np.ndarray:
@@ -82,6 +109,7 @@ class SampledSpaceEnergy(Objective):
     """
 
     leak_weight: float = 0.5
+    noisy: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         require_number("objective.leak_weight", self.leak_weight, 0)
@@ -128,3 +156,23 @@ class EigenvectorFit:
         turns *= np.exp(-1j * np.angle((scale * turns).sum()))
         phase = 2 * scale * costs * wanted * np.angle(turns)
         return modulus + 1j * phase + scale * _leak_derivative(batch, self.leak_weight)
+
+
+@dataclass(frozen=True)
+class Fitted(Objective):
+    """The objective of the fit stage: it descends `fit`, and `measure` only gives the energy."""
+
+    fit: EigenvectorFit
+    measure: Objective
+
+    @property
+    def noisy(self) -> bool:  # type: ignore[override]
+        return self.measure.noisy
+
+    def __call__(
+        self, batch: Batch, log_psi: np.ndarray, local_energies: LocalEnergies
+    ) -> Estimate:
+        return self.measure(batch, log_psi, local_energies)
+
+    def for_step(self, batch: Batch, *_: object) -> np.ndarray:
+        return self.fit.derivative(batch)

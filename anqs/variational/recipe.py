@@ -1,9 +1,8 @@
-"""A recipe: ansatz, sampler, objective and optimiser as a set, each replaceable alone."""
+"""A recipe: a network, a sampler and an optimiser, and the stages that they go through."""
 
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields, is_dataclass
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
 from typing import Any
 
 import torch
@@ -11,26 +10,37 @@ import torch
 from anqs.ansatz.base import Ansatz
 from anqs.ansatz.complex_nade import ComplexNADE
 from anqs.ansatz.real_nade import RealNADE
+from anqs.errors import require
 from anqs.sampling.samplers import BinomialSampler, Sampler
 from anqs.sampling.schedule import Schedule
 from anqs.subspace.selection import Selection
 from anqs.variational.convergence import Convergence
-from anqs.variational.objectives import EigenvectorFit, LocalEnergy, Objective, SampledSpaceEnergy
+from anqs.variational.description import describe
+from anqs.variational.objectives import (
+    EigenvectorFit,
+    Fitted,
+    LocalEnergy,
+    Objective,
+    SampledSpaceEnergy,
+)
 from anqs.variational.optimisers.soap import SOAP
+from anqs.variational.sources import FreshSamples
+from anqs.variational.stages import Stage
 
 PAPER_STEPS = 30_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """The defaults are `recipe=fast`.
+    """The defaults are `recipe=fast`. Each part can be replaced alone, and `stages` follows.
 
     Attributes:
         ansatz: an `Ansatz` subclass, or a `functools.partial` of one that sets its options.
         selection: None draws a fresh set at every step, as the paper does.
-        fit: the objective of the first stage; None minimises the energy from the start.
+        fit: the objective of a stage that comes before that of `objective`, or None.
         optimizer: called with the parameters.
         convergence: None keeps the learning rate constant and runs to `max_steps`.
+        opening: a stage, or several, that come before those which the other parts make.
     """
 
     ansatz: Callable[..., Ansatz] = RealNADE
@@ -41,6 +51,7 @@ class Recipe:
     fit: EigenvectorFit | None = field(default_factory=EigenvectorFit)
     optimizer: Callable[..., torch.optim.Optimizer] = SOAP
     convergence: Convergence | None = field(default_factory=Convergence)
+    opening: Stage | Sequence[Stage] | None = None
 
     @classmethod
     def paper(cls) -> "Recipe":
@@ -54,31 +65,28 @@ class Recipe:
             convergence=None,
         )
 
+    @cached_property
+    def _opening(self) -> list[Stage]:
+        stages = self.opening if isinstance(self.opening, Sequence) else [self.opening]
+        for stage in stages if self.opening is not None else ():
+            require(isinstance(stage, Stage), f"opening takes anqs.Stage objects, not {stage!r}.")
+        return [stage for stage in stages if stage is not None]
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        rule, stages = self.convergence, list(self._opening)
+        stage = partial(Stage, source=self.selection or FreshSamples(), convergence=rule)
+        if self.fit is not None:
+            until = 1 - rule.energy_share if rule else 1.0
+            stages.append(
+                stage(name="fit", objective=Fitted(self.fit, self.objective), until=until)
+            )
+        name = "energy" if self.selection or self.fit else "vmc"
+        return [*stages, stage(name=name, objective=self.objective)]
+
     def describe(self) -> dict[str, Any]:
         """Each part's class and options, as plain values."""
-        return {part.name: _describe(getattr(self, part.name)) for part in fields(self)}
-
-
-def _describe(part: Any) -> dict[str, Any]:
-    if part is None:
-        return {"kind": None}
-    maker: Any
-    if is_dataclass(part):
-        maker, options = type(part), {f.name: getattr(part, f.name) for f in fields(part)}
-    elif callable(part) and not isinstance(part, Objective | Sampler):
-        maker = part.func if isinstance(part, partial) else part
-        parameters = inspect.signature(maker).parameters.values()
-        options = {p.name: p.default for p in parameters if p.default is not p.empty}
-        options |= part.keywords if isinstance(part, partial) else {}
-    else:
-        maker, options = type(part), {}
-    plain = {name: _plain(value) for name, value in options.items()}
-    return {"kind": getattr(maker, "__name__", type(maker).__name__), **plain}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    return getattr(value, "__name__", type(value).__name__)
+        parts = {part.name: describe(getattr(self, part.name)) for part in fields(self)}
+        opening = {str(number): describe(stage) for number, stage in enumerate(self._opening)}
+        names = " ".join(stage.name for stage in self._opening)
+        return parts | {"opening": {"kind": names or None, **opening}}

@@ -1,0 +1,41 @@
+"""Checkpoints of earlier format versions, brought up to date as they are read."""
+
+import math
+from typing import Any
+
+_FEED = "SamplingDataModule"
+
+
+def _stages_as_a_list(checkpoint: dict[str, Any]) -> None:
+    """1 to 2: the plan, the clock and the amplitudes pass from the DataModule to the driver."""
+    if _FEED not in checkpoint:
+        return
+    feed, settings = checkpoint[_FEED], checkpoint["anqs"]["settings"]
+    plan = {name: feed.pop(name) for name in ("anneal_from", "anneal_steps", "history")}
+    supply = feed.pop("working_set") or {}
+    feed.update(position=0, supply=supply)
+    ends = []
+    if settings["fit"]["kind"] and settings["convergence"]["kind"] and plan["anneal_from"]:
+        share = 1 - settings["convergence"]["energy_share"]
+        last = plan["anneal_from"] + math.floor(share * plan["anneal_steps"]) + 1
+        if feed["step"] >= last:
+            # Version 1 kept no record of stages: the time is divided by steps, the energy unknown.
+            seconds = sum(feed["seconds"].values()) * last / feed["step"]
+            ends = [{"name": "fit", "step": last, "seconds": seconds, "energy": None}]
+    checkpoint["driver"] = {
+        "ends": ends,
+        "plan": plan,
+        "seconds": feed.pop("seconds"),
+        "amplitudes": supply and {name: supply.pop(name) for name in ("psi", "energy")},
+    }
+    settings.update(opening={"kind": None}, cap={"kind": None})
+
+
+_FROM_VERSION = {1: _stages_as_a_list}
+
+
+def migrate(checkpoint: dict[str, Any]) -> dict[str, Any]:
+    while (version := checkpoint["format_version"]) in _FROM_VERSION:
+        _FROM_VERSION[version](checkpoint)
+        checkpoint["format_version"] = version + 1
+    return checkpoint

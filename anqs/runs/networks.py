@@ -1,0 +1,91 @@
+"""The network in a checkpoint. Nothing is imported on a checkpoint's word."""
+
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import torch
+
+import anqs.ansatz.complex_nade
+import anqs.ansatz.real_nade  # noqa: F401  (Defining a subclass is what registers it.)
+from anqs.ansatz.base import Ansatz
+from anqs.core.bits import pack
+from anqs.errors import InputError
+from anqs.symmetry.pruning import Pruning
+from anqs.systems.problem import Problem
+from anqs.variational.description import options_of, plain
+
+
+def named_options(ansatz: Callable[..., Ansatz]) -> list[str]:
+    """The options that are stored only by their name, such as a class or a function."""
+    return [name for name, value in options_of(ansatz)[1].items() if not _is_plain(value)]
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    if isinstance(value, Mapping):
+        return all(isinstance(key, str) and _is_plain(entry) for key, entry in value.items())
+    return plain(value) is value
+
+
+def ansatz_weights(checkpoint: Mapping[str, Any]) -> dict[str, Any]:
+    return {name.removeprefix("ansatz."): value for name, value in checkpoint["state_dict"].items()}
+
+
+def _find(name: Any, kind: type) -> Any:
+    """The layer or function of this name, beside the ansatz or among PyTorch's."""
+    if isinstance(name, list):
+        return [_find(entry, kind) for entry in name]
+    if not isinstance(name, str):
+        return name
+    own = getattr(sys.modules[kind.__module__], name, None)
+    if getattr(own, "__module__", None) == kind.__module__:
+        return own
+    for place in (torch.nn, torch.nn.functional):
+        if callable(getattr(place, name, None)):
+            return getattr(place, name)
+    raise LookupError(name)
+
+
+def _options(kind: type, header: Mapping[str, Any]) -> dict[str, Any]:
+    options = {key: value for key, value in header["settings"]["ansatz"].items() if key != "kind"}
+    defaults = options_of(kind)[1]
+    # Format version 1 does not say which options are names.
+    unsure = [name for name, value in options.items() if isinstance(value, str)]
+    unsure = [name for name in unsure if not isinstance(defaults.get(name), str)]
+    for name in header.get("named_options", unsure):
+        if name in defaults and plain(defaults[name]) == options[name]:
+            del options[name]
+        elif "named_options" in header:
+            options[name] = _find(options[name], kind)
+        else:
+            with suppress(LookupError):
+                options[name] = _find(options[name], kind)
+    return options
+
+
+def stored_network(
+    checkpoint: Mapping[str, Any], problem: Problem, ansatz: Callable[..., Ansatz] | None = None
+) -> Ansatz | None:
+    """None if its class is not imported, or its options cannot be made again from their names."""
+    header = checkpoint["anqs"]
+    arguments = problem.sector, Pruning(**header["settings"]["pruning"]), problem.reference
+    kind = Ansatz.kinds.get(header["settings"]["ansatz"]["kind"])
+    try:
+        if ansatz is not None:
+            network = ansatz(*arguments)
+        elif kind is None:
+            return None
+        else:
+            options = _options(kind, header)
+            network = kind(*arguments, **options)
+        network.load_state_dict(ansatz_weights(checkpoint))
+        # An instance comes back as its class, which shows only when the network is used.
+        network.log_psi(pack(problem.reference[None]))
+    except Exception as error:  # Whatever a user's constructor raises.
+        if ansatz is not None:
+            raise InputError(f"That ansatz does not fit the stored weights: {error}") from error
+        return None
+    return network

@@ -1,0 +1,50 @@
+"""What a user asks of `solve`, and the settings by which a stored run is recognised."""
+
+import os
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from anqs.chemistry import Molecule
+from anqs.core.cache import content_hash
+from anqs.errors import require_integer, require_number
+from anqs.runs.result import Result
+from anqs.symmetry.pruning import Pruning
+from anqs.systems.problem import SymmetrySet
+from anqs.systems.system import System
+from anqs.variational.evaluation import Evaluation
+from anqs.variational.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `solve` that decide the result."""
+
+    system: System | Molecule | None
+    recipe: Recipe
+    pruning: Pruning
+    symmetry: SymmetrySet
+    seed: int
+    spin_penalty: float
+    init_from: Result | str | os.PathLike[str] | None
+    evaluation: Evaluation
+
+    def __post_init__(self) -> None:
+        require_integer("seed", self.seed, 0)
+        require_number("spin_penalty", self.spin_penalty, 0)
+
+    def settings(self, system: System) -> dict[str, Any]:
+        return {
+            "system": dict(system.description),
+            "symmetry": self.symmetry.describe(system.n_qubits),
+            "pruning": asdict(self.pruning),
+            "seed": int(self.seed),
+            "spin_penalty": self.spin_penalty,
+            "init_from": self._start(),
+            **self.recipe.describe(),
+            "evaluation": asdict(self.evaluation),
+        }
+
+    def _start(self) -> str | None:
+        if isinstance(self.init_from, Result):
+            return f"result {content_hash({'psi': self.init_from.psi})[:12]}"
+        return None if self.init_from is None else os.path.normpath(str(self.init_from))

@@ -1,0 +1,130 @@
+"""The three parts of `solve`: prepare, train and evaluate."""
+
+import uuid
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from pytorch_lightning.loggers import Logger
+
+from anqs.core.bits import pack
+from anqs.core.memory import MemoryBudget
+from anqs.errors import AnqsWarning, InputError, StorageError
+from anqs.runs.continuation import require_same_run, take_weights
+from anqs.runs.directory import RunDirectory
+from anqs.runs.networks import named_options
+from anqs.runs.request import Request
+from anqs.runs.result import Result, finished_run
+from anqs.runs.summary import summarise
+from anqs.symmetry.pruning import Pruning
+from anqs.systems.problem import Problem
+from anqs.systems.system import System
+from anqs.training.checkpoints import Checkpointing
+from anqs.training.data import SamplingDataModule
+from anqs.training.fit import Training
+from anqs.training.options import is_rank_zero, local_processes
+from anqs.variational.recipe import Recipe
+from anqs.variational.state import make_network
+
+
+def make_sampling(
+    problem: Problem,
+    recipe: Recipe,
+    pruning: Pruning,
+    seed: int,
+    spin_penalty: float,
+    memory: MemoryBudget,
+) -> SamplingDataModule:
+    hamiltonian = problem.system.model.penalised(spin_penalty)
+    if recipe.selection is not None:
+        size = min(recipe.selection.initial, recipe.selection.max_determinants, problem.sector.size)
+        row = hamiltonian.count_connections(pack(problem.reference[None]))[0]
+        memory.require_room(size, size * min(size, row))
+    network = make_network(recipe.ansatz, problem, pruning, seed)
+    return SamplingDataModule(network, hamiltonian, recipe, memory, seed)
+
+
+class Calculation:
+    """Making it prepares the run, or takes up the stored one. All that can be refused is, by then.
+
+    Attributes:
+        finished: the stored result, if there is nothing left to do.
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        folder: RunDirectory,
+        options: Mapping[str, Any],
+        checkpointing: Checkpointing | None,
+        memory_gb: float | None,
+        progress: bool,
+    ) -> None:
+        self.request, self.folder, saved = request, folder, folder.read_checkpoint()
+        stored = Problem.from_state(saved["anqs"]["problem"]) if saved else None
+        if request.system is not None:
+            system = System.of(request.system)
+        elif stored is not None:
+            system = stored.system
+        else:
+            raise InputError(f"There is no checkpoint to resume in {folder.path}.")
+        memory = MemoryBudget.of(system, memory_gb, local_processes(options))
+        self.settings = request.settings(system)
+        if saved:
+            require_same_run(saved["anqs"]["settings"], self.settings, folder.path)
+            self.settings["init_from"] = saved["anqs"]["settings"].get("init_from")
+        self.problem = problem = stored or Problem.of(system, request.symmetry)
+        self.run_id = saved["anqs"]["run_id"] if saved else uuid.uuid4().hex[:12]
+        data = make_sampling(
+            problem, request.recipe, request.pruning, request.seed, request.spin_penalty, memory
+        )
+        saving = folder.path, checkpointing or Checkpointing(), self._header
+        self.training = Training(
+            data, problem.references, options, *saving, progress, problem.system.hamiltonian
+        )
+        self.finished = self._take_up(saved) if saved else None
+        if request.init_from is not None and not saved:
+            take_weights(data.ansatz, request.init_from)
+        if not self.training.has_ended():
+            _ = self.training.trainer
+
+    def _header(self) -> dict[str, Any]:
+        return {
+            "problem": self.problem.to_state(),
+            "settings": self.settings,
+            "run_id": self.run_id,
+            "named_options": named_options(self.request.recipe.ansatz),
+        }
+
+    def _take_up(self, saved: dict[str, Any]) -> Result | None:
+        self.training.load(saved)
+        if self.folder.path and self.training.has_ended():
+            with suppress(StorageError):
+                result = finished_run(self.folder.path, saved, self.request.recipe.ansatz)
+                wanted = self.settings["evaluation"]
+                if result.summary["settings"].get("evaluation", wanted) == wanted:
+                    return result
+        return None
+
+    def train(self, logger: Logger | None) -> None:
+        for note in self.problem.system.model.notes if is_rank_zero() else ():
+            warnings.warn(note, AnqsWarning, stacklevel=3)
+        if not self.training.has_ended():
+            self.training.run(logger, self.folder.resuming)
+
+    def evaluate(self, threads: int) -> Result:
+        feed, system = self.training.data.feed, self.problem.system
+        state, strings = feed.state, feed.supply.final_strings(feed)
+        feed.release_matrix()
+        psi, figures = self.request.evaluation(
+            system,
+            state.hamiltonian,
+            state.network,
+            strings.bits,
+            self.request.seed,
+            state.shards,
+            state.memory_share,
+        )
+        summary = summarise(self.problem, self.training, figures, self.settings, threads)
+        return Result(summary, self.problem, strings.bits, psi, state.network, self.folder.path)

@@ -1,0 +1,136 @@
+"""Takes a state through a recipe's stages. It owns the optimiser, its rate and the clock."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any
+
+from torch import Tensor
+
+from anqs.core.stopwatch import Stopwatch
+from anqs.errors import TrainingError, settings_of
+from anqs.hamiltonian.base import Hamiltonian
+from anqs.variational.batch import Batch, EvaluatedSet
+from anqs.variational.convergence import Plan
+from anqs.variational.evaluation import energy_on
+from anqs.variational.feed import Feed
+from anqs.variational.objectives import Estimate, squared
+from anqs.variational.stages import Stage
+
+
+class Driver:
+    """`step()` is one VMC iteration. Lightning calls its parts, `loss` and `update`.
+
+    Args:
+        reported: the operator whose energy a stage records, if not the one trained on.
+
+    Attributes:
+        estimate: the energy before the latest step; None if that step did not measure it.
+        strings: the latest step's set, with its amplitudes.
+        stepped: the number of the stage that took the latest step.
+        ends: name, step, seconds and energy at which each earlier stage ended.
+    """
+
+    def __init__(self, feed: Feed, reported: Hamiltonian | None = None) -> None:
+        self.feed, self.stages, self.reported = feed, feed.recipe.stages, reported
+        with settings_of("optimizer"):
+            self.optimizer = feed.recipe.optimizer(feed.state.network.parameters())
+        self.learning_rates = [group["lr"] for group in self.optimizer.param_groups]
+        self.stopwatch = feed.stopwatch = Stopwatch()
+        self.estimate: Estimate | None = None
+        self.strings: EvaluatedSet | None = None
+        self.ends: list[dict[str, Any]] = []
+        self.stepped = 0
+        self._make_plan()
+
+    @property
+    def stage(self) -> Stage:
+        return self.stages[len(self.ends)]
+
+    @property
+    def is_finished(self) -> bool:
+        return self.plan.is_finished(self.feed.step)
+
+    def step(self, batch: Batch | None = None) -> None:
+        """For one process."""
+        chosen = batch or self.feed.next_batch()
+        self.optimizer.zero_grad()
+        self.update(self.optimizer, lambda: self.backward(self.loss(chosen)))
+
+    def loss(self, batch: Batch) -> Tensor:
+        state, self.stepped = self.feed.state, len(self.ends)
+        try:
+            loss = state.loss(batch, self.stage.objective, self.strings, self.stopwatch)
+        except TrainingError as error:
+            raise TrainingError(f"{str(error).rstrip('.')} at step {self.feed.step}.") from error
+        self.estimate, self.strings = loss.estimate, loss.strings
+        if loss.strings is not None and hasattr(self.optimizer, "observe"):
+            weights = batch.born_weights
+            weights = squared(loss.strings.psi) if weights is None else weights
+            self.optimizer.observe(state.network, loss.strings.bits, weights)
+        return loss.surrogate
+
+    def backward(self, loss: Tensor, *args: Any, **kwargs: Any) -> None:
+        with self.stopwatch("network"):
+            loss.backward(*args, **kwargs)
+
+    def update(self, optimizer: Any, compute_gradient: Callable[[], Any]) -> None:
+        """Step at the plan's rate, then go on to the next stage if this one has ended."""
+        step = self.feed.step
+        factor = self.plan.learning_rate_factor(step - 1)
+        for group, rate in zip(optimizer.param_groups, self.learning_rates, strict=True):
+            group["lr"] = factor * rate
+        with self.stopwatch("optimizer"):
+            optimizer.step(closure=self.stopwatch("other")(compute_gradient))
+        if self.estimate is not None:
+            self.plan.observe(step, float(self.estimate.energy), *self.feed.supply.progress())
+        while len(self.ends) + 1 < len(self.stages) and self.plan.is_past(step, self.stage.until):
+            self._next_stage()
+
+    def _next_stage(self) -> None:
+        feed, ended = self.feed, self.stage
+        energy = energy_on(feed.supply.final_strings(feed), self.reported)
+        self.ends.append(self._end(energy))
+        if not self.stage.continues(ended):
+            feed.open(len(self.ends))
+            self._make_plan(start=feed.step)
+
+    def _make_plan(self, **position: Any) -> None:
+        scale = self.feed.state.hamiltonian.energy_scale
+        self.plan = self.feed.plan = Plan(self.stage.convergence, scale, **position)
+
+    def _end(self, energy: float) -> dict[str, Any]:
+        step, seconds = self.feed.step, sum(self.stopwatch.seconds.values())
+        return {"name": self.stage.name, "step": step, "seconds": seconds, "energy": energy}
+
+    def records(self, energy: float) -> list[dict[str, Any]]:
+        """Name, steps, seconds and energy of each stage that took a step; the last has `energy`."""
+        ends = [*self.ends, self._end(energy)]
+        return [
+            {
+                "name": end["name"],
+                "steps": end["step"] - start["step"],
+                "seconds": end["seconds"] - start["seconds"],
+                "energy": end["energy"],
+            }
+            for start, end in zip([{"step": 0, "seconds": 0.0}, *ends], ends, strict=False)
+            if end["step"] > start["step"]
+        ]
+
+    def state_dict(self) -> dict[str, Any]:
+        # Only minibatches of a working set build on the amplitudes of earlier steps.
+        known = self.strings if self.feed.working_set else None
+        return {
+            "ends": self.ends,
+            "plan": self.plan.position(),
+            "seconds": self.stopwatch.seconds,
+            "amplitudes": known and {"psi": known.psi, "energy": known.energy},
+        }
+
+    def load_state_dict(self, saved: dict[str, Any]) -> None:
+        """After the feed's."""
+        saved, working_set = deepcopy(saved), self.feed.working_set
+        self.ends, self.stopwatch.seconds = saved["ends"], saved["seconds"]
+        self._make_plan(**saved["plan"])
+        self.strings = None
+        if working_set and saved["amplitudes"]:
+            self.strings = working_set.strings.evaluated(**saved["amplitudes"])
