@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import torch
 
 import anqs.ansatz.complex_nade
 import anqs.ansatz.real_nade  # noqa: F401  (Defining a subclass is what registers it.)
 from anqs.ansatz.base import Ansatz
-from anqs.core.bits import pack
-from anqs.errors import InputError
+from anqs.errors import InputError, require
+from anqs.subspace.proposals import largest
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem
 from anqs.variational.description import options_of, plain
@@ -66,8 +67,19 @@ def _options(kind: type, header: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
+def _require_amplitudes(network: Ansatz, bits: np.ndarray, psi: np.ndarray) -> None:
+    """A name can bring back another object than it stood for: a layer's class for the layer."""
+    rows = largest(np.abs(psi), 64)
+    log_psi = network.log_psi(bits[rows])
+    found = psi[rows[0]] * np.exp(log_psi - log_psi[0])
+    require(np.allclose(found, psi[rows], atol=1e-3 * abs(found[0])), "the amplitudes differ")
+
+
 def stored_network(
-    checkpoint: Mapping[str, Any], problem: Problem, ansatz: Callable[..., Ansatz] | None = None
+    checkpoint: Mapping[str, Any],
+    problem: Problem,
+    ansatz: Callable[..., Ansatz] | None = None,
+    state: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Ansatz | None:
     """None if its class is not imported, or its options cannot be made again from their names."""
     header = checkpoint["anqs"]
@@ -82,8 +94,8 @@ def stored_network(
             options = _options(kind, header)
             network = kind(*arguments, **options)
         network.load_state_dict(ansatz_weights(checkpoint))
-        # An instance comes back as its class, which shows only when the network is used.
-        network.log_psi(pack(problem.reference[None]))
+        if state is not None and not type(network).__module__.startswith("anqs."):
+            _require_amplitudes(network, *state)
     except Exception as error:  # Whatever a user's constructor raises.
         if ansatz is not None:
             raise InputError(f"That ansatz does not fit the stored weights: {error}") from error

@@ -163,5 +163,5 @@ def finished_run(
     except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
         raise StorageError(f"Cannot read {path}: {error}") from error
     psi = amplitudes * model.strings(bits)[1]
-    network = stored_network(checkpoint, problem, ansatz)
+    network = stored_network(checkpoint, problem, ansatz, (bits, psi))
     return Result(summary, problem, bits, psi, network, directory)

@@ -65,6 +65,15 @@ class SamplingDataModule(LightningDataModule):
         # Bit strings stay with the kernels on the CPU; the ansatz moves what it needs.
         return batch
 
+    def next_batch(self) -> Batch:
+        return self.feed.next_batch()
+
+    def share(self, shards: Shards) -> None:
+        self.feed.share(shards)
+
+    def release_matrix(self) -> None:
+        self.feed.release_matrix()
+
     def state_dict(self) -> dict[str, Any]:
         return self.feed.state_dict()
 

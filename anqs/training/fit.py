@@ -20,6 +20,8 @@ from anqs.training.checkpoints import AtomicCheckpointIO, Checkpointing, Supervi
 from anqs.training.data import SamplingDataModule
 from anqs.training.metrics import Recorder
 from anqs.training.module import VMCModule
+from anqs.training.options import is_rank_zero as is_rank_zero
+from anqs.training.options import local_processes as local_processes
 from anqs.training.options import limits, make_trainer
 from anqs.variational.feed import Feed
 

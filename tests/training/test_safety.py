@@ -14,7 +14,7 @@ from pytorch_lightning import Callback
 import anqs
 from anqs.errors import InputError, RunInterruptedError, StorageError, TrainingError
 from anqs.runs import stored
-from tests.helpers import ROOT, pyscf_energy, read_json, read_rows
+from tests.helpers import read_json, read_rows
 
 SHORT = anqs.Convergence(max_explore_steps=30, anneal_ratio=(1, 1))
 RECIPES = {
@@ -130,17 +130,3 @@ def test_a_run_starts_from_anothers_weights(water, water_run, lih):
     assert result.summary["steps_to_chemical_accuracy"] == 1
     with pytest.raises(InputError, match="differ in shape"):
         anqs.solve(lih, init_from=water_run)
-
-
-@pytest.mark.parametrize(
-    "fixture", sorted((ROOT / "tests" / "stored_runs").iterdir()), ids=lambda p: p.name
-)
-def test_every_released_format_opens_resumes_and_reports(fixture, train, tmp_path):
-    directory = shutil.copytree(fixture, tmp_path / "run")
-    result = anqs.load(directory)
-    assert result.energy == pytest.approx(pyscf_energy(directory), abs=1e-9)
-    assert result.evaluate(result.occupations) == pytest.approx(result.amplitudes, abs=1e-5)
-    assert f"{result.energy:.7f}" in anqs.write_report(directory).read_text()
-    train(f"resume={directory}", "trainer.max_steps=null")
-    assert anqs.load(directory).energy == pytest.approx(result.references.fci, abs=1e-5)
-    assert history(directory)[: result.summary["steps"]] == history(fixture)

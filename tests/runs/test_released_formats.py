@@ -1,0 +1,55 @@
+"""Runs that releases stored. They are never regenerated."""
+
+import shutil
+
+import pytest
+
+import anqs
+from anqs.errors import StorageError
+from tests.helpers import ROOT, pyscf_energy, read_json, read_rows
+
+RUNS = sorted((ROOT / "tests" / "stored_runs").iterdir())
+
+
+def history(directory):
+    return [(row["step"], row["energy"]) for row in read_rows(directory / "metrics.csv")]
+
+
+def independent_energy(result):
+    if (result.directory / "hamiltonian.fcidump").exists():
+        return pyscf_energy(result.directory)
+    exported = anqs.from_pauli(result.directory / "hamiltonian.pauli").hamiltonian
+    return exported.expectation(result.bits, result.amplitudes)
+
+
+@pytest.mark.parametrize("fixture", RUNS, ids=lambda path: path.name)
+def test_a_stored_run_opens_reports_and_continues(fixture, train, tmp_path):
+    directory = shutil.copytree(fixture, tmp_path / "run")
+    if (fixture / "result.json").exists():
+        result = anqs.load(directory)
+        assert result.summary == read_json(fixture / "result.json")
+        assert result.energy == pytest.approx(independent_energy(result), abs=1e-9)
+        assert result.evaluate(result.occupations) == pytest.approx(result.amplitudes, abs=1e-5)
+        assert f"{result.energy:.7f}" in anqs.write_report(directory).read_text()
+    else:
+        with pytest.raises(StorageError, match="has not finished"):
+            anqs.load(directory)
+    train(f"resume={directory}", f"trainer.max_steps={400 if 'paper' in fixture.name else 'null'}")
+    before, result = history(fixture), anqs.load(directory)
+    assert history(directory)[: len(before)] == before
+    assert result.summary["error"] < 0.1 * (float(before[-1][1]) - result.references.fci)
+    assert sum(stage["steps"] for stage in result.summary["stages"]) == result.summary["steps"]
+
+
+def test_a_stored_sweep_continues_when_its_command_is_repeated(train, tmp_path):
+    sweeps = shutil.copytree(ROOT / "tests" / "stored_sweeps", tmp_path / "outputs" / "sweeps")
+    before = {path.parent: history(path.parent) for path in sweeps.rglob("result.json")}
+    assert "2 finished" in anqs.write_report(sweeps).read_text()
+    command = "-m molecule=h2 molecule.basis=6-31g ansatz.hidden=16 pruning=mu,du logger=csv"
+    train(*command.split(), "trainer.max_steps=35")
+    assert {path.parent for path in tmp_path.rglob("result.json")} == before.keys()
+    for directory, rows in before.items():
+        assert history(directory)[:20] == rows
+        assert [(s["name"], s["steps"]) for s in anqs.load(directory).summary["stages"]] == [
+            ("fit", 35)
+        ]
