@@ -65,7 +65,4 @@ class ComplexNADE(FusedAnsatz):
     def _add_gradients(
         self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, lanes: Arrays
     ) -> None:
-        transposed = weights[1][:, :-1].transpose(0, 2, 1).copy()
-        complex_kernels.backward(
-            *weights, transposed, self.masks.width, nodes.bits, blocks, *tables, *lanes
-        )
+        complex_kernels.backward(*weights, self.masks.width, nodes.bits, blocks, *tables, *lanes)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from anqs.core.bits import leading_zeros
+from anqs.core.bits import shared_qubits
 from anqs.symmetry.pruning import Masks
 
 NO_CHOICE = -1
@@ -34,31 +34,27 @@ def _walk(
     n = len(bits)
     shared = np.full(n, -1, np.int32)
     for row in range(1, n):
-        shared[row] = 0
-        for word in range(bits.shape[1]):
-            same = leading_zeros(bits[row, word] ^ bits[row - 1, word])
-            shared[row] += same
-            if same < 64:
-                break
+        shared[row] = shared_qubits(bits, row, row - 1)
     paths = np.empty((n_levels, n), np.int32)
-    node_rows, node_states = np.empty(n * n_levels, np.int32), np.empty(n * n_levels, np.int32)
+    most = n * n_levels + 1
+    node_rows, node_states = np.empty(most, np.int32), np.empty(most, np.int32)
     counts, states = np.zeros(n_levels, np.int64), np.zeros(n, np.int32)
     n_nodes, physical = 0, True
     for level in range(n_levels):
         start = level * width
         shift, last = np.uint64(64 - start % 64 - width), np.uint64((1 << width) - 1)
+        word, first_node = np.uint64(start >> 6), n_nodes
+        # Written without branches, which the processor could not predict.
         for row in range(n):
-            state = states[row]
-            outcome = np.int64(bits[row, start >> 6] >> shift & last)
-            paths[level, row] = NO_CHOICE
-            if branches[state]:
-                if shared[row] < start:
-                    node_rows[n_nodes], node_states[n_nodes] = row, state
-                    n_nodes += 1
-                    counts[level] += 1
-                paths[level, row] = (n_nodes - 1 << width + 1) + outcome
-            physical &= child[state, outcome] >= 0
-            states[row] = max(child[state, outcome], 0)
+            state, outcome = np.uint32(states[row]), bits[row, word] >> shift & last
+            node_rows[np.uint64(n_nodes)], node_states[np.uint64(n_nodes)] = row, state
+            n_nodes += branches[state] & (shared[row] < start)
+            entry = (n_nodes - 1 << width + 1) + np.int64(outcome)
+            paths[level, row] = entry if branches[state] else NO_CHOICE
+            following = child[state, outcome]
+            physical &= following >= 0
+            states[row] = max(following, 0)
+        counts[level] = n_nodes - first_node
         if not physical:
             break
     return physical, paths, node_rows[:n_nodes], node_states[:n_nodes].copy(), counts
@@ -84,4 +80,4 @@ class PrefixTree:
         )
         if not physical:
             raise ValueError("A string lies outside the symmetry sector.")
-        return cls(Nodes(bits[rows], states, counts), paths)
+        return cls(Nodes(bits.take(rows, axis=0), states, counts), paths)

@@ -63,12 +63,12 @@ def qubit_mask(qubit: int) -> Any:
 
 @njit(inline="always")
 def is_set(bits: np.ndarray, row: int, qubit: int) -> Any:
-    return bits[row, qubit >> 6] & qubit_mask(qubit) != ZERO
+    return bits[row, np.uint64(qubit >> 6)] & qubit_mask(qubit) != ZERO
 
 
 @njit(inline="always")
 def flip(bits: np.ndarray, row: int, qubit: int) -> None:
-    bits[row, qubit >> 6] ^= qubit_mask(qubit)
+    bits[row, np.uint64(qubit >> 6)] ^= qubit_mask(qubit)
 
 
 @njit(inline="always")
@@ -78,6 +78,18 @@ def count_before(bits: np.ndarray, row: int, qubit: int) -> int:
     for word in range(qubit >> 6):
         count += popcount(bits[row, word])
     return count
+
+
+@njit(inline="always")
+def shared_qubits(bits: np.ndarray, row: int, other: int) -> int:
+    """The length of the common prefix of two strings."""
+    shared = 0
+    for word in range(bits.shape[1]):
+        same = leading_zeros(bits[row, word] ^ bits[other, word])
+        shared += same
+        if same < 64:
+            break
+    return shared
 
 
 @njit(inline="always")

@@ -3,9 +3,29 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
+from llvmlite import ir
+from numba import njit, prange, types
+from numba.extending import intrinsic
 
 from anqs.core.compiled import helper
+
+# A look-up misses the cache twice, so slots and keys are fetched this many rows ahead of their use.
+AHEAD = 16
+
+
+@intrinsic
+def _prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start loading an element, given by its flat offset. An offset out of range is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        address = builder.bitcast(builder.gep(data, [args[1]]), pointer)
+        builder.call(function, [address, flag(0), flag(3), flag(1)])
+
+    return types.void(array, types.int64), emit
 
 
 @njit(inline="always")
@@ -18,7 +38,7 @@ def _hash(bits: np.ndarray, row: int) -> Any:
     return mixed ^ (mixed >> np.uint64(32))
 
 
-@helper
+@njit(inline="always")
 def find_slot(slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, row: int) -> Any:
     """The slot that holds the position of `bits[row]` in `keys`, or the free one (-1) for it."""
     last = len(slots) - 1
@@ -38,7 +58,11 @@ def _insert(
     slots: np.ndarray, keys: np.ndarray, size: int, bits: np.ndarray, positions: np.ndarray
 ) -> tuple[int, int]:
     """Insert until `keys` is full; return the new size and the rows consumed."""
+    last = np.uint64(len(slots) - 1)
     for row in range(len(bits)):
+        if row + 2 * AHEAD < len(bits):
+            _prefetch(slots, np.int64(_hash(bits, row + 2 * AHEAD) & last))
+            _prefetch(keys, slots[_hash(bits, row + AHEAD) & last] * keys.shape[1])
         slot = find_slot(slots, keys, bits, row)
         if slots[slot] < 0:
             if size == len(keys):

@@ -55,11 +55,17 @@ def single_sign(bits: np.ndarray, row: int, hole: int, particle: int) -> int:
 
 
 @njit(inline="always")
+def _reordered(crossings: int, q: int, p: int, r: int, s: int) -> int:
+    """The sign of a double excitation, from the electrons before its four qubits."""
+    return 1 - 2 * ((crossings + 1 + (q < r) + (p < r) + (q < s) + (p < s)) & 1)
+
+
+@njit(inline="always")
 def double_sign(bits: np.ndarray, row: int, q: int, p: int, r: int, s: int) -> int:
     """The sign of a+_r a+_s a_p a_q on the string, for q < p and r < s."""
     crossings = count_before(bits, row, q) + count_before(bits, row, p)
     crossings += count_before(bits, row, r) + count_before(bits, row, s)
-    return 1 - 2 * ((crossings + 1 + (q < r) + (p < r) + (q < s) + (p < s)) & 1)
+    return _reordered(crossings, q, p, r, s)
 
 
 @njit(inline="always")
@@ -173,6 +179,21 @@ def list_doubles(tables: Any, indptr: np.ndarray, targets: np.ndarray, values: n
             indptr[p * (p - 1) // 2 + q + 1] = entry
 
 
+@njit(inline="always")
+def _open_doubles(
+    doubles: Any, holes: int, threshold: float, vacant: np.ndarray, entries: np.ndarray
+) -> int:
+    """List the entries of a pair of holes that pass the threshold and fill two vacant qubits."""
+    count = 0
+    for entry in range(np.uint64(doubles.indptr[holes]), np.uint64(doubles.indptr[holes + 1])):
+        if abs(doubles.values[entry]) <= threshold:
+            break
+        # Without a branch, which the processor could not predict.
+        entries[np.uint64(count)] = entry
+        count += vacant[doubles.targets[entry, 0]] & vacant[doubles.targets[entry, 1]]
+    return count
+
+
 @helper
 def _connect_lane(
     tables: Any,
@@ -183,17 +204,23 @@ def _connect_lane(
     out_bits: np.ndarray,
     out_values: np.ndarray,
     lane: int,
-    occupied: np.ndarray,
+    scratch: np.ndarray,
+    entries: np.ndarray,
 ) -> None:
     n_qubits, write = len(tables.on_site), len(out_values) > 0
+    occupied, vacant, before = scratch[0], scratch[1], scratch[2]
     for row in range(lane, len(bits), LANES):
         count = list_occupied(bits, row, occupied)
+        for qubit in range(n_qubits):
+            vacant[qubit], before[qubit] = (
+                1 - is_set(bits, row, qubit),
+                count_before(bits, row, qubit),
+            )
         at, threshold = cursor[row], thresholds[row]
         for first in range(count):
             p = occupied[first]
             for s in range(p & 1, n_qubits, 2):
-                bound = tables.single_bound[tables.pair[p >> 1, s >> 1]]
-                if bound <= threshold or is_set(bits, row, s):
+                if not vacant[s] or tables.single_bound[tables.pair[p >> 1, s >> 1]] <= threshold:
                     continue
                 value = _single_value(tables, occupied, count, p, s)
                 if abs(value) > threshold:
@@ -206,22 +233,17 @@ def _connect_lane(
                     at += 1
             for second in range(first):
                 q = occupied[second]
-                holes = p * (p - 1) // 2 + q
-                for entry in range(doubles.indptr[holes], doubles.indptr[holes + 1]):
-                    value = doubles.values[entry]
-                    if abs(value) <= threshold:
-                        break
-                    r = np.int64(doubles.targets[entry, 0])
-                    t = np.int64(doubles.targets[entry, 1])
-                    if is_set(bits, row, r) or is_set(bits, row, t):
-                        continue
-                    if write:
-                        for word in range(bits.shape[1]):
-                            out_bits[at, word] = bits[row, word]
-                        for qubit in (q, p, r, t):
-                            flip(out_bits, at, qubit)
-                        out_values[at] = double_sign(bits, row, q, p, r, t) * value
-                    at += 1
+                n_open = _open_doubles(doubles, p * (p - 1) // 2 + q, threshold, vacant, entries)
+                for position in range(n_open if write else 0):
+                    entry, to = entries[position], np.uint64(at + position)
+                    r, t = doubles.targets[entry, 0], doubles.targets[entry, 1]
+                    for word in range(bits.shape[1]):
+                        out_bits[to, word] = bits[row, word]
+                    for changed in (q, p, np.int64(r), np.int64(t)):
+                        flip(out_bits, to, changed)
+                    crossings = first + second + before[r] + before[t]
+                    out_values[to] = _reordered(crossings, q, p, r, t) * doubles.values[entry]
+                at += n_open
         cursor[row] = at
 
 
@@ -237,7 +259,8 @@ def connect(
 ) -> None:
     """See `Hamiltonian._connect`."""
     for lane in prange(LANES):
-        occupied = np.empty(MAX_QUBITS, np.int64)
+        scratch = np.empty((3, MAX_QUBITS), np.int64)
+        entries = np.empty(len(tables.on_site) ** 2, np.uint64)
         _connect_lane(
             tables,
             doubles,
@@ -247,5 +270,6 @@ def connect(
             out_bits,
             out_values,
             np.int64(lane),
-            occupied,
+            scratch,
+            entries,
         )

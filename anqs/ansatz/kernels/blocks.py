@@ -34,7 +34,7 @@ def add_product(out: np.ndarray, left: np.ndarray, right: np.ndarray, n: int, de
 
 @helper
 def add_outer(out: np.ndarray, left: np.ndarray, right: np.ndarray, n: int, height: int) -> None:
-    """out[:height] += left[:n, :height].T @ right[:n], for a height of whole tiles."""
+    """out[:height] += left[:n, :height].T @ right[:n]; the rest of the last tile is scratch."""
     stride, width = left.shape[1], out.shape[1]
     for column in range(0, width, TILE_COLUMNS):
         for row in range(0, height, TILE_ROWS):
@@ -49,8 +49,8 @@ def fill_rows(out: np.ndarray, row_values: np.ndarray, n: int) -> None:
 
 
 @helper
-def add_rows(out: np.ndarray, rows: np.ndarray, n: int, step: int) -> None:
-    for row in range(0, n, step):
+def add_rows(out: np.ndarray, rows: np.ndarray, n: int) -> None:
+    for row in range(n):
         for column in range(len(out)):
             out[column] += rows[row, column]
 
