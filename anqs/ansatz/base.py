@@ -1,5 +1,6 @@
 """The autoregressive wave function: psi(x) is a product of masked, normalised conditionals."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -56,8 +57,12 @@ class Ansatz(nn.Module):
         lengths = np.repeat(np.arange(masks.n_levels) * masks.width, nodes.counts)
         spins = 1 - 2 * unpack(nodes.bits, masks.n_qubits).view(np.int8)
         prefixes = torch.from_numpy(spins * (np.arange(masks.n_qubits) < lengths[:, None]))
-        modulus, phase = self.logits(prefixes.to(parameter), nodes.counts.tolist()).unbind(dim=1)
-        allowed = self.allowed[torch.as_tensor(nodes.states, device=parameter.device)]
+        logits = self.logits(prefixes.to(parameter), nodes.counts.tolist())
+        return self._normalised(logits, nodes.states)
+
+    def _normalised(self, logits: Tensor, states: np.ndarray) -> Tensor:
+        modulus, phase = logits.unbind(dim=1)
+        allowed = self.allowed[torch.as_tensor(states, device=self.allowed.device)]
         modulus = torch.log_softmax((2 * modulus).masked_fill(~allowed, -torch.inf), dim=1) / 2
         return torch.stack([modulus, phase], dim=1)
 
@@ -77,6 +82,10 @@ class Ansatz(nn.Module):
             else:
                 tables.append(self.eager_conditionals(chunk))
         return torch.cat(tables)
+
+    def frozen_conditionals(self) -> Callable[[Nodes], np.ndarray]:
+        """`conditionals` in NumPy, for many calls between which the parameters do not change."""
+        return torch.no_grad()(lambda nodes: self.conditionals(nodes).cpu().numpy())
 
     def sum_paths(self, table: Tensor, paths: np.ndarray) -> Tensor:
         """Add up the conditionals along each string's path; float64 [strings, 2]."""

@@ -1,6 +1,7 @@
 """Compiled forward and backward passes behind the ordinary autograd interface."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numba
@@ -56,22 +57,29 @@ class FusedAnsatz(Ansatz):
             weights if applies and weights[0].is_cpu and weights[0].dtype == torch.float32 else ()
         )
 
-    def _table(self, weights: Sequence[Tensor], nodes: Nodes, for_backward: bool) -> np.ndarray:
+    def _table(self, weights: Arrays, nodes: Nodes, for_backward: bool = False) -> np.ndarray:
         table = np.empty((len(nodes.states), 2, self.masks.n_outcomes), np.float32)
-        self._fill_table(_as_arrays(weights), nodes, list_blocks(nodes.counts), table, for_backward)
+        self._fill_table(weights, nodes, list_blocks(nodes.counts), table, for_backward)
         return table
 
     def conditionals(self, nodes: Nodes) -> Tensor:
         if not torch.is_grad_enabled() and (weights := self._fused_weights()):
-            return torch.from_numpy(self._table(weights, nodes, False))
+            return torch.from_numpy(self._table(_as_arrays(weights), nodes))
         return super().conditionals(nodes)
+
+    def frozen_conditionals(self) -> Callable[[Nodes], np.ndarray]:
+        weights = self._fused_weights()
+        if weights and type(self).conditionals is FusedAnsatz.conditionals:
+            return partial(self._table, _as_arrays(weights))
+        return super().frozen_conditionals()
 
     def forward(self, tree: PrefixTree) -> Tensor:
         weights = self._fused_weights()
         if not weights:
             return super().forward(tree)
         if not torch.is_grad_enabled():
-            return torch.from_numpy(sum_paths(self._table(weights, tree.nodes, False), tree.paths))
+            table = self._table(_as_arrays(weights), tree.nodes)
+            return torch.from_numpy(sum_paths(table, tree.paths))
         return _FusedLogPsi.apply(self, tree, *weights)
 
 
@@ -79,7 +87,8 @@ class _FusedLogPsi(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, ansatz: FusedAnsatz, tree: PrefixTree, *weights: Tensor) -> Tensor:
         ctx.save_for_backward(*weights)
-        ctx.ansatz, ctx.tree, ctx.table = ansatz, tree, ansatz._table(weights, tree.nodes, True)
+        ctx.ansatz, ctx.tree = ansatz, tree
+        ctx.table = ansatz._table(_as_arrays(weights), tree.nodes, True)
         return torch.from_numpy(sum_paths(ctx.table, tree.paths))
 
     @staticmethod

@@ -4,16 +4,14 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-import torch
-from numba import njit
 
 from anqs.ansatz.base import Ansatz
-from anqs.ansatz.tree import Nodes
-from anqs.core.bits import n_words, with_outcomes
 from anqs.core.shards import ALONE, Shards
-from anqs.errors import TrainingError, require, require_integer, require_number
+from anqs.errors import require, require_integer, require_number
+from anqs.sampling.binomial import binomial_split as binomial_split
+from anqs.sampling.binomial import split_and_prune
+from anqs.sampling.frontier import Frontier
 from anqs.subspace.proposals import largest
-from anqs.symmetry.sector import UNPHYSICAL
 
 MAX_GUMBEL_SAMPLES = 10**7
 
@@ -34,29 +32,11 @@ class Samples:
     born: bool
 
 
-@njit(cache=True)
-def binomial_split(counts: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Statistics sampling on one level: each node's n_in samples divide by binomial draws.
-
-    With two outcomes, n_L ~ B(n_in, p(0)) and n_R = n_in - n_L. Weights need no normalising.
-    """
-    split = np.zeros(weights.shape, np.int64)
-    tails = np.empty(weights.shape[1])
-    for node, n_in in enumerate(counts):
-        total = 0.0
-        for outcome in range(len(tails) - 1, -1, -1):
-            tails[outcome] = total = total + weights[node, outcome]
-        for outcome in range(len(tails)):
-            if n_in and weights[node, outcome]:
-                chance = weights[node, outcome] / tails[outcome]
-                split[node, outcome] = n_in if chance >= 1 else rng.binomial(n_in, chance)
-                n_in -= split[node, outcome]
-    return split
-
-
 @dataclass(frozen=True)
 class Sampler(ABC):
     """Draws from the network's conditionals, under the masks that its amplitudes use.
+
+    A subclass writes `draw`, and walks the tree with a `Frontier`.
 
     Attributes:
         power: tempering; each conditional probability is raised to it and renormalised.
@@ -82,27 +62,9 @@ class Sampler(ABC):
     ) -> Samples:
         """Sample with the current parameters. `cap` further limits the distinct strings."""
 
-    def _cap(self, n_samples: int, cap: int | None) -> int:
+    def most_distinct(self, n_samples: int, cap: int | None) -> int:
+        """How many prefixes a draw may keep on each level."""
         return min(limit for limit in (n_samples, cap, self.max_distinct) if limit is not None)
-
-    @torch.no_grad()
-    def _weights(
-        self, ansatz: Ansatz, level: int, bits: np.ndarray, states: np.ndarray, shards: Shards
-    ) -> np.ndarray:
-        """The tempered conditionals, not normalised; float64 [prefixes, outcomes]."""
-        masks = ansatz.masks
-        weights = masks.allowed[states].astype(np.float64)
-        choosing = np.flatnonzero(masks.branches[states])
-        if len(choosing):
-            rows = shards.rows(len(choosing))
-            own = choosing[rows]
-            nodes = Nodes(bits[own], states[own], len(own) * (np.arange(masks.n_levels) == level))
-            log_modulus = ansatz.conditionals(nodes)[:, 0].cpu().numpy()
-            log_modulus = shards.assemble(log_modulus, rows, len(choosing))
-            weights[choosing] = np.exp(np.float32(2 * self.power) * log_modulus)
-        if np.isnan(weights.sum()):
-            raise TrainingError("The network's probabilities are not finite.")
-        return weights
 
 
 @dataclass(frozen=True)
@@ -117,20 +79,19 @@ class BinomialSampler(Sampler):
         cap: int | None = None,
         shards: Shards = ALONE,
     ) -> Samples:
-        masks, cap = ansatz.masks, self._cap(n_samples, cap)
-        bits = np.zeros((1, n_words(masks.n_qubits)), np.uint64)
-        states, counts = np.zeros(1, np.int32), np.array([n_samples], np.int64)
-        for level in range(masks.n_levels):
-            split = binomial_split(counts, self._weights(ansatz, level, bits, states, shards), rng)
-            parents, outcomes = np.nonzero((split > 0) & (masks.child[states] != UNPHYSICAL))
-            if len(parents) > cap:
+        masks, cap = ansatz.masks, self.most_distinct(n_samples, cap)
+        frontier, counts = Frontier(ansatz, shards), np.array([n_samples], np.int64)
+        for _ in range(masks.n_levels):
+            parents, outcomes, counts = split_and_prune(
+                counts, frontier.weights(self.power), frontier.states, masks.child, rng
+            )
+            if len(counts) > cap:
                 # The jitter breaks ties between equal counts without favouring any qubit.
-                scores = split[parents, outcomes] + rng.random(len(parents))
+                scores = counts + rng.random(len(counts))
                 kept = np.sort(np.argpartition(-scores, cap)[:cap])
-                parents, outcomes = parents[kept], outcomes[kept]
-            bits = with_outcomes(bits[parents], outcomes, level * masks.width, masks.width)
-            states, counts = masks.child[states[parents], outcomes], split[parents, outcomes]
-        return Samples(bits, counts, counts, born=self.power == 1)
+                parents, outcomes, counts = parents[kept], outcomes[kept], counts[kept]
+            frontier.extend(parents, outcomes)
+        return Samples(frontier.bits, counts, counts, born=self.power == 1)
 
 
 @dataclass(frozen=True)
@@ -148,17 +109,14 @@ class GumbelSampler(Sampler):
         cap: int | None = None,
         shards: Shards = ALONE,
     ) -> Samples:
-        masks, cap = ansatz.masks, self._cap(n_samples, cap)
+        masks, cap = ansatz.masks, self.most_distinct(n_samples, cap)
         require(
             min(cap, masks.sector.size) <= MAX_GUMBEL_SAMPLES,
             f"The Gumbel sampler would hold {cap:,} strings; set sampler.max_distinct.",
         )
-        bits = np.zeros((1, n_words(masks.n_qubits)), np.uint64)
-        states, mass, arrival = np.zeros(1, np.int32), np.ones(1), np.zeros(1)
-        for level in range(masks.n_levels):
-            if not len(bits):
-                break
-            weights = self._weights(ansatz, level, bits, states, shards)
+        frontier, mass, arrival = Frontier(ansatz, shards), np.ones(1), np.zeros(1)
+        for _ in range(masks.n_levels):
+            weights = frontier.weights(self.power)
             masses = weights * (mass / weights.sum(axis=1))[:, None]
             # exp(-Gumbel key) is an exponential waiting time, and a parent's is its first child's.
             with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
@@ -166,9 +124,8 @@ class GumbelSampler(Sampler):
                 arrivals = arrival[:, None] + (waits - waits.min(axis=1, keepdims=True))
             parents, outcomes = np.nonzero(np.isfinite(arrivals))
             kept = np.sort(largest(-arrivals[parents, outcomes], cap))
-            kept = kept[masks.child[states[parents[kept]], outcomes[kept]] != UNPHYSICAL]
+            kept = kept[frontier.physical[parents[kept], outcomes[kept]]]
             parents, outcomes = parents[kept], outcomes[kept]
-            bits = with_outcomes(bits[parents], outcomes, level * masks.width, masks.width)
-            states = masks.child[states[parents], outcomes]
+            frontier.extend(parents, outcomes)
             mass, arrival = masses[parents, outcomes], arrivals[parents, outcomes]
-        return Samples(bits, np.ones(len(bits), np.int64), -arrival, born=False)
+        return Samples(frontier.bits, np.ones(len(frontier), np.int64), -arrival, born=False)

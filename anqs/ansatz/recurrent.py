@@ -1,0 +1,120 @@
+"""Networks that carry a state from level to level, so that no prefix is read twice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from anqs.ansatz.base import Ansatz
+from anqs.ansatz.tree import Nodes
+from anqs.core.bits import pack
+from anqs.core.index import distinct
+from anqs.errors import require
+from anqs.symmetry.pruning import Masks
+
+Carry = tuple[Tensor, ...]
+"""What a prefix hands to its children. Each tensor has a row for each prefix."""
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """The prefixes of one level, as children of those on the level above.
+
+    Attributes:
+        parents: the row of each one's parent.
+        previous: the outcome that led from there.
+    """
+
+    parents: np.ndarray
+    previous: np.ndarray
+
+    @classmethod
+    def root(cls) -> "Links":
+        return cls(np.zeros(1, np.int64), np.zeros(1, np.int64))
+
+    def take(self, rows: np.ndarray) -> "Links":
+        return Links(self.parents[rows], self.previous[rows])
+
+
+def _ancestry(nodes: Nodes, masks: Masks) -> list[tuple[Links, np.ndarray]]:
+    """For each level, the distinct prefixes of the nodes, and the rows of its own nodes."""
+    by_level = np.split(nodes.bits, np.cumsum(nodes.counts)[:-1])
+    lengths = np.arange(masks.n_levels) * masks.width
+    windows = pack(np.arange(masks.n_qubits) < lengths[:, None])
+    prefixes, links, rows = nodes.bits[:0], [], []
+    for level in range(np.flatnonzero(nodes.counts)[-1], -1, -1):
+        own, (word, offset) = by_level[level], divmod(level * masks.width, 64)
+        previous = (prefixes[:, word] >> (64 - offset - masks.width)) % masks.n_outcomes
+        prefixes, positions = distinct(np.concatenate([own, prefixes]) & windows[level])
+        rows.append(positions[: len(own)])
+        links.append(Links(positions[len(own) :], previous.astype(np.int64)))
+    # The deepest level has no children.
+    return list(zip([Links.root(), *links[:0:-1]], rows[::-1], strict=True))
+
+
+class RecurrentAnsatz(Ansatz):
+    """Subclass this and write `initial_carry` and `step`, in place of `logits`.
+
+    Sampling, amplitudes, gradients and local energies then take one step for each distinct prefix.
+    """
+
+    def initial_carry(self) -> Carry:
+        """What level 0 receives: a tuple of tensors of one row, which may be learned."""
+        raise NotImplementedError
+
+    def step(
+        self, level: int, carry: Carry, previous: Tensor, states: Tensor
+    ) -> tuple[Tensor, Carry]:
+        """The logits [prefixes, 2, outcomes] of one level, and what these prefixes hand on.
+
+        It is called also where the masks leave no choice. Rows must not depend on one another.
+        The number and the widths of the carried tensors may change from level to level.
+
+        Args:
+            carry: what each prefix's parent handed on.
+            previous: int64 [prefixes], the outcome on the level above; 0 on level 0.
+            states: int64 [prefixes], rows of `masks`. They stand for the partial quantum numbers.
+        """
+        raise NotImplementedError
+
+    def advance(
+        self, level: int, carry: Carry, links: Links, states: np.ndarray
+    ) -> tuple[Tensor, Carry]:
+        """The conditionals and the carry of a level, from the carry of the level above."""
+        indices = np.stack([links.parents, links.previous, states], dtype=np.int64)
+        parents, previous, rows = torch.as_tensor(indices, device=self.allowed.device)
+        if level == 0:
+            self._require_carry("initial_carry", carry, 1)
+        inherited = tuple(tensor.index_select(0, parents) for tensor in carry)
+        logits, carry = self.step(level, inherited, previous, rows)
+        self._require_carry("step", carry, len(states))
+        shape = (len(states), 2, self.masks.n_outcomes)
+        require(
+            logits.shape == shape,
+            f"{type(self).__name__}.step gave logits of shape {tuple(logits.shape)}, not {shape}.",
+        )
+        return self._normalised(logits, states), carry
+
+    def _require_carry(self, method: str, carry: Carry, n_rows: int) -> None:
+        require(
+            isinstance(carry, tuple)
+            and all(torch.is_tensor(part) and part.shape[:1] == (n_rows,) for part in carry),
+            f"The carry from {type(self).__name__}.{method} must be a tuple of tensors, each with "
+            f"one row for each prefix (here {n_rows}).",
+        )
+
+    def eager_conditionals(self, nodes: Nodes) -> Tensor:
+        if not len(nodes.states):
+            return next(self.parameters()).new_zeros(0, 2, self.masks.n_outcomes)
+        carry, states, tables = self.initial_carry(), np.zeros(1, np.int32), []
+        for level, (links, rows) in enumerate(_ancestry(nodes, self.masks)):
+            if level:
+                states = self.masks.child[states[links.parents], links.previous]
+            table, carry = self.advance(level, carry, links, states)
+            tables.append(table.index_select(0, torch.as_tensor(rows, device=table.device)))
+        return torch.cat(tables)
+
+    def conditionals(self, nodes: Nodes) -> Tensor:
+        # Chunks of nodes would each start from the root again.
+        return self.eager_conditionals(nodes)

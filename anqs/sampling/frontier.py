@@ -1,0 +1,112 @@
+"""The prefixes that a sampler holds on one level of the tree."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from anqs.ansatz.base import Ansatz
+from anqs.ansatz.recurrent import Links
+from anqs.core.bits import n_words
+from anqs.core.shards import ALONE, Shards
+from anqs.errors import TrainingError
+from anqs.sampling.descent import descent_of
+from anqs.symmetry.sector import UNPHYSICAL
+
+
+@njit(cache=True)
+def _all_weights(
+    allowed: np.ndarray, branches: np.ndarray, states: np.ndarray, chosen: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """`chosen` for the prefixes with a choice, else the mask; and whether there is no NaN."""
+    weights = np.empty((len(states), allowed.shape[1]))
+    at, numbers = 0, True
+    for row, state in enumerate(states):
+        if branches[state]:
+            for outcome in range(allowed.shape[1]):
+                weights[row, outcome] = chosen[at, outcome]
+                numbers &= chosen[at, outcome] >= 0
+            at += 1
+        else:
+            for outcome in range(allowed.shape[1]):
+                weights[row, outcome] = allowed[state, outcome]
+    return weights, numbers
+
+
+@njit(cache=True, boundscheck=True)
+def _children(
+    bits: np.ndarray,
+    states: np.ndarray,
+    child: np.ndarray,
+    stop: int,
+    parents: np.ndarray,
+    outcomes: np.ndarray,
+) -> Any:
+    """The strings and states after outcomes that end before qubit `stop`."""
+    new_bits = np.empty((len(parents), bits.shape[1]), np.uint64)
+    new_states = np.empty(len(parents), np.int32)
+    for row, parent in enumerate(parents):
+        new_states[row] = child[states[parent], outcomes[row]]
+        if new_states[row] == UNPHYSICAL or min(parent, outcomes[row]) < 0:
+            raise ValueError("A prefix can be extended only by an outcome that is `physical`.")
+        for word in range(bits.shape[1]):
+            new_bits[row, word] = bits[parent, word]
+        new_bits[row, (stop - 1) >> 6] |= np.uint64(outcomes[row]) << np.uint64(-stop & 63)
+    return new_bits, new_states
+
+
+class Frontier:
+    """Starts at the root. Read `weights`, choose children and `extend`, once for each level.
+
+    The network's parameters must not change on the way. With several ranks the work is shared,
+    and every rank must make the same choices.
+
+    Attributes:
+        bits: the packed prefixes, with zeros after them; whole strings after the last level.
+        states: the state of each in `Masks`.
+    """
+
+    def __init__(self, ansatz: Ansatz, shards: Shards = ALONE) -> None:
+        self._masks, self._descent = ansatz.masks, descent_of(ansatz, shards)
+        self._links = Links.root()
+        self._known: np.ndarray | None = None
+        self.level = 0
+        self.bits = np.zeros((1, n_words(ansatz.masks.n_qubits)), np.uint64)
+        self.states = np.zeros(1, np.int32)
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    @property
+    def physical(self) -> np.ndarray:
+        """[prefixes, outcomes]; the children that can reach the sector. Others may have weight."""
+        return self._masks.child[self.states] != UNPHYSICAL
+
+    def weights(self, power: float = 1.0) -> np.ndarray:
+        """The conditional probabilities to a power; float64 [prefixes, outcomes]."""
+        masks = self._masks
+        chosen = np.float32(2 * power) * self._log_moduli()
+        np.exp(chosen, out=chosen)
+        weights, numbers = _all_weights(masks.allowed, masks.branches, self.states, chosen)
+        if not numbers:
+            raise TrainingError("The network's probabilities are not finite.")
+        return weights
+
+    def extend(self, parents: np.ndarray, outcomes: np.ndarray) -> None:
+        """Move on to these children. They stay in tree order if they come as from `np.nonzero`."""
+        links = Links(*(np.ascontiguousarray(rows, np.int64) for rows in (parents, outcomes)))
+        if links.parents.ndim != 1 or links.parents.shape != links.previous.shape:
+            raise ValueError("`extend` takes two lists: parents, and an outcome for each parent.")
+        self._log_moduli()  # A recurrent network must pass through every level.
+        stop = (self.level + 1) * self._masks.width
+        self.bits, self.states = _children(
+            self.bits, self.states, self._masks.child, stop, links.parents, links.previous
+        )
+        self.level, self._links, self._known = self.level + 1, links, None
+
+    def _log_moduli(self) -> np.ndarray:
+        if self._known is None:
+            if self.level == self._masks.n_levels:
+                raise IndexError("The frontier has passed the last level of the tree.")
+            self._known = self._descent.log_moduli(self.level, self.bits, self.states, self._links)
+        return self._known
