@@ -14,6 +14,10 @@ from pytorch_lightning.plugins.io import CheckpointIO
 
 from anqs.errors import TrainingError, require_integer, require_number
 from anqs.runs.stored import read_checkpoint, write_checkpoint
+from anqs.training import slurm
+
+# Of several, the last counts. So the SIGTERM that follows a warning does not hide it.
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, *slurm.WARNING_SIGNALS)
 
 
 @dataclass(frozen=True)
@@ -70,14 +74,21 @@ class Supervisor(Callback):
         self._handlers: dict[int, Any] = {}
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+        if threading.current_thread() is not threading.main_thread():
+            return
+        for number in _SIGNALS:
+            handler = signal.getsignal(number)
+            if number in (signal.SIGINT, signal.SIGTERM) or slurm.asks_to_requeue(handler):
                 self._handlers[number] = signal.signal(number, self._note_signal)
 
-    def _note_signal(self, number: int, _frame: Any) -> None:
+    def _note_signal(self, number: int, frame: Any) -> None:
         if self.signal_number == number == signal.SIGINT:
             raise KeyboardInterrupt
-        self.signal_number = number
+        if slurm.is_bypassed(handler := self._handlers.get(number)):
+            self._saved_at = -np.inf  # SIGKILL may follow.
+            handler(number, frame)  # type: ignore[misc]
+        else:
+            self.signal_number = max(self.signal_number or number, number, key=_SIGNALS.index)
 
     def restore_signals(self) -> None:
         while self._handlers:
@@ -89,19 +100,22 @@ class Supervisor(Callback):
         due |= every_steps is not None and data.step % every_steps == 0
         # Clocks and signals differ between ranks, which must all decide alike.
         votes = [due, data.stopwatch.read() >= self.max_seconds]
-        votes += [self.signal_number == number for number in (signal.SIGINT, signal.SIGTERM)]
-        due, timed_out, interrupted, terminated = data.shards.sum(np.array(votes, np.int32)) > 0
-        if interrupted or terminated:
-            self.signal_number = signal.SIGTERM if terminated else signal.SIGINT
-        if interrupted or terminated or timed_out or data.plan.is_finished(data.step):
+        votes += [self.signal_number == number for number in _SIGNALS]
+        due, timed_out, *received = data.shards.sum(np.array(votes, np.int32)) > 0
+        if any(received):
+            self.signal_number = _SIGNALS[np.flatnonzero(received)[-1]]
+        if any(received) or timed_out:
+            trainer.fit_loop.epoch_loop.min_steps = None
+        may_stop = data.step >= (trainer.min_steps or 0)
+        if any(received) or timed_out or (may_stop and data.plan.is_finished(data.step)):
             trainer.should_stop = True
-        if due or trainer.should_stop or data.step == trainer.max_steps:
+        if due or (may_stop and trainer.should_stop) or data.step == trainer.max_steps:
             self._save(trainer, pl_module)
 
     def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
-        self.restore_signals()
         if self._saved_step != pl_module.sampling.step:
             self._save(trainer, pl_module)
+        self.restore_signals()
 
     def _save(self, trainer: Trainer, module: Any) -> None:
         if not all(parameter.isfinite().all() for parameter in module.parameters()):

@@ -1,31 +1,50 @@
 """From the user's options to a Lightning `Trainer`."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
-import torch
 from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning import Callback, Trainer
-from pytorch_lightning.loggers import Logger
-from pytorch_lightning.plugins.io import CheckpointIO
+from pytorch_lightning.accelerators import CUDAAccelerator
+from pytorch_lightning.callbacks import Checkpoint, ProgressBar
+from pytorch_lightning.loggers import CSVLogger, Logger
+from pytorch_lightning.plugins import CheckpointIO, ClusterEnvironment
 from pytorch_lightning.strategies import DDPStrategy
-from pytorch_lightning.utilities import rank_zero_only
+from pytorch_lightning.trainer.connectors.checkpoint_connector import _CheckpointConnector
+from pytorch_lightning.trainer.connectors.signal_connector import _SignalConnector
 
-from anqs.errors import InputError, require, require_integer, require_number
+from anqs.errors import AnqsWarning, InputError, require, require_number
+from anqs.training.arguments import (
+    check_arguments,
+    fewest_steps,
+    keeps_this_process,
+    listed,
+    most_steps,
+    precision,
+)
+from anqs.training.ranks import cluster_environment, is_rank_zero, local_processes
 from anqs.variational.recipe import PAPER_STEPS
 
-
-def is_rank_zero() -> bool:
-    return rank_zero_only.rank == 0  # type: ignore[attr-defined]
+__all__ = ["affecting_result", "is_rank_zero", "limits", "local_processes", "make_trainer"]
 
 
-def local_processes(options: Mapping[str, Any]) -> int:
-    devices = options.get("devices", 1)
-    if isinstance(devices, list):
-        return len(devices)
-    return devices if isinstance(devices, int) and devices > 0 else 1
+def affecting_result(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that change a run's trajectory, as plain values and always under the same keys.
+
+    Limits only cut a trajectory short, and devices and ranks change only its rounding.
+    """
+    check_arguments(options)
+    clip = options.get("gradient_clip_val")
+    algorithm = str(options.get("gradient_clip_algorithm") or "norm").lower()
+    return {
+        "gradient_clip_val": float(clip) if clip else None,
+        "gradient_clip_algorithm": algorithm if clip else None,
+        "precision": precision(options),
+    }
 
 
 def _seconds(max_time: Any) -> float:
@@ -49,11 +68,26 @@ def _seconds(max_time: Any) -> float:
 
 def limits(options: Mapping[str, Any], converges: bool) -> tuple[float, float]:
     """The most steps and seconds. A run with no limit and no stopping rule gets the paper's."""
-    max_steps, max_seconds = options.get("max_steps"), _seconds(options.get("max_time"))
-    if max_steps is None or max_steps == -1:
-        return (math.inf if converges or max_seconds < math.inf else PAPER_STEPS), max_seconds
-    require_integer("trainer.max_steps", max_steps, 1)
+    check_arguments(options)
+    max_steps, max_seconds = most_steps(options), _seconds(options.get("max_time"))
+    if max_steps is None:
+        endless = converges or max_seconds < math.inf
+        return (math.inf if endless else max(PAPER_STEPS, fewest_steps(options))), max_seconds
     return max_steps, max_seconds
+
+
+class _NamedCheckpointOnly(_CheckpointConnector):
+    """Given no path, Lightning would load any hpc_ckpt_*.ckpt of the working directory."""
+
+    def _select_ckpt_path(self, state_fn: Any, ckpt_path: Any, *_: Any, **__: Any) -> Any:
+        return ckpt_path
+
+
+class _NoSignalHandlers(_SignalConnector):
+    """Lightning's would save in the middle of a step. The `Supervisor` has its own."""
+
+    def register_signal_handlers(self) -> None:
+        self._original_handlers = self._get_current_signal_handlers()
 
 
 def make_trainer(
@@ -64,30 +98,75 @@ def make_trainer(
     supervisor: Callback,
     checkpoint_io: CheckpointIO,
 ) -> Trainer:
-    options = {"devices": 1, "log_every_n_steps": 1, **options}
-    options |= {
-        "max_steps": -1 if max_steps == math.inf else max_steps,
-        "max_time": None,
+    check_arguments(options)
+    given = {name: value for name, value in options.items() if value is not None}
+    callbacks = listed(given.get("callbacks"))
+    defaults = {
+        "devices": 1,
+        "log_every_n_steps": 1,
+        "enable_model_summary": False,
+        # Lightning refuses these callbacks when they are off, and adds its own when they are on.
+        "enable_checkpointing": any(isinstance(each, Checkpoint) for each in callbacks),
+        "enable_progress_bar": any(isinstance(each, ProgressBar) for each in callbacks),
     }
-    timeout = options.pop("timeout", 1800)
-    require_number("trainer.timeout", timeout, 1)
-    require_integer("trainer.log_every_n_steps", options["log_every_n_steps"], 1)
-    require(
-        options.get("accumulate_grad_batches", 1) == 1,
-        "trainer.accumulate_grad_batches must be 1: a step is one VMC iteration.",
-    )
-    if options.get("strategy") == "ddp":
+    arguments = (defaults | given) | {
+        "min_steps": fewest_steps(given) or None,
+        "max_steps": -1 if max_steps == math.inf else max_steps,
+        "min_epochs": 0,  # With min_steps, None means 1, and an epoch need never end.
+        "max_epochs": -1,
+        "max_time": None,
+        "use_distributed_sampler": False,
+        "accelerator": _accelerator(given),
+        "logger": _loggers(given, logger) or False,
+        "callbacks": [recorder, *callbacks, supervisor],
+        "plugins": [checkpoint_io, *_plugins(given)],
+    }
+    timeout = timedelta(seconds=arguments.pop("timeout", 1800))
+    if given.get("strategy") == "ddp":
         # The buffers are constant tables, the same on every rank.
-        options["strategy"] = DDPStrategy(
-            timeout=timedelta(seconds=timeout), broadcast_buffers=False
-        )
-    options["callbacks"] = [recorder, *options.get("callbacks", ()), supervisor]
-    options["plugins"] = [checkpoint_io, *options.get("plugins", ())]
-    quiet = ("enable_checkpointing", "enable_progress_bar", "enable_model_summary")
-    options = dict.fromkeys(quiet, False) | {"logger": logger or False, "max_epochs": -1} | options
-    if options.get("accelerator", "auto") == "auto" and torch.backends.mps.is_available():
-        options["accelerator"] = "cpu"  # Apple's GPUs lack the float64 that log psi needs.
+        arguments["strategy"] = DDPStrategy(timeout=timeout, broadcast_buffers=False)
     try:
-        return Trainer(use_distributed_sampler=False, **options)
-    except (MisconfigurationException, TypeError, ValueError) as error:
+        trainer = Trainer(**arguments)
+    except (MisconfigurationException, ImportError, TypeError, ValueError) as error:
         raise InputError(f"Bad trainer settings: {error}") from error
+    require(
+        keeps_this_process(trainer.strategy),
+        "trainer.devices above 1 needs a script: a notebook cannot be started once for each rank.",
+    )
+    trainer._checkpoint_connector = _NamedCheckpointOnly(trainer)
+    trainer._signal_connector = _NoSignalHandlers(trainer)
+    return trainer
+
+
+def _accelerator(options: Mapping[str, Any]) -> Any:
+    chosen = options.get("accelerator", "auto")
+    if chosen != "auto" or getattr(options.get("strategy"), "accelerator", None):
+        return "cuda" if chosen == "gpu" else chosen
+    # Apple's GPUs and TPUs lack the float64 that log psi needs.
+    if not CUDAAccelerator.is_available():
+        return "cpu"
+    if is_rank_zero():
+        warnings.warn(
+            "trainer.accelerator=auto has found a GPU and takes it, but anqs has never been tested "
+            "on one. trainer.accelerator=cpu takes the tested path, and =cuda ends this warning.",
+            AnqsWarning,
+            stacklevel=2,
+        )
+    return "cuda"
+
+
+def _loggers(options: Mapping[str, Any], own: Logger | None) -> list[Logger]:
+    """The user's beside the run's own. False turns them all off."""
+    chosen = options.get("logger")
+    if chosen is True:
+        chosen = CSVLogger(options.get("default_root_dir", Path.cwd()))
+    return [] if chosen is False else [*listed(own), *listed(chosen)]
+
+
+def _plugins(options: Mapping[str, Any]) -> list[Any]:
+    plugins = listed(options.get("plugins"))
+    if getattr(options.get("strategy"), "cluster_environment", None) or any(
+        isinstance(plugin, ClusterEnvironment) for plugin in plugins
+    ):
+        return plugins
+    return [*plugins, *listed(cluster_environment(options))]
