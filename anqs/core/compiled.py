@@ -4,13 +4,18 @@ Such helpers allocate nothing, so they are compiled without reference counting. 
 array that they touch costs atomic operations on a counter that all the threads share.
 """
 
+import hashlib
 import time
 from contextlib import suppress
 from pathlib import Path
+from types import FunctionType
 
 from numba import njit
 
+from anqs.core.files import write_text
+
 _OPTIONS = {"cache": True, "error_model": "numpy", "_nrt": False}
+_STAMP = "sources.sha256"
 
 helper = njit(fastmath={"contract"}, **_OPTIONS)
 # May reorder sums, so that they vectorise.
@@ -18,18 +23,47 @@ summing_helper = njit(fastmath={"contract", "reassoc"}, **_OPTIONS)
 
 
 def drop_stale_kernels(package: Path) -> None:
-    """Numba watches a kernel's own file, but not the files of what it has inlined."""
+    """Numba watches a kernel's own file, but not the files of what it has inlined.
+
+    So each cache folder is stamped with a digest of them all. File times decide only where there
+    is no stamp yet, because an image or an archive can bring newer code with older times.
+    """
     with suppress(OSError):
-        sources = [path for path in package.rglob("*.py") if _is_compiled(path)]
+        sources = sorted(path for path in package.rglob("*.py") if _is_compiled(path))
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
         changed = max(path.stat().st_mtime for path in sources)
-        for index in package.rglob("*.nbi"):
-            if index.stat().st_mtime < changed <= time.time():
-                index.unlink(missing_ok=True)
+        folders = {index.parent for index in package.rglob("*.nbi")}
+        for source in {path.parent: path for path in sources}.values():
+            folders.update(_cache_folders(source))
+        for folder in folders:
+            with suppress(OSError):
+                _drop_from(folder, digest, changed)
+
+
+def _drop_from(folder: Path, digest: str, changed: float) -> None:
+    stamp = folder / _STAMP
+    is_stamped = stamp.exists()
+    if is_stamped and stamp.read_bytes() == digest.encode():
+        return
+    for index in folder.glob("*.nbi"):
+        if is_stamped or index.stat().st_mtime < changed <= time.time():
+            index.unlink(missing_ok=True)
+    write_text(stamp, digest)
+
+
+def _cache_folders(source: Path) -> list[Path]:
+    """Ask Numba: it may be __pycache__, NUMBA_CACHE_DIR or, if read-only, the user's cache."""
+    probe = FunctionType((lambda: None).__code__.replace(co_filename=str(source)), {})
+    try:
+        return [Path(njit(cache=True)(probe).stats.cache_path)]
+    except (RuntimeError, AttributeError):  # Nowhere to write, or NUMBA_DISABLE_JIT.
+        return []
 
 
 def _is_compiled(path: Path) -> bool:
     # Kernels take constants from limits.py.
-    return path.name == "limits.py" or b"from numba import" in path.read_bytes()
+    marks, text = (b"from numba import", b"njit", b"anqs.core.compiled"), path.read_bytes()
+    return path.name == "limits.py" or any(mark in text for mark in marks)
 
 
 drop_stale_kernels(Path(__file__).parents[1])
