@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from anqs.core.limits import GIGABYTE, default_memory_gb
+from anqs.core.limits import GIGABYTE
+from anqs.core.machine import default_memory_gb
 from anqs.errors import require, require_number
 from anqs.systems.system import System
 

@@ -1,6 +1,7 @@
 """Process-wide settings that hold while a run computes."""
 
 import logging
+import math
 import os
 import warnings
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ import numba
 import torch
 from threadpoolctl import threadpool_limits
 
+from anqs.core.machine import cpu_quota
+from anqs.core.openmp import sharing_cores
 from anqs.errors import require_integer
 
 # Lightning's advice on data loaders, epochs and loggers does not apply to VMC.
@@ -22,6 +25,13 @@ _NOISE = (
     ".*GPU available but not used",
     ".*There is a wandb run already in progress",
 )
+# What a profiler or a verbose callback says has been asked for.
+_LOG_LEVELS = {
+    "pytorch_lightning": logging.WARNING,
+    "lightning_fabric": logging.WARNING,
+    "pytorch_lightning.profilers": logging.INFO,
+    "pytorch_lightning.callbacks": logging.INFO,
+}
 
 
 def thread_count(threads: int | None, n_processes: int = 1) -> int:
@@ -31,7 +41,8 @@ def thread_count(threads: int | None, n_processes: int = 1) -> int:
         from_environment = os.environ.get(
             "OMP_NUM_THREADS", os.environ.get("SLURM_CPUS_PER_TASK", "")
         )
-        threads = int(from_environment) if from_environment.isdigit() else available // n_processes
+        share = math.ceil(min(available, cpu_quota())) // n_processes
+        threads = int(from_environment) if from_environment.isdigit() else share
         threads = max(threads, 1)
     require_integer("threads", threads, 1)
     return min(threads, available)
@@ -45,6 +56,7 @@ def computing(threads: int) -> Iterator[None]:
         undo.callback(numba.set_num_threads, numba.get_num_threads())
         torch.set_num_threads(threads)
         numba.set_num_threads(threads)
+        undo.enter_context(sharing_cores(threads))
         # Idle OpenBLAS threads spin, and would take the cores from PyTorch and Numba.
         undo.enter_context(threadpool_limits(1, user_api="blas"))
         # Worker threads inherit the floating-point mode for good, so they start before it is set.
@@ -54,8 +66,22 @@ def computing(threads: int) -> Iterator[None]:
         undo.enter_context(warnings.catch_warnings())
         for message in _NOISE:
             warnings.filterwarnings("ignore", message)
-        for name in ("pytorch_lightning", "lightning_fabric"):
+        for name, level in _LOG_LEVELS.items():
             logger = logging.getLogger(name)
             undo.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.WARNING)
+            logger.setLevel(level)
+        undo.callback(_set_determinism, _determinism())
         yield
+
+
+def _determinism() -> tuple[bool, bool]:
+    return (
+        torch.are_deterministic_algorithms_enabled(),
+        torch.is_deterministic_algorithms_warn_only_enabled(),
+    )
+
+
+def _set_determinism(mode: tuple[bool, bool]) -> None:
+    """`Trainer(deterministic=True)` sets it for the whole process. Setting it is a slow import."""
+    if mode != _determinism():
+        torch.use_deterministic_algorithms(mode[0], warn_only=mode[1])

@@ -1,0 +1,148 @@
+"""Making GNU OpenMP share the cores and survive a fork.
+
+PyTorch, Numba and PySCF may each load a copy of it. Its idle threads spin for milliseconds, which
+is fastest while each has a core, and many times slower than sleeping once one of them has not.
+OMP_WAIT_POLICY is read only when a copy loads. But a copy also stops spinning while it has more
+threads than there are cores, so a team that never works switches the spinning off and on. No
+result depends on it, because the working threads and their shares stay as they are.
+"""
+
+import ctypes
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+LOOK_SECONDS = 0.2
+# Threads may spin while other processes take less than this much of a core that they need.
+TOLERATED_CORES = 0.25
+
+_watching = threading.Lock()
+
+
+def _runtimes() -> list[ctypes.CDLL]:
+    """The loaded copies. Unlike threadpoolctl this takes no lock, so it is safe around a fork."""
+    found = []
+    with suppress(OSError):
+        maps = os.fsdecode(Path("/proc/self/maps").read_bytes()).splitlines()
+        for path in sorted({line.split(maxsplit=5)[-1] for line in maps if "/libgomp" in line}):
+            with suppress(OSError):
+                library = ctypes.CDLL(path, os.RTLD_NOLOAD)
+                if hasattr(library, "GOMP_parallel") and not hasattr(library, "kmp_set_blocktime"):
+                    found.append(library)
+    return found
+
+
+@contextmanager
+def _idle_teams(runtimes: list[ctypes.CDLL]) -> Iterator[None]:
+    """While these exist, waiting threads sleep."""
+
+    def hold(runtime: ctypes.CDLL, made: threading.Event) -> None:
+        try:
+            # The team runs a function that does nothing, and lasts as long as this thread.
+            runtime.GOMP_parallel(runtime.omp_get_thread_num, None, size, 0)
+        finally:
+            made.set()
+        released.wait()
+
+    released, holders = threading.Event(), []
+    # A copy has counted the cores when it loaded, and the affinity may have narrowed since.
+    size = (os.cpu_count() or 1) + 1
+    try:
+        for runtime in runtimes:
+            made = threading.Event()
+            holder = threading.Thread(target=hold, args=(runtime, made), daemon=True)
+            holder.start()
+            holders.append(holder)
+            made.wait()
+        yield
+    finally:
+        released.set()
+        for holder in holders:
+            holder.join()
+
+
+def _free_cores() -> Callable[[], float]:
+    """A meter of the cores that other processes have left to this one since its last reading."""
+
+    def totals() -> tuple[float, float]:
+        allowed, cores = os.sched_getaffinity(0), psutil.cpu_times(percpu=True)
+        # Time that the hypervisor takes is no other process's.
+        unused = sum(c.idle + c.iowait + c.steal for n, c in enumerate(cores) if n in allowed)
+        return unused + time.process_time(), time.monotonic()
+
+    last = totals()
+
+    def read() -> float:
+        nonlocal last
+        before, last = last, totals()
+        return (last[0] - before[0]) / (last[1] - before[1])
+
+    return read
+
+
+def _watch(runtimes: list[ctypes.CDLL], threads: int, done: threading.Event) -> None:
+    with ExitStack() as asleep:
+        asleep.enter_context(_idle_teams(runtimes))
+        free_cores, was_crowded, pause = _free_cores(), True, LOOK_SECONDS / 2
+        while not done.wait(pause):
+            is_crowded, pause = free_cores() < threads - TOLERATED_CORES, LOOK_SECONDS
+            if is_crowded and not was_crowded:
+                asleep.enter_context(_idle_teams(runtimes))
+            elif not is_crowded:
+                asleep.close()
+            was_crowded = is_crowded
+
+
+@contextmanager
+def sharing_cores(threads: int | None = None) -> Iterator[None]:
+    """Let waiting threads spin only while other processes leave them the cores.
+
+    It acts on the libraries that are loaded by now, unless the user has chosen a policy.
+
+    Args:
+        threads: how many the block uses; by default as many as OpenMP would.
+    """
+    is_chosen = "OMP_WAIT_POLICY" in os.environ or "GOMP_SPINCOUNT" in os.environ
+    runtimes = [] if is_chosen or threads == 1 else _runtimes()
+    threads = threads or max((runtime.omp_get_max_threads() for runtime in runtimes), default=1)
+    with ExitStack() as undo:
+        if runtimes and threads > 1 and (lock := _watching).acquire(blocking=False):
+            undo.callback(lock.release)
+            done = threading.Event()
+            watcher = threading.Thread(target=_watch, args=(runtimes, threads, done), daemon=True)
+            watcher.start()
+            undo.callback(watcher.join)
+            undo.callback(done.set)
+        yield
+
+
+def _before_fork() -> None:
+    """A child would wait for ever for its parent's threads, so end them. They restart on demand."""
+    for runtime in _runtimes():
+        if hasattr(runtime, "omp_pause_resource_all"):
+            runtime.omp_pause_resource_all(1)  # omp_pause_soft, which keeps the settings.
+
+
+def _in_forked_child() -> None:
+    global _watching
+    _watching = threading.Lock()
+    pool = sys.modules.get("numba.np.ufunc.omppool")
+    runtimes = _runtimes()
+    counts = [runtime.omp_get_max_threads() for runtime in runtimes]
+    if pool is not None:
+        # Numba kills any child of the process that last made this call.
+        numba = sys.modules["numba"]
+        ctypes.CFUNCTYPE(None, ctypes.c_int)(pool.launch_threads)(numba.config.NUMBA_NUM_THREADS)
+    for runtime, count in zip(runtimes, counts, strict=True):
+        # PySCF's copy is too old to end its threads. A team of one does not look for them.
+        runtime.omp_set_num_threads(count if hasattr(runtime, "omp_pause_resource_all") else 1)
+
+
+if sys.platform == "linux":
+    os.register_at_fork(before=_before_fork, after_in_child=_in_forked_child)
