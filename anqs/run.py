@@ -21,6 +21,8 @@ from anqs.training.calculation import Calculation
 from anqs.training.calculation import make_sampling as make_sampling
 from anqs.training.checkpoints import Checkpointing
 from anqs.training.options import is_rank_zero, local_processes
+from anqs.training.ranks import settle_rank
+from anqs.training.slurm import requeueing
 from anqs.variational.evaluation import Evaluation
 from anqs.variational.recipe import Recipe
 
@@ -60,10 +62,11 @@ def solve(
     parts = recipe or Recipe(), pruning or Pruning(), symmetry or SymmetrySet()
     request = Request(system, *parts, seed, spin_penalty, init_from, evaluation or Evaluation())
     options = dict(trainer or {})
+    settle_rank(options)
     n_threads = thread_count(threads, local_processes(options))
     folder = RunDirectory(None if directory is None else Path(directory), is_rank_zero())
 
-    with computing(n_threads), folder:
+    with requeueing(directory is not None), computing(n_threads), folder:
         run = Calculation(request, folder, options, checkpoint, memory_gb, progress)
         if run.finished is not None:
             return run.finished

@@ -12,6 +12,7 @@ from pytorch_lightning.plugins import CheckpointIO, Precision
 from pytorch_lightning.strategies import DDPStrategy, DeepSpeedStrategy, SingleDeviceStrategy
 
 from anqs.errors import InputError, require, require_integer, require_number
+from anqs.training.data import EPOCH_STEPS
 
 Options = Mapping[str, Any]
 
@@ -118,19 +119,15 @@ def precision(options: Options) -> str:
 
 
 def _steps_of_epochs(options: Options, name: str) -> int | None:
-    length, epochs = options.get("limit_train_batches"), options.get(name)
-    if isinstance(length, float) and length == 1:  # Lightning's way to say "all".
-        length = None
-    if length is not None:
-        require_integer("trainer.limit_train_batches", length, 1)
-    if epochs in (None, 0 if name == "min_epochs" else -1):
+    length = options.get("limit_train_batches")
+    if length is None or isinstance(length, float):  # A float is a share of the usual length.
+        share = 1 if length is None else length
+        require_number("trainer.limit_train_batches", share, 1 / EPOCH_STEPS, 1)
+        length = int(share * EPOCH_STEPS)
+    require_integer("trainer.limit_train_batches", length, 1)
+    if options.get(name) in (None, 0 if name == "min_epochs" else -1):
         return None
-    require_integer(f"trainer.{name}", epochs, 1)
-    require(
-        length is not None,
-        f"trainer.{name} needs trainer.limit_train_batches, the steps of an epoch: samples never "
-        f"run out. Or set trainer.{name.replace('epochs', 'steps')} in its place.",
-    )
+    require_integer(f"trainer.{name}", options[name], 1)
     return options[name] * length
 
 

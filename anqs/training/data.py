@@ -21,12 +21,12 @@ EPOCH_STEPS = 10
 
 
 class _Epoch:
-    def __init__(self, feed: Feed) -> None:
-        self.feed = feed
+    def __init__(self, feed: Feed, steps: int) -> None:
+        self.feed, self.steps = feed, steps
 
     def __len__(self) -> int:
         # Without a length Lightning fetches a batch ahead, from the previous step's parameters.
-        return EPOCH_STEPS
+        return self.steps
 
     def __iter__(self) -> Iterator[Batch]:
         while True:
@@ -59,7 +59,8 @@ class SamplingDataModule(LightningDataModule):
             _require_same_hamiltonian(self.feed.state)
 
     def train_dataloader(self) -> _Epoch:
-        return _Epoch(self.feed)
+        asked = self.trainer and self.trainer.limit_train_batches
+        return _Epoch(self.feed, asked if isinstance(asked, int) else EPOCH_STEPS)
 
     def transfer_batch_to_device(self, batch: Any, device: Any, dataloader_idx: int) -> Any:
         # Bit strings stay with the kernels on the CPU; the ansatz moves what it needs.

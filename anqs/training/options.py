@@ -112,7 +112,7 @@ def make_trainer(
     arguments = (defaults | given) | {
         "min_steps": fewest_steps(given) or None,
         "max_steps": -1 if max_steps == math.inf else max_steps,
-        "min_epochs": 0,  # With min_steps, None means 1, and an epoch need never end.
+        "min_epochs": 0,  # With min_steps, None would mean 1.
         "max_epochs": -1,
         "max_time": None,
         "use_distributed_sampler": False,

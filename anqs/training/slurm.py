@@ -63,7 +63,7 @@ def _stop_at_once(number: int, _frame: Any) -> None:
 
 
 @contextmanager
-def requeueing(saves: object = True) -> Iterator[None]:
+def requeueing(saves: bool = True) -> Iterator[None]:
     """Requeue the job if a warning signal or preemption ends the block.
 
     Training holds such signals back until it has saved. Before and after it nothing needs saving.

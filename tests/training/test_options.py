@@ -32,11 +32,11 @@ REFUSED = [
     ("precision", "bf16-true"),
     ("precision", "16-true"),
     ("precision", "transformer-engine"),
-    ("max_epochs", 3),
-    ("min_epochs", 1),
+    ("max_epochs", 0),
+    ("min_epochs", "many"),
     ("min_steps", 1.5),
     ("limit_train_batches", 0),
-    ("limit_train_batches", 0.5),
+    ("limit_train_batches", 1.5),
     ("fast_dev_run", -1),
     ("overfit_batches", 2),
     ("barebones", True),
@@ -141,6 +141,8 @@ def test_a_plugin_cannot_bring_half_precision():
         ({"fast_dev_run": True}, 1),
         ({"fast_dev_run": 3, "max_steps": 2}, 3),
         ({"max_epochs": 2, "limit_train_batches": 3}, 6),
+        ({"max_epochs": 1, "limit_train_batches": 0.5}, 5),
+        ({"max_epochs": 2, "min_steps": 30}, 20),
         ({"min_epochs": 5, "limit_train_batches": 6}, 30),
         ({"min_steps": 30}, 30),
         ({"min_steps": 30, "max_time": 1e-6}, 1),
@@ -148,6 +150,13 @@ def test_a_plugin_cannot_bring_half_precision():
 )
 def test_limits_count_steps(given, steps, lih):
     assert anqs.solve(lih, recipe=BRIEF, trainer=given).summary["steps"] == steps
+
+
+def test_an_epoch_can_be_made_longer(lih):
+    ends = []
+    note = LambdaCallback(on_train_epoch_end=lambda trainer, _: ends.append(trainer.global_step))
+    anqs.solve(lih, trainer={"max_epochs": 2, "limit_train_batches": 12, "callbacks": note})
+    assert ends == [12, 24]
 
 
 def test_a_signal_does_not_wait_for_min_steps(lih):
