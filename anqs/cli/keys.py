@@ -9,7 +9,7 @@ from typing import Any
 from hydra.errors import MissingConfigException
 from omegaconf import OmegaConf
 
-from anqs.cli.building import known_keys
+from anqs.cli.building import known_keys, recipe_parts
 from anqs.cli.spelling import nearest, suggestion
 from anqs.core.nested import flatten
 from anqs.errors import AnqsWarning, require
@@ -18,7 +18,9 @@ from anqs.runs.overrides import explicit_keys, section_of
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the configs inside the package, and a clone beside it.
 CONFIG_DIRECTORY = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-_HYDRA_NAMES = ("hydra/launcher", "hydra/sweeper", "hydra.run.dir", "hydra.sweep.dir")
+_HYDRA_GROUPS = ("hydra/launcher", "hydra/sweeper")
+# Hydra accepts any other key beside these, and ignores it.
+_HYDRA_PLACES = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir", "hydra.sweep.mode")
 
 
 def require_known_keys(
@@ -33,6 +35,13 @@ def require_known_keys(
     known = known_keys()
     places = (key.rpartition("@")[2] for key in explicit_keys(hydra["overrides"]["task"]))
     typed = {section_of(key): key for key in places}
+    for key in flatten({name: hydra[name] for name in ("run", "sweep")}, "hydra."):
+        require(key in _HYDRA_PLACES, f"Unknown key {key}.{suggestion(key, _HYDRA_PLACES)}")
+    for part in recipe_parts():
+        require(
+            part in config or part not in typed,
+            f"{part} cannot be deleted. Choose one of the options in conf/{part}.",
+        )
     interpolations = " ".join(text for text in _texts([config, hydra]) if "${" in text)
     valid = [*flatten({k: v for k, v in config.items() if k in known}), *known, *_groups()]
     for key in map(str, config):
@@ -54,14 +63,16 @@ def explain(error: Exception) -> str:
         first, _, options = message.partition("\n")
         wrong = error.missing_cfg_file.rpartition("/")[2]
         return f"{first}.{suggestion(wrong, error.options)}\n{options}"
+    if twice := re.match(r"Multiple values for (\S+)\. To override a value use 'override", message):
+        return f"{message}, or on the command line {twice[1]}=... without a plus."
     unknown = re.match(r"Could not override '(.+)'\.\nTo append to your config use (.+)", message)
     if unknown is None:
         return message
     key, addition = unknown.groups()
     config = _config_behind(error)
-    valid = [*flatten(config), *config, *_groups(), *_HYDRA_NAMES]
+    valid = [*flatten(config), *config, *_groups(), *_HYDRA_GROUPS, *_HYDRA_PLACES]
     message = f"Unknown key {key}.{suggestion(key, valid)}"
-    if "." in key and isinstance(config.get(section_of(key)), dict) | key.startswith("hydra."):
+    if "." in key and isinstance(config.get(section_of(key)), dict):
         return f"{message} An option that the config does not list is added with {addition}"
     return f"{message} --help lists the keys and groups."
 

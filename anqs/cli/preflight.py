@@ -26,14 +26,14 @@ _FOUND = "ANQS_FOUND_DIRECTORY"
 
 class Preflight(Callback):
     def on_run_start(self, config: DictConfig, **_: Any) -> None:
+        note_fixed_keys(_overrides(config), {})
         with _ending_the_command():
             directory = Path(str(config.hydra.run.dir))
             os.environ[_FOUND] = str(directory.resolve()) if directory.exists() else ""
             require_usable(directory, config.get("resume"))
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
-        hydra: Any = OmegaConf.to_container(config.hydra)
-        note_fixed_keys(hydra["overrides"]["task"], config.hydra.sweeper.get("params") or {})
+        note_fixed_keys(_overrides(config), config.hydra.sweeper.get("params") or {})
         os.environ[_FOUND] = ""
         with _ending_the_command():
             directory = Path(str(config.hydra.sweep.dir))
@@ -62,6 +62,10 @@ def is_new(directory: Path) -> bool:
 def refused_sweep_undone() -> ExitStack:
     """The context of the whole command."""
     return _until_the_command_ends
+
+
+def _overrides(config: DictConfig) -> Any:
+    return OmegaConf.to_container(config.hydra.overrides.task)
 
 
 def _require_directory(path: Path) -> None:

@@ -1,7 +1,7 @@
 """A command that meets a stored run goes on under the stored config, unless it asks for another."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,12 @@ def continued_config(directory: Path, fresh: Config) -> Config:
     return config
 
 
+def resumed_config(directory: Path, fresh: Config, overrides: Sequence[str]) -> Config:
+    """`continued_config` for `resume=directory` with these overrides."""
+    job = fresh["job"] | {"overrides": list(overrides)}
+    return continued_config(directory, fresh | {"resume": str(directory), "job": job})
+
+
 def _config_of_python_run(fresh: Config) -> Config:
     """Such a run stores none. Its recipe was Python's default, unless the command names another."""
     parts = recipe_parts()
@@ -68,7 +74,7 @@ def _keys_to_take(config: Config, fresh: Config) -> Iterator[str]:
         # But a molecule's file is the user's input, and an edited one must not pass for the old.
         is_same_option = key in now and now[key] == before.get(key)
         if not is_same_option or key == "molecule" or key in OPERATIONAL:
-            yield key.rpartition("@")[2]
+            yield key.rpartition("@")[2].partition("[")[0]
     if fresh.get("resume") is None:
         # A repeated command has its own limits and logging. Those of an experiment stay as stored.
         keys = [*flatten(config), *flatten(fresh), "logger"]

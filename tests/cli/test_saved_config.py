@@ -61,7 +61,9 @@ def test_an_old_command_goes_on_under_the_stored_recipe(command, conf, old_run, 
     assert stored.read_config(old_run)["job"]["choices"]["recipe"] == "fast"
 
 
-@pytest.mark.parametrize("asked", ["recipe=later", "optimizer.lr=0.01", "ansatz=complex_nade"])
+@pytest.mark.parametrize(
+    "asked", ["recipe=later", "optimizer.lr=0.01", "ansatz=complex_nade", "optimizer.betas.0=0.5"]
+)
 def test_asking_for_another_run_is_refused(asked, conf, old_run, train):
     with pytest.raises(SystemExit, match="different run"):
         train("hydra.run.dir=old", *OLD_COMMAND, asked)
