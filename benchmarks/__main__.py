@@ -2,7 +2,7 @@ import argparse
 import importlib
 import warnings
 
-NAMES = ("compare", "accuracy", "ingredients", "step", "startup", "large", "costs")
+NAMES = ("compare", "accuracy", "ingredients", "step", "startup", "busy", "large", "costs")
 
 
 def main() -> None:

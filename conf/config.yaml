@@ -22,7 +22,7 @@ resume: null  # a run directory to continue
 init_from: null  # a run directory whose weights start a new run
 spin_penalty: 0.0  # Ha; raises the states of higher spin
 threads: null  # OMP_NUM_THREADS, else all the cores
-memory_gb: null  # of each process; by default 80% of the machine
+memory_gb: null  # of each process; by default 80% of the machine, the cgroup or the job
 progress: true
 
 checkpoint:

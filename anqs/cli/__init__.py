@@ -14,8 +14,11 @@ with interrupts.exit_on_interrupt():
 
     from anqs.cli.job import run_job
     from anqs.cli.keys import CONFIG_DIRECTORY, explain
+    from anqs.cli.launchers import allow_requeues
     from anqs.cli.naming import note_sweep
     from anqs.cli.preflight import refused_sweep_undone
+
+    allow_requeues()
 
 
 def main() -> None:

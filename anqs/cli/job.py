@@ -1,6 +1,5 @@
 """One job: a single run, or one point of a sweep."""
 
-import os
 import sys
 import time
 import warnings
@@ -23,10 +22,12 @@ from anqs.cli.notices import compilation_notice, show_warning, showing_log
 from anqs.cli.preflight import is_new, require_usable
 from anqs.cli.saved_config import continued_config
 from anqs.cli.table import final_table
+from anqs.core.openmp import sharing_cores
 from anqs.errors import InputError, RunInterruptedError, StorageError, require
 from anqs.runs import stored
 from anqs.runs.overrides import section_of
 from anqs.runs.rollback import copied_run, unchanged_if_refused
+from anqs.training import slurm
 
 _COPY_SECONDS = 600
 
@@ -42,15 +43,18 @@ def run_job(composed: DictConfig) -> float:
         require_usable(directory, config.get("resume"))
         with exit_on_interrupt():
             import_module("anqs.run")
-        from anqs.training.options import is_rank_zero
+        from anqs.training.ranks import is_rank_zero, settle_rank
 
+        settle_rank(config.get("trainer") or {})
+        slurm.note_directory(directory)
         with warnings.catch_warnings(), compilation_notice(), showing_log(is_rank_zero()):
             warnings.showwarning = show_warning
             source = _stored_run(config, directory)
             has_config = source is not None and (source / stored.CONFIG).exists()
             stored_keys = stored.read_config(source) if source and has_config else ()
             require_known_keys(_unresolved(composed), _unresolved(HydraConfig.get()), stored_keys)
-            return _solve(config, directory, created)
+            with slurm.requeueing():
+                return _solve(config, directory, created)
     except RunInterruptedError as error:
         print(error, file=sys.stderr)
         # Not an Exception, so that Hydra ends a sweep instead of starting its next job.
@@ -112,7 +116,7 @@ def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> float:
     require(
         not fresh["job"]["sweep"]
         or local_processes(config.get("trainer") or {}) == 1
-        or "SLURM_NTASKS" in os.environ,
+        or slurm.started_tasks() > 1,
         "A sweep cannot start several processes for one job, because each would start the whole "
         "sweep again. Run jobs side by side with hydra/launcher=joblib, or use Slurm.",
     )
@@ -123,7 +127,8 @@ def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> float:
     )
     needs_system |= bool({"molecule", "experiment"} & {*map(section_of, fresh["job"]["overrides"])})
     arguments, logger = solve_arguments(config), _logger(config)
-    system = build(config, "molecule") if needs_system else None
+    with sharing_cores():
+        system = build(config, "molecule") if needs_system else None
     with ExitStack() as undo:
         if source is not None and source != directory and is_rank_zero():
             undo.enter_context(copied_run(source, directory))

@@ -14,6 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 from anqs.errors import StorageError
 from anqs.runs import stored
 from anqs.runs.overrides import OPERATIONAL, is_operational, key_of
+from anqs.training.slurm import earlier_directory
 
 MAX_NAME = 120
 
@@ -95,5 +96,7 @@ def _is_sweep(override: str) -> bool:
 
 OmegaConf.register_new_resolver("anqs.job_directory", job_directory, replace=True)
 OmegaConf.register_new_resolver(
-    "anqs.run_directory", lambda resume, fresh: str(resume or fresh), replace=True
+    "anqs.run_directory",
+    lambda resume, fresh: str(resume or earlier_directory() or fresh),
+    replace=True,
 )

@@ -86,39 +86,49 @@ def _free_cores() -> Callable[[], float]:
     return read
 
 
-def _watch(runtimes: list[ctypes.CDLL], threads: int, done: threading.Event) -> None:
-    with ExitStack() as asleep:
-        asleep.enter_context(_idle_teams(runtimes))
-        free_cores, was_crowded, pause = _free_cores(), True, LOOK_SECONDS / 2
-        while not done.wait(pause):
+def _watch(threads: int, started: threading.Event, done: threading.Event) -> None:
+    """Threads start out sleeping, because a wrong guess that way costs little."""
+    n_modules, is_crowded, is_asleep, pause = 0, True, False, LOOK_SECONDS / 2
+    with ExitStack() as teams:
+        teams.callback(started.set)
+        free_cores = _free_cores()
+        while True:
+            if n_modules != len(sys.modules):  # PySCF loads only once it is needed.
+                n_modules, runtimes, is_asleep = len(sys.modules), _runtimes(), False
+            if not (is_crowded and is_asleep):
+                with teams.pop_all():
+                    if is_crowded:
+                        teams.enter_context(_idle_teams(runtimes))
+            is_asleep = is_crowded
+            started.set()
+            if done.wait(pause):
+                return
             is_crowded, pause = free_cores() < threads - TOLERATED_CORES, LOOK_SECONDS
-            if is_crowded and not was_crowded:
-                asleep.enter_context(_idle_teams(runtimes))
-            elif not is_crowded:
-                asleep.close()
-            was_crowded = is_crowded
 
 
 @contextmanager
 def sharing_cores(threads: int | None = None) -> Iterator[None]:
     """Let waiting threads spin only while other processes leave them the cores.
 
-    It acts on the libraries that are loaded by now, unless the user has chosen a policy.
+    It leaves alone a policy that the user has chosen.
 
     Args:
         threads: how many the block uses; by default as many as OpenMP would.
     """
-    is_chosen = "OMP_WAIT_POLICY" in os.environ or "GOMP_SPINCOUNT" in os.environ
-    runtimes = [] if is_chosen or threads == 1 else _runtimes()
-    threads = threads or max((runtime.omp_get_max_threads() for runtime in runtimes), default=1)
+    if sys.platform != "linux" or {"OMP_WAIT_POLICY", "GOMP_SPINCOUNT"} & os.environ.keys():
+        yield
+        return
+    usual = os.environ.get("OMP_NUM_THREADS", "")
+    threads = threads or (int(usual) if usual.isdecimal() else len(os.sched_getaffinity(0)))
     with ExitStack() as undo:
-        if runtimes and threads > 1 and (lock := _watching).acquire(blocking=False):
+        if threads > 1 and (lock := _watching).acquire(blocking=False):
             undo.callback(lock.release)
-            done = threading.Event()
-            watcher = threading.Thread(target=_watch, args=(runtimes, threads, done), daemon=True)
+            started, done = threading.Event(), threading.Event()
+            watcher = threading.Thread(target=_watch, args=(threads, started, done), daemon=True)
             watcher.start()
             undo.callback(watcher.join)
             undo.callback(done.set)
+            started.wait()
         yield
 
 
