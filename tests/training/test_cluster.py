@@ -1,4 +1,4 @@
-"""Jobs under a stand-in for Slurm: its variables, its signals and an `scontrol` that takes notes."""
+"""Jobs under a stand-in for Slurm: its variables, its signals and a mock `scontrol`."""
 
 import os
 import shutil
