@@ -9,7 +9,7 @@ from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
 import anqs
-from anqs.cli.spelling import nearest, suggestion
+from anqs.cli.spelling import suggestion
 from anqs.errors import AnqsError, InputError, require
 
 PLAIN = ("seed", "spin_penalty", "init_from", "threads", "memory_gb", "progress")
@@ -38,7 +38,8 @@ def build(config: Mapping[str, Any], key: str) -> Any:
         f"{key} has no _target_, which says what to make of its settings. Choose one of the "
         f"options in conf/{key}, or begin a file of your own with `defaults: [{base}, _self_]`.",
     )
-    _require_known_options(key, section)
+    if "_target_" in section:
+        _require_known_options(key, section)
     try:
         return instantiate(_literal(section), _convert_="all")
     except InstantiationException as error:
@@ -52,18 +53,15 @@ def build(config: Mapping[str, Any], key: str) -> Any:
 
 def _require_known_options(key: str, section: Mapping[str, Any]) -> None:
     try:
-        target = section.get("_target_", "pytorch_lightning.Trainer")
-        signature = inspect.signature(instantiate({"_target_": target, "_partial_": True}).func)
+        maker = instantiate({"_target_": section["_target_"], "_partial_": True})
+        parameters = inspect.signature(maker.func).parameters
     except (InstantiationException, ValueError):
         return  # `build` says what is wrong with the target.
-    takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
-    valid = [f"{key}.{name}" for name in signature.parameters]
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        return
+    valid = [f"{key}.{name}" for name in parameters]
     for option in (f"{key}.{name}" for name in section if not str(name).startswith("_")):
-        # The trainer section has options of ours beside Lightning's.
-        may_be_known = takes_any or (key == "trainer" and not nearest(option, valid, 0.85))
-        require(
-            option in valid or may_be_known, f"Unknown key {option}.{suggestion(option, valid)}"
-        )
+        require(option in valid, f"Unknown key {option}.{suggestion(option, valid)}")
 
 
 def _literal(value: Any) -> Any:
