@@ -106,11 +106,15 @@ class Ansatz(nn.Module):
     @torch.no_grad()
     def log_psi(self, bits: np.ndarray) -> np.ndarray:
         """Complex log psi of any number of packed strings of the sector, in any order."""
-        order = tree_order(bits)
+        is_sorted = bits.shape[1] == 1 and (bits[1:] >= bits[:-1]).all()
+        order = None if is_sorted else tree_order(bits)
         values = np.empty(len(bits), complex)
         for start in range(0, len(bits), CHUNK_STRINGS):
-            rows = order[start : start + CHUNK_STRINGS]
-            values[rows] = as_complex(self(PrefixTree.of(bits[rows], self.masks)))
+            part = slice(start, start + CHUNK_STRINGS)
+            rows = part if order is None else order[part]
+            values[rows] = as_complex(
+                self(PrefixTree.of(np.ascontiguousarray(bits[rows]), self.masks))
+            )
         return values
 
 

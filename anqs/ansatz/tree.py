@@ -43,18 +43,21 @@ def _walk(
     for level in range(n_levels):
         start = level * width
         shift, last = np.uint64(64 - start % 64 - width), np.uint64((1 << width) - 1)
-        word, first_node = np.uint64(start >> 6), n_nodes
-        # Written without branches, which the processor could not predict.
+        word, state, entry = np.uint64(start >> 6), np.uint32(0), NO_CHOICE
         for row in range(n):
-            state, outcome = np.uint32(states[row]), bits[row, word] >> shift & last
-            node_rows[np.uint64(n_nodes)], node_states[np.uint64(n_nodes)] = row, state
-            n_nodes += branches[state] & (shared[row] < start)
-            entry = (n_nodes - 1 << width + 1) + np.int64(outcome)
-            paths[level, row] = entry if branches[state] else NO_CHOICE
-            following = child[state, outcome]
-            physical &= following >= 0
-            states[row] = max(following, 0)
-        counts[level] = n_nodes - first_node
+            # Most strings still follow the one before them, and so take its state and its entry.
+            if shared[row] < start + width:
+                if shared[row] < start:
+                    state = np.uint32(states[row])
+                    node_rows[np.uint64(n_nodes)], node_states[np.uint64(n_nodes)] = row, state
+                    n_nodes += branches[state]
+                outcome = bits[row, word] >> shift & last
+                entry = (n_nodes - 1 << width + 1) + int(np.int64(outcome))
+                entry = entry if branches[state] else NO_CHOICE
+                physical &= child[state, outcome] >= 0
+                states[row] = max(child[state, outcome], 0)
+            paths[level, row] = entry
+        counts[level] = n_nodes - counts.sum()
         if not physical:
             break
     return physical, paths, node_rows[:n_nodes], node_states[:n_nodes].copy(), counts

@@ -70,14 +70,14 @@ class Hamiltonian(ABC):
         return counts
 
     def connections(
-        self, bits: np.ndarray, thresholds: np.ndarray | None = None
+        self, bits: np.ndarray, thresholds: np.ndarray | None = None, at_once: int | None = None
     ) -> Iterator[Connections]:
         """Every x' != x with |<x|H|x'>| above the threshold of x, in chunks of bounded size."""
         thresholds = np.zeros(len(bits)) if thresholds is None else thresholds
         ends = offsets(self.count_connections(bits, thresholds))
-        start = 0
+        start, at_once = 0, min(at_once or CHUNK_CONNECTIONS, CHUNK_CONNECTIONS)
         while start < len(bits):
-            fitting = np.searchsorted(ends, ends[start] + CHUNK_CONNECTIONS, side="right") - 1
+            fitting = np.searchsorted(ends, ends[start] + at_once, side="right") - 1
             rows = slice(start, max(int(fitting), start + 1))
             indptr = ends[start : rows.stop + 1] - ends[start]
             out_bits = np.empty((indptr[-1], bits.shape[1]), np.uint64)

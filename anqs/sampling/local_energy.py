@@ -1,5 +1,7 @@
 """Untruncated local energies: H_loc(x) = sum over x' of <x|H|x'> psi(x') / psi(x)."""
 
+from functools import cached_property
+
 import numpy as np
 
 from anqs.ansatz.base import Ansatz
@@ -7,12 +9,17 @@ from anqs.core.index import StringIndex
 from anqs.core.shards import ALONE, Shards
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import SparseRows
+from anqs.sampling.reached import HashedStrings, RankedStrings, Ranking
 from anqs.subspace.matrix import Subspace
 
 SMALL_SECTOR = 20_000
 # Bounds memory: an entry takes 12 bytes, and a distinct string about 80.
 MAX_ENTRIES = 100_000_000
 MAX_DISTINCT = 16_000_000
+# A bit for each string of the sector beats hashing, up to this size and this many for each sample.
+MAX_RANKED, MAX_RANKED_PER_SAMPLE = 1 << 28, 1 << 15
+# So many connections at a time stay in cache while they are indexed.
+CHUNK_ENTRIES = 1 << 18
 
 
 class LocalEnergies:
@@ -63,18 +70,33 @@ class LocalEnergies:
     ) -> np.ndarray:
         own = bits[rows]
         products = np.zeros(len(own), complex)
-        index, group, n_entries = StringIndex(bits), [], 0
-        for chunk in self.hamiltonian.connections(own):
-            group.append(
-                (chunk.rows, SparseRows(chunk.indptr, index.add(chunk.bits), chunk.values))
-            )
+        reached, group, n_entries = self._collector(bits), [], 0
+        for chunk in self.hamiltonian.connections(own, at_once=CHUNK_ENTRIES):
+            group.append((chunk.rows, chunk.indptr, reached.add(chunk.bits), chunk.values))
             n_entries += len(chunk.values)
-            fullness = max(n_entries / MAX_ENTRIES, len(index) / MAX_DISTINCT)
+            fullness = max(n_entries / MAX_ENTRIES, len(reached) / MAX_DISTINCT)
             if fullness > self.memory_share or chunk.rows.stop == len(own):
-                psi = np.exp(
-                    np.concatenate([log_psi, self.ansatz.log_psi(index.bits[len(bits) :])])
-                )
-                for part, matrix in group:
-                    products[part] = matrix.multiply(psi)
-                index, group, n_entries = StringIndex(bits), [], 0
+                psi = self._amplitudes(reached, bits, log_psi)
+                for part, indptr, labels, values in group:
+                    products[part] = SparseRows(indptr, reached.rows(labels), values).multiply(psi)
+                reached, group, n_entries = self._collector(bits), [], 0
         return self.hamiltonian.diagonal(own) + products / np.exp(log_psi[rows])
+
+    @cached_property
+    def _ranking(self) -> Ranking:
+        return Ranking.of(self.ansatz.masks.sector)
+
+    def _collector(self, bits: np.ndarray) -> HashedStrings | RankedStrings:
+        if self.ansatz.masks.sector.size <= min(MAX_RANKED, MAX_RANKED_PER_SAMPLE * len(bits)):
+            return RankedStrings(bits, self._ranking)
+        return HashedStrings(bits)
+
+    def _amplitudes(
+        self, reached: HashedStrings | RankedStrings, bits: np.ndarray, log_psi: np.ndarray
+    ) -> np.ndarray:
+        """psi of the reached strings. The samples are not evaluated again."""
+        sampled = reached.rows(reached.add(bits))
+        psi, others = np.empty(len(reached), complex), np.ones(len(reached), bool)
+        psi[sampled], others[sampled] = log_psi, False
+        psi[others] = self.ansatz.log_psi(reached.bits.compress(others, axis=0))
+        return np.exp(psi, out=psi)

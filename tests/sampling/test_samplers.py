@@ -75,8 +75,10 @@ def test_schedule_is_the_papers():
     assert [np.log10(anqs.Schedule()(step)) for step in steps] == [5, 5, 6, 6, 7, 7, 8, 8]
 
 
-@pytest.mark.parametrize(("small_sector", "share"), [(1000, 1.0), (0, 1.0), (0, 1e-9)])
-def test_local_energies_are_untruncated(small_sector, share, water, monkeypatch):
+@pytest.mark.parametrize("share", [1.0, 1e-9])
+@pytest.mark.parametrize(("small_sector", "ranked"), [(1000, 0), (0, 1000), (0, 0)])
+def test_local_energies_are_untruncated(small_sector, ranked, share, water, monkeypatch):
+    monkeypatch.setattr(local_energy, "MAX_RANKED", ranked)
     monkeypatch.setattr(local_energy, "SMALL_SECTOR", small_sector)
     monkeypatch.setattr("anqs.hamiltonian.base.CHUNK_CONNECTIONS", 100)
     problem = problem_of(water)
