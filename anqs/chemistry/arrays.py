@@ -23,7 +23,7 @@ def checked_integrals(one_body: ArrayLike, two_body: ArrayLike, constant: float)
         f"one_body must be one square matrix, not of shape {matrix.shape}. Unrestricted "
         "integrals are not supported.",
     )
-    require_qubits(2 * len(matrix))
+    require_qubits(2 * len(matrix), "Each orbital takes two: pass a smaller active space.")
     require(_agree(matrix, matrix.T), "one_body must be symmetric.")
     packed = _packed(_real_array("two_body", two_body), len(matrix))
     return Integrals(constant=shift.item(), one_body=matrix, two_body=packed)

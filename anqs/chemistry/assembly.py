@@ -12,14 +12,18 @@ from anqs.hamiltonian.integrals import Integrals
 
 
 def reference_energies(
-    integrals: Integrals, reference: np.ndarray, generators: np.ndarray, wanted: str
+    integrals: Integrals,
+    reference: np.ndarray,
+    generators: np.ndarray,
+    wanted: str,
+    spin_penalty: float = 0.0,
 ) -> References:
     """All affordable reference energies, or only the determinant's if `wanted` is "none"."""
     if wanted == "none":
         return References(hf=determinant_energy(integrals, reference))
     from anqs.chemistry.correlated import compute_references  # Imports PySCF.
 
-    return compute_references(integrals, reference, generators)
+    return compute_references(integrals, reference, generators, spin_penalty)
 
 
 def occupied_first(molecule: Molecule) -> Molecule:

@@ -7,7 +7,7 @@ import numpy as np
 from anqs.chemistry.assembly import reference_energies
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.options import Options, choose_active_space
-from anqs.chemistry.sectors import aufbau_order, rank_sectors
+from anqs.chemistry.sectors import UNDECIDED, aufbau_order, compare_sectors
 from anqs.chemistry.symmetries import determinant_irrep, find_generators, respects_irreps
 from anqs.chemistry.transforms import restrict, screened, select_orbitals
 from anqs.errors import InputError, require
@@ -50,7 +50,7 @@ def molecule_of_integrals(
         integrals = screened(restrict(select_orbitals(integrals, order), space))
         labels = labels and replace(labels, irreps=labels.irreps[order][space.orbitals])
     generators = find_generators(integrals)
-    ranked = rank_sectors(
+    ranked, is_sure = compare_sectors(
         integrals, space.nelec, generators, labels.irreps if labels else None, target
     )
     require(ranked, f"No determinant has irrep {options.irrep} with this spin. Choose another.")
@@ -58,6 +58,9 @@ def molecule_of_integrals(
     if isym and labels and target is None:
         reference, isym_notes = _compare_with_isym(ranked, labels, isym)
         notes += isym_notes
+    if not is_sure:
+        notes.append(UNDECIDED.format(chosen="the lowest sector found", rival="another"))
+    irrep = "" if target is None else f" and irrep {options.irrep}"
     return Molecule(
         name="molecule",
         integrals=integrals,
@@ -71,6 +74,8 @@ def molecule_of_integrals(
             "irrep": options.irrep,
         },
         notes=tuple(notes),
+        state=f"the lowest with Sz={(nelec[0] - nelec[1]) / 2:g}{irrep}, of any total spin",
+        lowest_of="sz" if target is None else "sector",
     )
 
 
@@ -105,8 +110,9 @@ def _compare_with_isym(
         stated = determinant_irrep(determinant, labels.irreps) == isym - 1
         if stated and energy < lowest_energy + _TIE:
             return determinant, []
-    found = determinant_irrep(lowest, labels.irreps) + labels.origin
+    found = determinant_irrep(lowest, labels.irreps) + 1
+    numbering = "" if labels.origin else " (this ORBSYM counts from 0, and ISYM from 1)"
     return lowest, [
-        f"The FCIDUMP says ISYM={isym}, but the lowest state found has irrep {found}, which is "
-        f"used. Set molecule.irrep={isym - 1 + labels.origin} to follow the file."
+        f"The FCIDUMP says ISYM={isym}, but the lowest state found has ISYM={found}, and is used. "
+        f"To follow the file, set molecule.irrep={isym - 1 + labels.origin}{numbering}."
     ]

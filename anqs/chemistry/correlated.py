@@ -1,17 +1,28 @@
 """CISD and coupled-cluster energies from a set of integrals, by PySCF."""
 
+import logging
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from pyscf import ao2mo, cc, ci, gto, scf
 
-from anqs.chemistry.determinants import determinant_energy, fock_matrices, occupation_class
+from anqs.chemistry.determinants import (
+    determinant_energy,
+    fock_matrices,
+    occupation_class,
+    to_qubits,
+)
 from anqs.chemistry.fci import fci_energy
 from anqs.chemistry.symmetries import orbital_parities
 from anqs.core.references import References
 from anqs.hamiltonian.integrals import Integrals
+from anqs.hamiltonian.molecular import MolecularHamiltonian
+from anqs.subspace.exact import with_exact_energy
+from anqs.symmetry.quantum_numbers import particle_number, spin_projection, z2_symmetries
+from anqs.symmetry.sector import Sector
 
 # Leading operation counts that take roughly a minute on one core.
 MAX_CCSD_COST = 2e10
@@ -30,23 +41,54 @@ def _cost(norb: int, nelec: Sequence[int], occupied_power: int) -> float:
 
 
 def compute_references(
-    integrals: Integrals, reference: np.ndarray, generators: np.ndarray
+    integrals: Integrals, reference: np.ndarray, generators: np.ndarray, spin_penalty: float = 0.0
 ) -> References:
     """Every affordable reference energy in the sector of the determinant `reference`."""
     hf = determinant_energy(integrals, reference)
-    fci = fci_energy(integrals, reference, generators)
-    energies = References(hf=hf, fci=fci, fci_source=None if fci is None else "PySCF")
+    log = logging.getLogger("anqs")
+    log.info("Computing the reference energies; molecule.references=none skips them.")
+    if spin_penalty:
+        energies = _with_spin_pure_fci(
+            References(hf=hf), integrals, reference, generators, spin_penalty
+        )
+        # Such a determinant mixes spins, and what is built on it falls towards the higher one.
+        if (reference[1] > reference[0]).any():
+            return energies
+    else:
+        fci = fci_energy(integrals, reference, generators)
+        energies = References(hf=hf, fci=fci, fci_source=None if fci is None else "PySCF")
     norb, nelec = integrals.norb, reference.sum(axis=1).tolist()
     highest_excitation = sum(min(count, norb - count) for count in nelec)
-    if highest_excitation <= 2 and fci is not None:  # Singles and doubles are all there is.
-        return replace(energies, cisd=fci, ccsd=fci, ccsd_t=fci)
+    if (
+        highest_excitation <= 2 and energies.fci is not None
+    ):  # Singles and doubles are all there is.
+        return replace(energies, cisd=energies.fci, ccsd=energies.fci, ccsd_t=energies.fci)
     if not ccsd_is_affordable(norb, nelec):
         return energies
     mean_field = _model_mean_field(integrals, reference, generators).set(e_tot=hf)
     with_triples = _cost(norb, nelec, occupied_power=3) <= MAX_TRIPLES_COST
-    with np.errstate(all="ignore"):
+    log.info(f"Running CCSD and CISD in {norb} orbitals.")
+    # A diverging iteration overflows in PySCF's threads, which np.errstate does not reach.
+    with (
+        np.errstate(all="ignore"),
+        warnings.catch_warnings(action="ignore", category=RuntimeWarning),
+    ):
         ccsd, ccsd_t = _coupled_cluster(mean_field, with_triples)
         return replace(energies, cisd=_cisd(mean_field), ccsd=ccsd, ccsd_t=ccsd_t)
+
+
+def _with_spin_pure_fci(
+    references: References,
+    integrals: Integrals,
+    reference: np.ndarray,
+    generators: np.ndarray,
+    spin_penalty: float,
+) -> References:
+    n_qubits = 2 * integrals.norb
+    symmetries = [particle_number(n_qubits), spin_projection(n_qubits), *z2_symmetries(generators)]
+    sector = Sector.of(n_qubits, [(s, s.eigenvalue(to_qubits(reference))) for s in symmetries])
+    plain, penalised = (MolecularHamiltonian(integrals, size) for size in (0.0, spin_penalty))
+    return with_exact_energy(references, plain, sector, penalised)
 
 
 def _model_mean_field(

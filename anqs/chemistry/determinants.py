@@ -15,6 +15,15 @@ def to_qubits(determinant: np.ndarray) -> np.ndarray:
     return determinant.T.reshape(-1)
 
 
+def from_qubits(qubits: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(qubits.reshape(-1, 2).T, np.uint8)
+
+
+def parities_of(determinant: np.ndarray, generators: np.ndarray) -> bytes:
+    """Equal for determinants with the same Z2 eigenvalues."""
+    return (generators @ to_qubits(determinant) % 2).tobytes()
+
+
 def occupation_class(determinant: np.ndarray) -> np.ndarray:
     """For each orbital: 0 doubly occupied, 1 alpha only, 2 beta only, 3 empty."""
     return 3 - 2 * determinant[0].astype(int) - determinant[1]

@@ -28,9 +28,20 @@ _PERIODIC_TABLE = """
     Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr Rf Db Sg Bh Hs Mt Ds Rg Cn Nh Fl Mc Lv Ts Og
 """
 ELEMENTS = tuple(_PERIODIC_TABLE.split())
+GHOST = "ghost-"
+# As PySCF and NWChem, Psi4 and Q-Chem, Gaussian and CP2K, and ORCA write a ghost atom.
+_GHOST_SPELLINGS = (
+    r"(?:ghost|bq|x)[-_:]?([a-z].*)",
+    r"@(.+)",
+    r"gh\((.+)\)",
+    r"(.+?)[-_(](?:bq|gh|ghost)\d*\)?(?:[-(].*)?",
+    r"(.+):",
+)
 
 
 class Atom(NamedTuple):
+    """`symbol` is an element's, after GHOST for basis functions with no nucleus or electrons."""
+
     symbol: str
     x: float
     y: float
@@ -48,9 +59,31 @@ def element_symbol(label: str) -> str | None:
     return symbol if symbol in ELEMENTS else None
 
 
+def atom_symbol(label: str) -> str | None:
+    """The symbol of a real or a ghost atom; None if `label` names neither."""
+    for spelling in _GHOST_SPELLINGS:
+        ghost = re.fullmatch(spelling, label, re.IGNORECASE)
+        if ghost and (element := element_symbol(ghost[1])):
+            return GHOST + element
+    return element_symbol(label)
+
+
+def element_of(symbol: str) -> str:
+    return symbol.removeprefix(GHOST)
+
+
+def unit_length(unit: str) -> float:
+    """The unit in Angstrom."""
+    length = _UNITS.get(str(unit).lower())
+    if length is None:
+        raise InputError(f"unit must be angstrom or bohr, not {unit!r}.")
+    return length
+
+
 def split_fields(line: str) -> list[str]:
     """The fields of a line, parted by blanks or else by commas or semicolons."""
     line = line.split("#")[0].replace('"', " ")
+    line = re.sub(r"^(\s*\w+)\s*:(?=[\s,;])", r"\1:", line)  # ORCA's colon may stand apart.
     fields = [field.strip(",") for field in line.replace(";", " ").split()]
     # Commas within four or more fields are decimal commas, which must not split a number.
     if len(fields) < 4:
@@ -64,10 +97,11 @@ def parse_atom(fields: Sequence[str], where: str) -> Atom:
         len(fields) == 4,
         f"{where}: expected an element and three coordinates, not {' '.join(fields)[:80]!r}.",
     )
-    symbol = element_symbol(fields[0])
+    symbol = atom_symbol(fields[0])
     if symbol is None:
         raise InputError(
-            f"{where}: unknown element {fields[0]!r}. Give a symbol or an atomic number."
+            f"{where}: unknown element {fields[0]!r}. Give a symbol or an atomic number, or "
+            "ghost-He for a ghost atom. Dummy atoms and PDB atom names are not read."
         )
     return Atom(symbol, *(parse_number(field, where) for field in fields[1:]))
 
@@ -76,14 +110,13 @@ def standard_atoms(
     atoms: str | Iterable[Any], *, unit: str = "angstrom", bond_length: float | None = None
 ) -> list[Atom]:
     """Checked atoms in Angstrom. `bond_length` is in `unit`, like the coordinates."""
-    scale = _UNITS.get(str(unit).lower())
-    if scale is None:
-        raise InputError(f"unit must be angstrom or bohr, not {unit!r}.")
-    parsed = [parse_atom(row, f"Atom {number}") for number, row in enumerate(_rows(atoms), 1)]
+    scale = unit_length(unit)
+    parsed = [parse_atom(row, f"Atom {number}") for number, row in enumerate(atom_rows(atoms), 1)]
     require(
         1 <= len(parsed) <= MAX_ATOMS,
         f"The geometry has {len(parsed)} atoms; anqs takes 1 to {MAX_ATOMS}.",
     )
+    require(any(atom.symbol in ELEMENTS for atom in parsed), "Every atom is a ghost.")
     positions = scale * np.array([atom[1:] for atom in parsed])
     require(np.abs(positions).max() < 1e6, "A coordinate exceeds 1e6 Angstrom. Check the geometry.")
     _require_apart(positions)
@@ -96,11 +129,13 @@ def standard_atoms(
 
 
 def formula(atoms: Iterable[Atom]) -> str:
-    counts = Counter(atom.symbol for atom in atoms)
+    """Such as H2O; ghost atoms stand in parentheses."""
+    counts = Counter(re.sub(f"{GHOST}(.*)", r"(\1)", atom.symbol) for atom in atoms)
     return "".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in counts.items())
 
 
-def _rows(atoms: str | Iterable[Any]) -> list[list[str]]:
+def atom_rows(atoms: str | Iterable[Any]) -> list[list[str]]:
+    """The label and coordinates of each atom, as text."""
     if isinstance(atoms, str):
         return [fields for line in re.split(r"[;|\n]", atoms) if (fields := split_fields(line))]
     require(

@@ -19,6 +19,8 @@ def fingerprint(description: Mapping[str, Any]) -> str:
         system["basis"] = re.sub(r"[-_ ]", "", system["basis"])  # As PySCF reads it.
     if system["active_space"] is not None:  # Only a truncated space depends on the orbitals.
         system["orbitals"] = description["orbitals"]
+    if description.get("ecp") is not None:
+        system["ecp"] = description["ecp"]
     return content_hash(system)[:16]
 
 

@@ -1,26 +1,31 @@
 """From a PySCF mean field to a `Molecule`."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pyscf import ao2mo, gto, scf, symm
 from pyscf.data.elements import chemcore
 
 from anqs.chemistry.assembly import occupied_first, reference_energies
-from anqs.chemistry.determinants import aufbau_determinant
+from anqs.chemistry.determinants import aufbau_determinant, parities_of
+from anqs.chemistry.foreign_mean_field import coulomb_and_exchange
+from anqs.chemistry.foreign_mean_field import require_restricted as require_restricted
+from anqs.chemistry.lowest_state import Choice, lowest_of_spin, multiplet
 from anqs.chemistry.molecule import Dipole, Molecule
 from anqs.chemistry.options import ActiveSpace, Options, choose_active_space
 from anqs.chemistry.orbitals import Orbitals, abelian_group, canonical_orbitals, natural_orbitals
 from anqs.chemistry.sectors import rank_sectors
 from anqs.chemistry.symmetries import determinant_irrep, find_generators
 from anqs.chemistry.transforms import screened
-from anqs.errors import InputError, require
+from anqs.errors import require
 from anqs.hamiltonian.integrals import Integrals
+
+# In Ha. Rounded coordinates break the point group by less, and an applied field by more.
+_BROKEN_SYMMETRY = 3e-4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class ResolvedOptions:
     """The options as they apply to one molecule. `irrep` is PySCF's label."""
 
     frozen_core: int
@@ -28,13 +33,13 @@ class Plan:
     irrep: int | None
 
 
-def make_plan(mole: gto.Mole, norb: int, options: Options) -> Plan:
+def resolve_options(mole: gto.Mole, norb: int, options: Options) -> ResolvedOptions:
     """Check the options against a molecule; this needs no SCF."""
     frozen_core = int(chemcore(mole) if options.frozen_core is True else options.frozen_core)
     n_beta, n_alpha = sorted(int(count) for count in mole.nelec)
     space = choose_active_space(norb, (n_alpha, n_beta), frozen_core, options.active_space)
     irrep = None
-    if options.irrep is not None:
+    if options.irrep is not None and not options.keeps_hf_irrep:
         group = abelian_group(mole)
         labels = symm.param.IRREP_ID_TABLE[group]
         # A double prime is awkward in a shell, so two single ones stand for it.
@@ -43,91 +48,90 @@ def make_plan(mole: gto.Mole, norb: int, options: Options) -> Plan:
         require(
             irrep is not None,
             f"irrep={options.irrep} is not an irrep of {group}, the abelian point group of this "
-            f"molecule. Choose from {', '.join(labels)}.",
+            f"molecule. Choose from hf, {', '.join(labels)}.",
         )
-    return Plan(frozen_core=frozen_core, space=space, irrep=irrep)
+    return ResolvedOptions(frozen_core=frozen_core, space=space, irrep=irrep)
 
 
-def require_restricted(mean_field: Any) -> None:
-    """Refuse all but a finished RHF or ROHF calculation (or their Kohn-Sham twins)."""
-    require(
-        not isinstance(mean_field, scf.uhf.UHF | scf.ghf.GHF),
-        f"anqs needs the same orbitals for both spins, but {type(mean_field).__name__} is "
-        "unrestricted. Use pyscf.scf.RHF or pyscf.scf.ROHF.",
-    )
-    require(
-        isinstance(mean_field, scf.hf.RHF) and isinstance(mean_field.mol, gto.Mole),
-        f"Expected a molecular RHF or ROHF object of PySCF, not {type(mean_field).__name__}.",
-    )
-    require(mean_field.mo_coeff is not None, "The mean field has no orbitals. Call its run().")
-    require(np.isrealobj(mean_field.mo_coeff), "The orbitals are complex; anqs needs real ones.")
-    occupations = np.asarray(mean_field.mo_occ)
-    require(
-        np.isin(occupations, (0, 1, 2)).all()
-        and [np.sum(occupations == 2), np.sum(occupations > 0)] == sorted(mean_field.mol.nelec),
-        "The mean field's occupations are not those of one determinant with the molecule's "
-        "charge and spin. Run it without smearing or fractional occupations.",
-    )
+# The names of earlier releases.
+Plan, make_plan = ResolvedOptions, resolve_options
 
 
 def build_molecule(mean_field: scf.hf.RHF, options: Options) -> Molecule:
     """The active-space problem of a mean field; its description covers only the options."""
     mole = mean_field.mol
-    plan = make_plan(mole, len(mean_field.mo_occ), options)
-    space, notes = plan.space, list[str]()
+    resolved = resolve_options(mole, len(mean_field.mo_occ), options)
+    space, notes = resolved.space, list[str]()
     orbitals = canonical_orbitals(mean_field)
     if options.orbitals == "natural":
-        orbitals, notes = natural_orbitals(mean_field, orbitals, plan.frozen_core)
+        orbitals, notes = natural_orbitals(mean_field, orbitals, resolved.frozen_core)
     core = orbitals.coefficients[:, : space.n_core]
     active = np.ascontiguousarray(orbitals.coefficients[:, space.orbitals])
-    irreps = orbitals.irreps[space.orbitals]
-
-    integrals = screened(_active_integrals(mean_field, core, active), irreps)
+    integrals = _active_integrals(mean_field, core, active)
+    group, irreps = abelian_group(mole), orbitals.irreps[space.orbitals]
+    if np.abs(integrals.one_body[irreps[:, None] != irreps]).max(initial=0) > _BROKEN_SYMMETRY:
+        require(resolved.irrep is None, f"A field breaks {group}, so no irrep can be chosen.")
+        group, irreps = "C1", np.zeros_like(irreps)
+    integrals = screened(integrals, irreps)
     generators = find_generators(integrals)
-    reference = aufbau_determinant(space.norb, space.nelec)
-    irrep_name = None
-    if plan.irrep is not None:
-        irrep_name = symm.irrep_id2name(abelian_group(mole), plan.irrep)
-        if determinant_irrep(reference, irreps) != plan.irrep:
-            ranked = rank_sectors(integrals, space.nelec, generators, irreps, plan.irrep)
-            if not ranked:
-                raise InputError(
-                    f"No determinant of these orbitals and this spin has irrep {irrep_name}. "
-                    "Choose another irrep, or a larger basis or active space."
-                )
-            reference = ranked[0][1]
+
+    def sector_name(determinant: np.ndarray) -> str:
+        if irreps.any() or len(generators) <= 2:  # Two are the parities of the electron counts.
+            return f"irrep {symm.irrep_id2name(group, determinant_irrep(determinant, irreps))}"
+        signs = "".join("+-"[odd] for odd in parities_of(determinant, generators))
+        return f"Z2 sector {signs}"
+
+    choice = Choice(reference=aufbau_determinant(space.norb, space.nelec))
+    irrep_name = None if resolved.irrep is None else symm.irrep_id2name(group, resolved.irrep)
+    two_s = space.nelec[0] - space.nelec[1]
+    if options.irrep is None:
+        choice = lowest_of_spin(integrals, choice.reference, generators, sector_name)
+    elif resolved.irrep not in (None, determinant_irrep(choice.reference, irreps)):
+        ranked = rank_sectors(integrals, space.nelec, generators, irreps, resolved.irrep)
+        require(
+            ranked,
+            f"No determinant of these orbitals and this spin has irrep {irrep_name}. Choose "
+            "another irrep, or a larger basis or active space.",
+        )
+        choice = Choice(reference=ranked[0][1])
+    reference, where = choice.reference, sector_name(choice.reference)
     molecule = Molecule(
         name="molecule",
         integrals=integrals,
         nelec=space.nelec,
         reference=reference,
         z2_generators=generators,
-        references=reference_energies(integrals, reference, generators, options.references),
+        references=reference_energies(
+            integrals, reference, generators, options.references, choice.spin_penalty
+        ),
         dipole=_dipole(mole, core, active) if mole.natm else None,
         orbitals=active,
         description={
             "charge": int(mole.charge),
-            "spin": space.nelec[0] - space.nelec[1],
-            "frozen_core": plan.frozen_core,
+            "spin": two_s,
+            "frozen_core": resolved.frozen_core,
             "active_space": options.active_space,
+            # Earlier releases stored a null irrep for Hartree-Fock's, and their runs must match.
             "irrep": irrep_name,
+            "hf_irrep": options.keeps_hf_irrep,
             "orbitals": options.orbitals,
         },
-        notes=(*notes, *_split_shell_notes(orbitals, space)),
+        notes=(*notes, *_split_shell_notes(orbitals, space), *choice.notes),
+        state=f"the lowest {multiplet(two_s)}, which is in {where}"
+        if options.irrep is None
+        else f"the lowest in {where} with Sz={two_s / 2:g}, of any total spin",
+        lowest_of="spin" if options.irrep is None else "sector",
+        spin_penalty=choice.spin_penalty,
     )
     return occupied_first(molecule)
 
 
 def _active_integrals(mean_field: scf.hf.RHF, core: np.ndarray, active: np.ndarray) -> Integrals:
-    # Exact integrals throughout, even if the orbitals come from density fitting or DFT.
     mole, stored = mean_field.mol, mean_field._eri
     one_body, constant = mean_field.get_hcore(), mean_field.energy_nuc()
     if core.size:
         density = 2 * core @ core.T
-        if stored is None:
-            coulomb, exchange = scf.hf.get_jk(mole, density)
-        else:
-            coulomb, exchange = scf.hf.dot_eri_dm(stored, density, hermi=1)
+        coulomb, exchange = coulomb_and_exchange(mean_field, density)
         field = coulomb - 0.5 * exchange
         constant += np.sum(density * (one_body + 0.5 * field))
         one_body = one_body + field

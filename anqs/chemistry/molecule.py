@@ -9,6 +9,9 @@ import numpy as np
 from anqs.core.references import References
 from anqs.hamiltonian.integrals import Integrals, pair_index
 
+# Earlier releases did not store these.
+_OPTIONAL = ("state", "lowest_of", "spin_penalty")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dipole:
@@ -35,6 +38,10 @@ class Molecule:
         orbitals: AO coefficients of the active orbitals, [nao, norb], or None.
         description: JSON values that identify the system, with no name or path.
         notes: warnings for the user, which the caller shows.
+        state: in words, the state that the sector was chosen for.
+        lowest_of: among which states that one is the lowest: those of its "sector", all with its
+            "sz", or all with its total "spin".
+        spin_penalty: what must multiply S_- S_+ in H, if a higher spin lies below that state.
     """
 
     name: str
@@ -47,6 +54,9 @@ class Molecule:
     orbitals: np.ndarray | None = None
     description: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    state: str = ""
+    lowest_of: str = "sector"
+    spin_penalty: float = 0.0
 
     @property
     def norb(self) -> int:
@@ -69,6 +79,7 @@ class Molecule:
             "orbitals": self.orbitals,
             "description": self.description,
             "notes": list(self.notes),
+            **{name: getattr(self, name) for name in _OPTIONAL},
         }
 
     @classmethod
@@ -98,4 +109,5 @@ class Molecule:
             orbitals=None if state["orbitals"] is None else np.asarray(state["orbitals"]),
             description=dict(state["description"]),
             notes=tuple(state["notes"]),
+            **{name: state[name] for name in _OPTIONAL if name in state},
         )

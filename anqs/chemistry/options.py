@@ -31,7 +31,7 @@ class Options:
             object.__setattr__(self, "active_space", [int(count) for count in self.active_space])
         require(
             isinstance(self.irrep, str | int | None) and not isinstance(self.irrep, bool),
-            f"irrep must be a name such as B1u, or a number for an FCIDUMP, not {self.irrep!r}.",
+            f"irrep must be hf, a name such as B1u, or an FCIDUMP's number, not {self.irrep!r}.",
         )
         require(
             self.orbitals in ("canonical", "natural"),
@@ -41,6 +41,10 @@ class Options:
             self.references in ("auto", "none"),
             f"references must be auto or none, not {self.references!r}.",
         )
+
+    @property
+    def keeps_hf_irrep(self) -> bool:
+        return str(self.irrep).lower() == "hf"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,8 +84,8 @@ def choose_active_space(
     norb: int, nelec: tuple[int, int], frozen_core: int, active_space: Sequence[int] | None
 ) -> ActiveSpace:
     """The orbitals to keep, counted in an order that has the doubly occupied ones first."""
-    n_alpha, n_beta = nelec
-    most_frozen = min(n_beta, n_alpha - 1)
+    fewer, more = sorted(nelec)
+    most_frozen = min(fewer, more - 1)
     require(
         frozen_core <= most_frozen,
         f"frozen_core={frozen_core} is too many: it counts doubly occupied orbitals and must "
@@ -90,17 +94,21 @@ def choose_active_space(
     n_core, n_active = frozen_core, norb - frozen_core
     if active_space is not None:
         n_electrons, n_active = active_space
-        n_core, odd = divmod(n_alpha + n_beta - n_electrons, 2)
+        n_core, odd = divmod(sum(nelec) - n_electrons, 2)
         problem = f"active_space={list(active_space)} is impossible"
         require(
-            not odd and frozen_core <= n_core <= n_beta,
-            f"{problem}: its electrons must be the {n_alpha + n_beta - 2 * frozen_core} outside "
+            not odd and frozen_core <= n_core <= fewer,
+            f"{problem}: its electrons must be the {sum(nelec) - 2 * frozen_core} outside "
             "the frozen core less a number of pairs, and include every unpaired one.",
         )
         require(
-            n_alpha - n_core <= n_active <= norb - n_core,
-            f"{problem}: for {n_electrons} electrons it needs {n_alpha - n_core} to "
+            more - n_core <= n_active <= norb - n_core,
+            f"{problem}: for {n_electrons} electrons it needs {more - n_core} to "
             f"{norb - n_core} orbitals.",
         )
-    require_qubits(2 * n_active)
-    return ActiveSpace(n_core=n_core, norb=n_active, nelec=(n_alpha - n_core, n_beta - n_core))
+    require_qubits(
+        2 * n_active,
+        "Each orbital takes two: take a smaller basis, or set molecule.frozen_core or "
+        "molecule.active_space.",
+    )
+    return ActiveSpace(n_core=n_core, norb=n_active, nelec=(nelec[0] - n_core, nelec[1] - n_core))

@@ -1,5 +1,6 @@
 """Reproducible canonical and natural orbitals from a mean field."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,6 +60,7 @@ def natural_orbitals(
         mo_energy=canonical.levels,
         verbose=0,
     )
+    logging.getLogger("anqs").info("Computing natural orbitals.")
     density, notes = _correlated_density(ordered, n_frozen)
     coefficients = canonical.coefficients.copy()
     levels = np.arange(len(occupations), dtype=float) - n_frozen - 3  # The core stays first.

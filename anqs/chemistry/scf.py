@@ -1,7 +1,7 @@
 """Symmetry-adapted restricted Hartree-Fock, by PySCF."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+import logging
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +10,7 @@ from pyscf import gto, scf
 from pyscf.lib.exceptions import PointGroupSymmetryError
 from pyscf.scf import stability
 
+from anqs.chemistry.basis_sets import Names, basis_arguments
 from anqs.chemistry.geometry import Atom
 from anqs.chemistry.options import split_electrons
 from anqs.errors import InputError, require
@@ -22,14 +23,16 @@ _MAX_CYCLES = 100
 
 
 def build_mole(
-    atoms: Sequence[Atom], basis: str | Mapping[str, str], charge: int, spin: int | None
+    atoms: Sequence[Atom],
+    basis: Names,
+    charge: int,
+    spin: int | None,
+    ecp: Names | bool | None = None,
 ) -> gto.Mole:
     """A PySCF molecule in the user's frame, with its abelian point group."""
-    names = {atom.symbol: _basis_name(basis, atom.symbol) for atom in atoms}
     mole = gto.M(
         atom=[(atom.symbol, atom[1:]) for atom in atoms],
-        basis={symbol: _load_basis(name, symbol) for symbol, name in names.items()},
-        ecp={symbol: ecp for symbol, name in names.items() if (ecp := _load_ecp(name, symbol))},
+        **basis_arguments((atom.symbol for atom in atoms), basis, ecp),
         spin=None,
         verbose=0,
     )
@@ -50,35 +53,9 @@ def build_mole(
         return mole.build()
 
 
-def _basis_name(basis: str | Mapping[str, str], symbol: str) -> str:
-    name = basis if isinstance(basis, str) else basis.get(symbol, basis.get("default"))
-    if name is None:
-        raise InputError(f"basis names nothing for {symbol}. Add it, or a 'default' entry.")
-    return name
-
-
-def _load_basis(name: str, symbol: str) -> list[Any]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return gto.format_basis({symbol: name})[symbol]
-    except Exception as error:  # The type depends on which family the name resembles.
-        raise InputError(
-            f"PySCF has no basis {name!r} for {symbol}. Check the spelling (sto-3g, 6-31g, "
-            "cc-pvdz, def2-svp) and that the basis covers this element."
-        ) from error
-
-
-def _load_ecp(name: str, symbol: str) -> list[Any]:
-    """The core potential that a basis was made for, without which its energies are wrong."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return gto.basis.load_ecp(name.split("@")[0].removeprefix("unc-"), symbol)
-    except Exception:  # Most bases have none.
-        return []
-
-
 def run_scf(mole: gto.Mole) -> scf.hf.RHF:
     """A converged RHF or ROHF solution."""
+    logging.getLogger("anqs").info(f"Running Hartree-Fock in {mole.nao} basis functions.")
     for mean_field in _attempts(mole):
         if mean_field.converged:
             return mean_field
@@ -122,6 +99,5 @@ def stability_notes(mean_field: scf.hf.RHF) -> list[str]:
         return []
     return [
         f"The Hartree-Fock solution is unstable: {lower} lies lower. Its orbitals are still a "
-        "valid basis, but the HF, CISD and coupled-cluster references may be poor, and the "
-        "ground state may have another spin or irrep."
+        "valid basis, but the HF, CISD and coupled-cluster references may be poor."
     ]

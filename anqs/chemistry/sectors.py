@@ -6,7 +6,9 @@ from anqs.chemistry.determinants import (
     aufbau_determinant,
     determinant_energy,
     fock_matrices,
+    from_qubits,
     occupation_class,
+    parities_of,
     to_qubits,
 )
 from anqs.chemistry.symmetries import determinant_irrep
@@ -15,6 +17,10 @@ from anqs.hamiltonian.integrals import Integrals, pair_index
 # Model Hamiltonians can have exponentially many sectors; a molecule has at most eight or so.
 MAX_SECTORS = 32
 _KEPT_PER_SECTOR = 4
+UNDECIDED = (
+    "The state solved is in {chosen}, but one in {rival} is too close for the search to tell "
+    "which is lower. Unless they are degenerate, compare them by setting molecule.irrep."
+)
 
 
 def low_determinants(
@@ -77,15 +83,25 @@ def rank_sectors(
     irreps: np.ndarray | None = None,
     irrep: int | None = None,
 ) -> list[tuple[float, np.ndarray]]:
-    """(Estimated lowest energy, reference determinant) of the sectors, the lowest first.
+    return compare_sectors(integrals, nelec, generators, irreps, irrep)[0]
+
+
+def compare_sectors(
+    integrals: Integrals,
+    nelec: tuple[int, int],
+    generators: np.ndarray,
+    irreps: np.ndarray | None = None,
+    irrep: int | None = None,
+) -> tuple[list[tuple[float, np.ndarray]], bool]:
+    """Each sector's (energy, reference determinant), the lowest first, and whether that is sure.
 
     With `irrep`, only sectors with that product of the orbitals' `irreps` count; there may be
     none. The energies come from a small selected CI, since the lowest determinant need not lie
     in the sector of the lowest state.
     """
-    # The compiled kernels are slow to import, and most molecules never come here.
+    # The compiled kernels are slow to import, and a cached molecule never comes here.
     from anqs.hamiltonian.molecular import MolecularHamiltonian
-    from anqs.subspace.search import rank_starts
+    from anqs.subspace.search import rank_starts, rivals
 
     starts = low_determinants(integrals, nelec, generators)
     aufbau = aufbau_determinant(integrals.norb, nelec)
@@ -94,19 +110,19 @@ def rank_sectors(
     if irreps is not None and irrep is not None:
         starts = [start for start in starts if determinant_irrep(start, irreps) == irrep]
     if len(starts) <= 1:  # There is nothing to compare.
-        return [(determinant_energy(integrals, start), start) for start in starts]
-
-    def sector(determinant: np.ndarray) -> bytes:
-        return (generators @ to_qubits(determinant) % 2).tobytes()
+        return [(determinant_energy(integrals, start), start) for start in starts], True
 
     # A Hartree-Fock determinant stays the reference of its sector, as its author meant.
-    preferred = {sector(determinant): determinant for determinant in trusted}
-    ranked: dict[bytes, tuple[float, np.ndarray]] = {}
-    qubits = np.array([to_qubits(start) for start in starts])
-    for energy, _, state in rank_starts(MolecularHamiltonian(integrals), qubits):
-        leading = np.ascontiguousarray(state.reshape(-1, 2).T, np.uint8)
-        ranked.setdefault(sector(leading), (energy, preferred.get(sector(leading), leading)))
-    return list(ranked.values())
+    preferred = {parities_of(determinant, generators): determinant for determinant in trusted}
+    hamiltonian, best = MolecularHamiltonian(integrals), {}
+    for found in rank_starts(hamiltonian, np.array([to_qubits(start) for start in starts])):
+        if (parities := parities_of(from_qubits(found.leading), generators)) not in best:
+            best[parities] = found
+    ranked = [
+        (found.energy, preferred.get(parities, from_qubits(found.leading)))
+        for parities, found in best.items()
+    ]
+    return ranked, not rivals(hamiltonian, list(best.values()))
 
 
 def _fills_lowest_levels(integrals: Integrals, determinant: np.ndarray) -> bool:

@@ -1,6 +1,8 @@
 """The ways to make a `Molecule`. PySCF is imported only when there is something to compute."""
 
+import json
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -11,19 +13,21 @@ from numpy.typing import ArrayLike
 from anqs.chemistry.arrays import checked_electrons, checked_integrals
 from anqs.chemistry.assembly import occupied_first
 from anqs.chemistry.bare_integrals import molecule_of_integrals
-from anqs.chemistry.geometry import Atom, formula, standard_atoms
+from anqs.chemistry.geometry import Atom, atom_rows, formula, standard_atoms, unit_length
 from anqs.chemistry.known_fci import with_known_fci
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.options import Options
-from anqs.chemistry.readers.fcidump import read_fcidump
-from anqs.chemistry.readers.xyz import read_xyz
+from anqs.chemistry.plausibility import bond_notes, label_notes
+from anqs.chemistry.readers.fcidump import read_with_notes
+from anqs.chemistry.readers.xyz import read_frame
+from anqs.chemistry.readers.xyz_remarks import follow_remarks
 from anqs.chemistry.transforms import INTEGRAL_CUTOFF, screened
 from anqs.core.cache import Record, cached, content_hash
-from anqs.errors import require, require_integer
+from anqs.errors import InputError, require, require_integer, require_number
 from anqs.hamiltonian.integrals import Integrals
 
 # Raise this with any change that alters what a cached set-up holds.
-SETUP_VERSION = 1
+SETUP_VERSION = 2
 
 
 def from_geometry(
@@ -31,6 +35,7 @@ def from_geometry(
     *,
     name: str | None = None,
     basis: str | Mapping[str, str] = "sto-3g",
+    ecp: str | Mapping[str, str] | bool | None = None,
     charge: int = 0,
     spin: int | None = None,
     unit: str = "angstrom",
@@ -48,18 +53,24 @@ def from_geometry(
         atoms: a list of [symbol, x, y, z], or text such as "N 0 0 0; N 0 0 1.1".
         name: for display; the formula by default.
         basis: the name of a PySCF basis, or one for each element.
+        ecp: the core potential, named likewise. By default each basis brings its own; False
+            keeps every electron.
         spin: 2S, the number of unpaired electrons; the lowest possible by default.
         unit: "angstrom" or "bohr", for `atoms` and `bond_length`.
         frozen_core: the number of orbitals to keep filled, or True for the chemical core.
         active_space: [n_electrons, n_orbitals] around the highest occupied orbital.
-        irrep: the target in the abelian point group; that of Hartree-Fock by default.
+        irrep: the target in the abelian point group, or "hf" for that of Hartree-Fock. By default
+            the lowest state of total spin `spin` is solved, in whichever irrep it lies.
         orbitals: "canonical" or "natural".
         bond_length: stretches a diatomic molecule about its midpoint.
         references: "auto" for every affordable reference energy, "none" for HF alone.
         known_fci: `energy`, `source` and `fingerprint` of an FCI value too dear to compute.
     """
-    geometry = standard_atoms(atoms, unit=unit, bond_length=bond_length)
-    basis = _standard_basis(basis)
+    rows = atom_rows(atoms)
+    geometry = standard_atoms(rows, unit=unit, bond_length=bond_length)
+    basis = _standard_names("basis", basis)
+    if ecp is not None and ecp is not False:
+        ecp = _standard_names("ecp", ecp)
     require(
         hasattr(charge, "__index__") and not isinstance(charge, bool),
         f"charge must be a whole number, not {charge!r}.",
@@ -74,13 +85,17 @@ def from_geometry(
         orbitals=orbitals,
         references=references,
     )
-    system = {"atoms": geometry, "basis": basis, "charge": int(charge), "spin": spin}
+    system = {"atoms": geometry, "basis": basis, "ecp": ecp, "charge": int(charge), "spin": spin}
     state = cached(
         "geometry",
         _cache_key(system, options),
-        lambda: _solve_geometry(geometry, basis, int(charge), spin, options),
+        lambda: _solve_geometry(geometry, basis, ecp, int(charge), spin, options),
     )
     molecule = replace(Molecule.from_state(state), name=_name(name, formula(geometry)))
+    notes = label_notes(row[0] for row in rows)
+    if bond_length is None:
+        notes += bond_notes(geometry, unit_length(unit) != 1, from_file=False)
+    molecule = _with_notes(molecule, notes)
     if known_fci is None or references == "none":
         return molecule
     return with_known_fci(molecule, known_fci)
@@ -95,9 +110,23 @@ def from_xyz(
 ) -> Molecule:
     """A molecule from an XYZ file, with the `options` of `from_geometry`.
 
-    A file with several frames needs `frame`: 0 is the first and -1 the last.
+    A file with several frames needs `frame`: 0 is the first and -1 the last. `charge`, `spin`
+    and `unit`, if left out or None, follow what the file's comment states.
     """
-    return from_geometry(read_xyz(path, frame), name=_name(name, Path(path).stem), **options)
+    found = read_frame(path, frame)
+    settled, notes = follow_remarks(found.remarks, options, Path(path).name)
+    options = {k: v for k, v in options.items() if k not in ("charge", "spin", "unit")} | settled
+    notes += label_notes(found.labels)
+    if options.get("bond_length") is None:
+        unit = options.get("unit", "angstrom")
+        geometry = standard_atoms(found.atoms, unit=unit)
+        notes += bond_notes(geometry, unit_length(unit) != 1, from_file=True)
+    try:
+        molecule = from_geometry(found.atoms, name=_name(name, Path(path).stem), **options)
+    except InputError as error:
+        # A doubtful reading of the file is the likeliest cause.
+        raise InputError(" ".join([str(error), *notes])) from error
+    return _with_notes(molecule, notes)
 
 
 def from_fcidump(
@@ -109,6 +138,7 @@ def from_fcidump(
     frozen_core: int = 0,
     active_space: Sequence[int] | None = None,
     references: str = "auto",
+    core_energy: float | None = None,
 ) -> Molecule:
     """A molecule from another program's integrals, with the occupied orbitals moved first.
 
@@ -116,12 +146,15 @@ def from_fcidump(
         spin: 2S; the file's MS2 by default.
         irrep: the target, numbered as in ORBSYM. By default the sector of the lowest state is
             searched for, whatever ISYM says.
+        core_energy: the constant in Ha, for a file that has no line for it.
         frozen_core, active_space, references: as for `from_geometry`.
     """
     options = Options(
         frozen_core=frozen_core, active_space=active_space, irrep=irrep, references=references
     )
-    header, integrals = read_fcidump(path)
+    if core_energy is not None:
+        require_number("core_energy", core_energy, -1e9, 1e9)
+    header, integrals, notes = read_with_notes(path, core_energy)
     nelec = header.nelec(spin)
     integrals = screened(integrals)
     system = {"integrals": _digest(integrals), "nelec": list(nelec)}
@@ -132,7 +165,7 @@ def from_fcidump(
             integrals, nelec, options, header.orbsym, header.isym
         ).to_state(),
     )
-    molecule = occupied_first(Molecule.from_state(state))
+    molecule = _with_notes(occupied_first(Molecule.from_state(state)), notes)
     return replace(
         molecule, name=_name(name, Path(path).stem), description=system | molecule.description
     )
@@ -191,7 +224,8 @@ def from_mean_field(
     references: str = "auto",
 ) -> Molecule:
     """A molecule in the orbitals of a finished PySCF RHF or ROHF run; see `from_geometry`."""
-    from anqs.chemistry.mean_field import build_molecule, require_restricted
+    from anqs.chemistry.foreign_mean_field import mean_field_notes, require_restricted
+    from anqs.chemistry.mean_field import build_molecule
 
     options = Options(
         frozen_core=frozen_core,
@@ -201,55 +235,65 @@ def from_mean_field(
         references=references,
     )
     require_restricted(mf)
-    molecule = build_molecule(mf, options)
-    unconverged = "The mean field has not converged, so its reference energies may be poor."
+    molecule = _with_notes(build_molecule(mf, options), mean_field_notes(mf))
     return replace(
         molecule,
         name=_name(name, "molecule"),
         description={"integrals": _digest(molecule.integrals), **molecule.description},
-        notes=molecule.notes if mf.converged else (unconverged, *molecule.notes),
     )
 
 
 def _solve_geometry(
     atoms: Sequence[Atom],
     basis: str | Mapping[str, str],
+    ecp: str | Mapping[str, str] | bool | None,
     charge: int,
     spin: int | None,
     options: Options,
 ) -> Record:
-    from anqs.chemistry.mean_field import build_molecule, make_plan
+    from anqs.chemistry.basis_sets import potential_notes
+    from anqs.chemistry.mean_field import build_molecule, resolve_options
     from anqs.chemistry.scf import build_mole, run_scf, stability_notes
 
-    mole = build_mole(atoms, basis, charge, spin)
-    make_plan(mole, mole.nao, options)  # Refuses bad options before the SCF.
-    mean_field = run_scf(mole)
-    molecule = build_molecule(mean_field, options)
-    system = {"atoms": [list(atom) for atom in atoms], "basis": basis}
+    mole = build_mole(atoms, basis, charge, spin, ecp)
+    resolve_options(mole, mole.nao, options)  # Refuses bad options before the SCF.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Set its comp to 1")  # PySCF's, of its GTH integrals.
+        mean_field = run_scf(mole)
+        molecule = build_molecule(mean_field, options)
+    system: dict[str, Any] = {"atoms": [list(atom) for atom in atoms], "basis": basis}
+    # As text, so that a change from one name to one for each element shows as a change.
+    system["ecp"] = None if ecp is None else json.dumps(ecp, sort_keys=True).strip('"')
     return replace(
         molecule,
         description=system | molecule.description,
-        notes=(*stability_notes(mean_field), *molecule.notes),
+        notes=(*potential_notes(mole, ecp), *stability_notes(mean_field), *molecule.notes),
     ).to_state()
 
 
-def _standard_basis(basis: Any) -> str | dict[str, str]:
-    if isinstance(basis, Mapping):
+def _standard_names(option: str, names: Any) -> str | dict[str, str]:
+    """A basis or a core potential: one name, or one for each element."""
+    if isinstance(names, Mapping):
         return {
-            "default" if key == "default" else str(key).capitalize(): _basis_name(name)
-            for key, name in basis.items()
+            "default" if key == "default" else str(key).capitalize(): _standard_name(option, name)
+            for key, name in names.items()
         }
-    return _basis_name(basis)
+    return _standard_name(option, names)
 
 
-def _basis_name(name: Any) -> str:
+def _standard_name(option: str, name: Any) -> str:
+    kind, example = ("basis", "sto-3g") if option == "basis" else ("core potential", "ccecp")
     # PySCF would also read a file, whose changes the cache and a resumed run could not see.
     require(
         isinstance(name, str) and name.strip() and "/" not in name and "\n" not in name,
-        f"basis must be the name of a PySCF basis, such as 'sto-3g', not {name!r}. For a basis "
-        "of your own, run PySCF yourself and use anqs.from_mean_field.",
+        f"{option} must be the name of a PySCF {kind}, such as {example!r}, not {name!r}. For a "
+        f"{kind} of your own, run PySCF yourself and use anqs.from_mean_field.",
     )
     return name.strip().lower()
+
+
+def _with_notes(molecule: Molecule, notes: Iterable[str]) -> Molecule:
+    return replace(molecule, notes=tuple(dict.fromkeys([*notes, *molecule.notes])))
 
 
 def _cache_key(system: Mapping[str, Any], options: Options) -> Record:

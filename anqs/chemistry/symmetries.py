@@ -1,5 +1,7 @@
 """The Z2 symmetries that a set of integrals really has."""
 
+import logging
+
 import numpy as np
 
 from anqs.hamiltonian.integrals import Integrals
@@ -41,6 +43,7 @@ def _connected_representatives(adjacent: np.ndarray) -> np.ndarray:
 
 def find_generators(integrals: Integrals) -> np.ndarray:
     """Z strings that commute exactly with the Hamiltonian; uint8 [n_z2, 2 norb]."""
+    logging.getLogger("anqs").info("Finding the Z2 symmetries.")
     return z2_generators(flip_rows(integrals))
 
 

@@ -8,12 +8,11 @@ MAX_QUBITS = 256
 GIGABYTE = 1e9
 
 
-def require_qubits(n_qubits: int) -> None:
+def require_qubits(n_qubits: int, remedy: str = "") -> None:
+    """Refuse a system that is too large; `remedy` says how to make this kind smaller."""
     require(
         1 <= n_qubits <= MAX_QUBITS,
-        f"The system has {n_qubits} qubits; anqs handles 1 to {MAX_QUBITS} "
-        f"({MAX_QUBITS // 2} orbitals). For a molecule, take a smaller basis or set "
-        "molecule.frozen_core or molecule.active_space.",
+        f"The system has {n_qubits} qubits; anqs handles 1 to {MAX_QUBITS}. {remedy}".rstrip(),
     )
 
 

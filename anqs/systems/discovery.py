@@ -8,7 +8,7 @@ import numpy as np
 from anqs.core.bits import pack, unpack
 from anqs.errors import AnqsWarning
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.subspace.search import rank_starts, rivals
+from anqs.subspace.search import Scouted, rank_starts, rivals
 from anqs.symmetry.quantum_numbers import Symmetry
 from anqs.symmetry.sector import Sector
 
@@ -60,27 +60,41 @@ def _descend(hamiltonian: Hamiltonian, sector: Sector, bits: np.ndarray) -> np.n
         bits = near[lowest : lowest + 1]
 
 
-def find_reference(
-    hamiltonian: Hamiltonian, sector: Sector, symmetries: Sequence[Symmetry]
-) -> np.ndarray:
-    """The leading string of the lowest part of `sector`, as `symmetries` divide it.
+def eigenvalues_text(string: np.ndarray, symmetries: Sequence[Symmetry]) -> str:
+    return ", ".join(f"{s.name}={s.eigenvalue(string)}" for s in symmetries)
 
-    The parts with the lowest diagonal elements are compared by a small selected CI. That is a
-    heuristic: it can miss a ground state whose sector has only high diagonal elements.
+
+def rank_parts(
+    hamiltonian: Hamiltonian,
+    sector: Sector,
+    symmetries: Sequence[Symmetry],
+    favourite: np.ndarray | None = None,
+) -> list[Scouted]:
+    """The parts of `sector`, as `symmetries` divide it, the lowest first.
+
+    The parts with the lowest diagonal elements, and that of the string `favourite`, are compared
+    by a small selected CI. That is a heuristic: it can miss a ground state whose sector has only
+    high diagonal elements.
     """
     starts = np.unique(sector.random_strings(N_DESCENTS, np.random.default_rng(0)), axis=0)
     found = np.concatenate([_descend(hamiltonian, sector, start[None]) for start in starts])
     found = np.unique(found[sector.contains(found)], axis=0)
     found = found[np.argsort(hamiltonian.diagonal(found), kind="stable")]
     strings = unpack(found, sector.n_qubits)
+    if favourite is not None:
+        strings = np.concatenate([favourite[None], strings])
     labels = np.array([np.zeros(len(strings)), *(s.labels(strings) for s in symmetries)])
     first_of_each = np.sort(np.unique(labels, axis=1, return_index=True)[1])
-    ranked = rank_starts(hamiltonian, strings[first_of_each[:N_SECTORS_COMPARED]])
+    return rank_starts(hamiltonian, strings[first_of_each[:N_SECTORS_COMPARED]])
+
+
+def find_reference(
+    hamiltonian: Hamiltonian, sector: Sector, symmetries: Sequence[Symmetry]
+) -> np.ndarray:
+    """The leading string of the lowest part of `sector`; see `rank_parts`."""
+    ranked = rank_parts(hamiltonian, sector, symmetries)
     if close := rivals(hamiltonian, ranked):
-        chosen, rival = (
-            ", ".join(f"{s.name}={s.eigenvalue(ranked[at].leading)}" for s in symmetries)
-            for at in (0, close[0])
-        )
+        chosen, rival = (eigenvalues_text(ranked[at].leading, symmetries) for at in (0, close[0]))
         warnings.warn(
             f"The sector {chosen} is used, but {rival} may lie lower. Compare them by setting "
             "+symmetry.sector.NAME=VALUE.",

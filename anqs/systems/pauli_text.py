@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from anqs.core.files import write_text
+from anqs.core.limits import MAX_QUBITS
 from anqs.core.text import is_number, parse_number, read_text
 from anqs.errors import InputError, require
 from anqs.hamiltonian.pauli import PauliHamiltonian, PauliTerm
@@ -14,7 +15,7 @@ from anqs.hamiltonian.pauli import PauliHamiltonian, PauliTerm
 # A comment, or the first line of a file from OpenFermion's `save_operator`.
 _IGNORED = re.compile(r"#.*|^\s*QubitOperator:", re.IGNORECASE)
 _TERM = re.compile(r"([^\[\]]*)\[([^\[\]]*)\]")
-_FACTOR = re.compile(r"([IXYZ])(\d{1,6})", re.ASCII)
+_FACTOR = re.compile(r"([IXYZ])(\d{1,99})", re.ASCII)
 
 
 def read_pauli(path: str | os.PathLike[str]) -> list[PauliTerm]:
@@ -64,6 +65,11 @@ def _word(text: str, where: str) -> dict[int, str]:
         factor = _FACTOR.fullmatch(token)
         if factor is None:
             raise InputError(f"{where}: {token!r} is no Pauli factor such as X0, Y1 or Z2.")
+        require(
+            int(factor[2]) < MAX_QUBITS,
+            f"{where}: {token} needs {int(factor[2]) + 1} qubits; anqs handles 1 to {MAX_QUBITS}. "
+            "Number the qubits from 0, without gaps.",
+        )
         require(int(factor[2]) not in word, f"{where}: [{text}] acts twice on qubit {factor[2]}.")
         word[int(factor[2])] = factor[1]
     return {qubit: letter for qubit, letter in word.items() if letter != "I"}

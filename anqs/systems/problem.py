@@ -1,22 +1,22 @@
 """A system together with the sector in which its ground state is sought."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from anqs.core.references import References
 from anqs.errors import require
-from anqs.subspace.matrix import Subspace
+from anqs.subspace.exact import EXACT_CONNECTIONS as EXACT_CONNECTIONS
+from anqs.subspace.exact import EXACT_SIZE as EXACT_SIZE
 from anqs.symmetry.quantum_numbers import Symmetry, eigenvalue_key
 from anqs.symmetry.sector import Sector
 from anqs.systems.discovery import commutes, find_reference
 from anqs.systems.system import System
+from anqs.systems.target import molecular_target, qubit_target, sector_around
 
 KINDS = ("number", "spin", "z2")
-EXACT_CONNECTIONS = 20_000_000
-EXACT_SIZE = 200_000
 
 
 def _kind(symmetry: Symmetry) -> str:
@@ -71,7 +71,10 @@ class Problem:
     Attributes:
         eigenvalues: of the symmetries in use, by name and as text.
         reference: a string of the sector, [n_qubits].
-        references: the system's, unless another sector than its own was chosen.
+        references: energies of the lowest state in `sector`, with `spin_penalty` applied.
+        spin_penalty: train on H + spin_penalty S_- S_+. It is the user's, or what the molecule
+            needs to keep its spin if that is more.
+        notes: for the user: which state this is, and how to choose another.
     """
 
     system: System
@@ -79,9 +82,11 @@ class Problem:
     eigenvalues: Mapping[str, str]
     reference: np.ndarray
     references: References
+    spin_penalty: float = 0.0
+    notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, system: System, symmetry_set: SymmetrySet) -> "Problem":
+    def of(cls, system: System, symmetry_set: SymmetrySet, spin_penalty: float = 0.0) -> "Problem":
         custom = symmetry_set.made_custom(system.n_qubits)
         known = {symmetry.name: symmetry for symmetry in system.symmetries}
         for symmetry in custom:
@@ -98,28 +103,26 @@ class Problem:
                 f"symmetry.sector names {name!r}, but the symmetries in use are: "
                 f"{', '.join(symmetry.name for symmetry in used) or 'none'}.",
             )
-        reference, references = system.reference, system.references
+        reference = system.reference
         fixed = {**system.sector, **symmetry_set.sector}
         if reference is not None and any(
             eigenvalue_key(known[name].eigenvalue(reference)) != eigenvalue_key(value)
             for name, value in fixed.items()
         ):
             fixed = {name: known[name].eigenvalue(reference) for name in system.conserved} | fixed
-            reference, references = None, References()
+            reference = None
         if reference is None:
             required = Sector.of(system.n_qubits, [(known[name], v) for name, v in fixed.items()])
             reference = find_reference(system.hamiltonian, required, list(known.values()))
-        targets = [(symmetry, symmetry.eigenvalue(reference)) for symmetry in used]
-        sector = Sector.of(system.n_qubits, targets)
         if system.molecule is None:
-            references = _with_exact_energy(references, system, sector)
-        eigenvalues = {symmetry.name: str(value) for symmetry, value in targets}
+            target = qubit_target(system, reference, used, fixed)
+        else:
+            target = molecular_target(system, system.molecule, reference, used, fixed, spin_penalty)
         return cls(
             system=system,
-            sector=sector,
-            eigenvalues=eigenvalues,
-            reference=reference,
-            references=references,
+            sector=sector_around(target.reference, used),
+            eigenvalues={s.name: str(s.eigenvalue(target.reference)) for s in used},
+            **vars(target),
         )
 
     def to_state(self) -> dict[str, Any]:
@@ -130,6 +133,8 @@ class Problem:
             "eigenvalues": dict(self.eigenvalues),
             "reference": self.reference,
             "references": asdict(self.references),
+            "spin_penalty": self.spin_penalty,
+            "notes": list(self.notes),
         }
 
     @classmethod
@@ -140,15 +145,6 @@ class Problem:
             eigenvalues=state["eigenvalues"],
             reference=state["reference"],
             references=References(**state["references"]),
+            spin_penalty=state.get("spin_penalty", 0.0),
+            notes=tuple(state.get("notes", ())),
         )
-
-
-def _with_exact_energy(references: References, system: System, sector: Sector) -> References:
-    """Add the sector's lowest eigenvalue, where that is cheap."""
-    if sector.size > EXACT_SIZE:
-        return references
-    strings = sector.strings()
-    if system.hamiltonian.count_connections(strings).sum() > EXACT_CONNECTIONS:
-        return references
-    energy = Subspace(system.hamiltonian, strings).exact_lowest()
-    return replace(references, fci=energy, fci_source="exact diagonalisation in the sector")

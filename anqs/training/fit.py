@@ -21,8 +21,8 @@ from anqs.training.data import SamplingDataModule
 from anqs.training.metrics import Recorder
 from anqs.training.module import VMCModule
 from anqs.training.options import is_rank_zero as is_rank_zero
-from anqs.training.options import local_processes as local_processes
 from anqs.training.options import limits, make_trainer
+from anqs.training.options import local_processes as local_processes
 from anqs.variational.feed import Feed
 
 

@@ -4,12 +4,13 @@ _target_: anqs.from_geometry
 name: null  # the formula
 atoms: ???
 basis: "sto-3g"
+ecp: null  # a core potential by name; null is the basis's own
 charge: 0
 spin: null  # 2S; null is the lowest possible
 unit: angstrom  # or bohr
 frozen_core: 0  # a number of orbitals, or true for the chemical core
 active_space: null  # [n_electrons, n_orbitals]
-irrep: null  # such as B1u; null is that of Hartree-Fock
+irrep: null  # such as B1u, or hf; null finds the lowest state of this spin
 orbitals: canonical  # or natural
 bond_length: null  # rescales a diatomic molecule
 references: auto  # or none, for HF alone

@@ -4,9 +4,10 @@ name: null  # the file's name
 path: ???
 frame: null  # of a file with several: 0 is the first, -1 the last
 basis: "sto-3g"
-charge: 0
-spin: null
-unit: angstrom
+ecp: null
+charge: null  # null follows the file's comment, else 0
+spin: null  # likewise, else the lowest possible
+unit: null  # likewise, else angstrom
 frozen_core: 0
 active_space: null
 irrep: null

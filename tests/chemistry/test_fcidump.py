@@ -1,7 +1,9 @@
 import re
+from itertools import product
 
 import numpy as np
 import pytest
+from pyscf import gto, scf
 from pyscf.tools import fcidump
 
 from anqs.chemistry import from_fcidump, from_geometry, write_fcidump
@@ -167,8 +169,59 @@ def test_files_of_other_programs(external_files, name, energy):
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("neci_uhf_c", "unrestricted"), ("qiskit_oh_uhf", "unrestricted"), ("neci_ne_lz", "SYMLZ")],
+    [
+        ("neci_hubbard_momentum", "complex orbitals"),
+        ("neci_uhf_c", "unrestricted"),
+        ("qiskit_oh_uhf", "unrestricted"),
+        ("neci_ne_lz", "SYMLZ"),
+    ],
 )
 def test_unsupported_files_of_other_programs(external_files, name, cause):
     with pytest.raises(InputError, match=cause):
         from_fcidump(external_files / f"{name}.fcidump")
+
+
+@pytest.mark.parametrize("n_sites", [3, 4, 5])
+@pytest.mark.parametrize("each_once", [False, True])
+def test_momentum_orbitals_are_refused(load, n_sites, each_once):
+    lines = [f"&FCI NORB={n_sites},NELEC=2 /"]
+    for p, q, r, s in product(range(1, n_sites + 1), repeat=4):
+        is_first = (p, q, r, s) <= min((r, s, p, q), (q, p, s, r), (s, r, q, p))
+        if (p - q + r - s) % n_sites == 0 and (is_first or not each_once):
+            lines.append(f"1.0 {p} {q} {r} {s}")
+    with pytest.raises(InputError, match="4-fold symmetry of complex orbitals"):
+        load("\n".join([*lines, "-2.0 1 1 0 0", "0.0 0 0 0 0"]))
+
+
+@pytest.mark.parametrize("order", ["every", "crossed", "random"])
+def test_real_integrals_are_read_in_any_index_order(load, lih, order):
+    rng, two_body = np.random.default_rng(0), lih.integrals.unpacked_two_body()
+    lines = ["&FCI NORB=6,NELEC=4 /"]
+    for p, q, r, s in np.argwhere(two_body) + 1:
+        if order == "every" or (p >= q and r >= s and (p, q) >= (r, s)):
+            swap = order == "crossed" or (order == "random" and rng.random() < 0.5)
+            last = f"{s} {r}" if swap else f"{r} {s}"
+            lines.append(f"{two_body[p - 1, q - 1, r - 1, s - 1]} {p} {q} {last}")
+    lines += [f"{h} {p + 1} {q + 1} 0 0" for (p, q), h in np.ndenumerate(lih.integrals.one_body)]
+    molecule = load("\n".join([*lines, f"{lih.integrals.constant} 0 0 0 0"]))
+    assert molecule.references.fci == pytest.approx(lih.references.fci)
+
+
+def test_a_file_without_a_core_energy(load):
+    dimer = "&FCI NORB=2,NELEC=2,MS2=0,\n&END\n4.0 1 1 1 1\n4.0 2 2 2 2\n-1.0 2 1 0 0\n"
+    assert load(dimer).references.fci == pytest.approx(2 - 8**0.5)
+    assert "core_energy=0" in load(dimer).notes[0]
+    assert load(dimer, core_energy=0).notes == ()
+    molecule = HEADER + BODY.replace(" 0.71 0 0 0 0", "")
+    with pytest.raises(InputError, match="core_energy=0"):
+        load(molecule)
+    assert load(molecule, core_energy=0.71).references.fci == pytest.approx(GROUND)
+    with pytest.raises(InputError, match="its own core energy"):
+        load(HEADER + BODY, core_energy=0)
+
+
+def test_isym_is_compared_in_its_own_numbering(tmp_path):
+    mole = gto.M(atom="O 0 0 0; O 0 0 1.2", spin=2, symmetry="D2h", verbose=0)
+    fcidump.from_scf(scf.RHF(mole).run(), str(tmp_path / "FCIDUMP"))
+    (note,) = from_fcidump(tmp_path / "FCIDUMP", references="none").notes
+    assert re.search(r"says ISYM=1.*has ISYM=2.*irrep=0 \(this ORBSYM counts from 0", note)

@@ -5,6 +5,8 @@ import sys
 import numpy as np
 import pytest
 from pyscf import cc, ci, fci, gto, mcscf, scf
+from pyscf.pbc import gto as periodic_gto
+from pyscf.pbc import scf as periodic_scf
 
 from anqs.chemistry import Molecule, correlated, from_geometry, from_mean_field
 from anqs.chemistry import fci as exact
@@ -215,3 +217,29 @@ def test_unusable_mean_fields_are_refused(water_rhf):
     for mf, cause in ((scf.UHF(mole), "unrestricted"), (scf.RHF(mole), "run"), (mole, "RHF")):
         with pytest.raises(InputError, match=cause):
             from_mean_field(mf)
+    cell = periodic_gto.M(atom=H2, a=4 * np.eye(3), verbose=0)
+    for periodic in (periodic_scf.RHF, periodic_scf.KRHF):
+        with pytest.raises(InputError, match="periodic cell"):
+            from_mean_field(periodic(cell))
+
+
+def test_terms_that_the_hamiltonian_lacks_are_noted():
+    mole = gto.M(atom="Li 0 0 0; H 0 0 1.6", verbose=0)
+    screened = scf.RHF(mole)
+    screened.get_veff = lambda *given: 0.9 * scf.hf.get_veff(*given[:2])
+    for mf, cause in ((scf.RHF(mole).PCM(), "gas phase"), (screened, "Hamiltonian lacks")):
+        assert cause in from_mean_field(mf.run(), references="none").notes[0]
+    for mf in (scf.RHF(mole).x2c(), scf.ROHF(mole.copy().set(charge=1, spin=1))):
+        molecule = from_mean_field(mf.run(), references="none")
+        assert (molecule.notes, molecule.references.hf) == ((), pytest.approx(mf.e_tot))
+
+
+def test_a_field_that_breaks_the_point_group_is_kept():
+    mole = gto.M(atom=H2, basis="6-31g", symmetry=True, verbose=0)
+    mf = scf.RHF(mole)
+    one_body = mf.get_hcore() + 0.05 * mole.intor("int1e_r")[2]
+    mf.get_hcore = lambda *_: one_body
+    orbitals = mf.run().mo_coeff
+    two_body = mole.ao2mo(orbitals)
+    expected = fci.direct_spin1.kernel(orbitals.T @ one_body @ orbitals, two_body, 4, 2)[0]
+    assert from_mean_field(mf).references.fci == pytest.approx(expected + mole.energy_nuc())

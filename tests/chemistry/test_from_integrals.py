@@ -103,3 +103,9 @@ def test_the_cutoff_applies_to_the_stored_integrals_and_the_generators_alike():
 def test_bad_arrays_are_refused(one_body, two_body, nelec, cause):
     with pytest.raises(InputError, match=cause):
         from_integrals(one_body, two_body, nelec)
+
+
+@pytest.mark.parametrize(("nelec", "energy"), [((0, 1), -1), ((0, 2), -1), ((1, 2), -2)])
+def test_beta_electrons_may_be_the_more(nelec, energy):
+    molecule = from_integrals(np.diag([-1.0, 0.0, 1.0]), np.zeros(21), nelec)
+    assert (molecule.nelec, molecule.references.fci) == (nelec, pytest.approx(energy))

@@ -8,6 +8,10 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from anqs import chemistry
+from anqs.core.bits import pack
+from anqs.subspace.matrix import Subspace
+from anqs.subspace.perturbation import second_order
+from anqs.subspace.proposals import propose
 from tests.helpers import problem_of
 
 CONF = Path(__file__).parents[2] / "conf"
@@ -59,6 +63,24 @@ def sector_size(molecule):
     return sum(count * counts[1][change] for change, count in counts[0].items())
 
 
+def check_quoted_energy(molecule):
+    """A value that the preset quotes, against two estimates that are made from its integrals."""
+    quoted, problem = molecule.references.fci, problem_of(molecule)
+    assert molecule.references.ccsd_t == pytest.approx(quoted, abs=7e-4)
+    hamiltonian = problem.system.hamiltonian
+    bits, vector = pack(problem.reference[None]), np.ones(1)
+    energy = molecule.references.hf
+    for n_new in (300, 1000, 3000):
+        added = propose(hamiltonian, bits, vector, energy, n_new)
+        bits = np.concatenate([bits, added.bits])
+        guess = np.concatenate([vector, added.amplitudes])
+        energy, vector = Subspace(hamiltonian, bits).lowest(guess)
+    correction, error = second_order(hamiltonian, bits, vector, energy, max_connections=10**6)
+    assert quoted < energy
+    tolerance = 0.1 * abs(correction) + 4 * error + 1e-6
+    assert energy + correction == pytest.approx(quoted, abs=tolerance)
+
+
 def test_every_preset_is_checked():
     names = {path.stem for path in (CONF / "molecule").glob("*.yaml")}
     others = {"inline", "xyz", "fcidump", "pauli", "heisenberg", "j1j2", "hubbard", "n2_ccpvdz"}
@@ -73,6 +95,9 @@ def test_preset_has_the_published_sector_and_energies(name):
     assert problem_of(molecule).sector.size == size
     assert molecule.references.hf == pytest.approx(hf, abs=2e-7)
     assert molecule.references.fci == pytest.approx(fci, abs=2e-7)
+    assert molecule.spin_penalty == 0
+    if size > 100_000:  # Too large for FCI here, so the preset only quotes it.
+        check_quoted_energy(molecule)
 
 
 @pytest.mark.parametrize(

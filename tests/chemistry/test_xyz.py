@@ -3,6 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyscf.data import elements
 
+from anqs.chemistry import from_geometry, from_xyz
 from anqs.chemistry.geometry import ELEMENTS
 from anqs.chemistry.readers.xyz import read_xyz
 from anqs.errors import InputError
@@ -40,6 +41,9 @@ def test_periodic_table_agrees_with_pyscf():
         "2\n\nLI\t0\t0\t-5.0D-01\nh\t0\t.25\t+15e-1",
         "2\n\n3 0 0 -0.5\n1 0 0.25 1.5\n",
         "2\n\nLi1 0 0 -0.5 0.3 x\nH_a 0 0.25 1.5 # hydride\n",
+        "2\n\nLi 0.0 0.0 -0.5 0.3\nH 0 0.25 1.5 -0.3\n",
+        "2\nProperties=species:S:1:flag:I:1:pos:R:3\nLi 0 0.0 0.0 -0.5\nH -1 0.0 0.25 1.5\n",
+        "2\ntitle\n1 2\n" + ATOMS,
         "2\n\nLi,0,0,-0.5\nD, 0, 0.25, 1.5\n",
         "2\nProperties=id:I:1:pos:R:3:Z:I:1\n1 0 0 -0.5 3\n2 0 0.25 1.5 1\n",
     ],
@@ -60,6 +64,10 @@ def test_forms_of_one_geometry(read, text):
         ("Qq 0 0 0\nH 0 0 1", "unknown element 'Qq'"),
         ("2\n\nLi 0,0 0,0 0,5\nH 0 0 0", "decimal point"),
         ("2\n\nLi 3.0 0 0 0\nH 1.0 0 0 1.6", "nuclear charge"),
+        ("2\n\nLi 0 0.0 0.0 0.0\nH 0 0.0 0.0 1.6", "freeze code"),
+        ("Li -1 0.0 0.0 0.0 H\nH 0.0 0.0 1.6", "freeze code"),
+        ("2\n\nLi 0 0 0 0\nH -1 0 0 1.6", "freeze code"),
+        ("1 3 0 0.0 0.0 0.0\n2 1 0 0.0 0.0 1.6", "could be x"),
         (ATOMS + "\n" + ATOMS, "frames"),
         ("just words", "no atoms"),
     ],
@@ -97,3 +105,63 @@ def test_files_of_other_programs(external_files):
     assert [atom.symbol for atom in water] == ["H", "O", "H"]
     last = read_xyz(external_files / "iodata_water_extended_trajectory.xyz", frame=-1)
     assert last[0] == ("O", -0.232964, -0.789588, -3.247615)
+
+
+@pytest.fixture
+def load(tmp_path):
+    def from_text(text, **options):
+        (tmp_path / "a.xyz").write_text(text)
+        return from_xyz(tmp_path / "a.xyz", references="none", irrep="hf", **options)
+
+    return from_text
+
+
+@pytest.mark.parametrize(
+    ("head", "meant"),
+    [
+        ("2\ncharge=-1\n", {"charge": -1}),
+        ('2\nProperties=species:S:1:pos:R:3 total_charge="1.0"\n', {"charge": 1}),
+        ("2\nCharge: 0, Multiplicity = 3\n", {"spin": 2}),
+        ("2\n0 3\n", {"spin": 2}),
+        ("2\ntitle\n+1 2\n", {"charge": 1}),
+        ("* xyz 0 3\n", {"spin": 2}),
+        ("2\nunits=bohr\n", {"unit": "bohr"}),
+    ],
+)
+def test_statements_in_the_comment_are_followed(load, head, meant):
+    molecule = load(head + ATOMS)
+    assert molecule.description == from_geometry(ATOMS, irrep="hf", **meant).description
+    assert "which is used" in molecule.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("comment", "options", "warning"),
+    [
+        ("charge=-1", {"charge": 0}, "as asked"),
+        ("units=bohr", {"unit": "angstrom"}, "as asked"),
+        ("spin=1", {}, "ambiguous"),
+        ("charge=0.5", {}, "ambiguous"),
+        ("R = 3.8 bohr", {}, "ambiguous"),
+        ('Lattice="9 0 0 0 9 0 0 0 9"', {}, "periodic"),
+        ("0 1", {}, None),
+        ("charge=0 mult=1 units=angstrom E=-7.9 a.u.", {}, None),
+        ("Properties=species:S:1:pos:R:3:charge:R:1", {}, None),
+    ],
+)
+def test_other_comments_change_nothing(load, comment, options, warning):
+    molecule = load(f"2\n{comment}\n{ATOMS}", **options)
+    plain = load(ATOMS)
+    assert molecule.description == plain.description
+    added = [note for note in molecule.notes if note not in plain.notes]
+    assert [warning in note for note in added] == [True] * bool(warning)
+
+
+def test_unlikely_geometries_are_noted(load, water_atoms):
+    in_bohr = "O 0 0 0.2217\nH 0 1.4309 -0.8867\nH 0 -1.4309 -0.8867"
+    water = water_atoms.replace(";", "\n")
+    assert load(in_bohr, unit="bohr").notes == load(water).notes == ()
+    assert "unit=bohr" in load(in_bohr).notes[0]
+    assert "unit=bohr" in from_geometry(in_bohr, references="none", irrep="hf").notes[0]
+    assert "in Angstrom" in load(water, unit="bohr").notes[0]
+    assert "so short" in load("Li 0 0 0\nH 0 0 0.5").notes[0]
+    assert "HE1 is read as He, not H" in load(water.replace("H", "HE1", 1)).notes[0]

@@ -43,3 +43,36 @@ def test_several_roots_are_refused():
     solver.nroots = 2
     with pytest.raises(anqs.AnqsError, match="nroots"):
         solver.kernel(np.eye(2), np.zeros((2,) * 4), 2, 2)
+
+
+def casci(atoms, norb, nelec, **options):
+    mean_field = scf.RHF(gto.M(atom=atoms, verbose=0, **options)).run()
+    calculation = mcscf.CASCI(mean_field, norb, nelec)
+    calculation.fcisolver = anqs.FCISolver(mean_field.mol)
+    return calculation
+
+
+def test_the_solvers_spin_divides_the_electrons():
+    calculation = casci("Li 0 0 0; H 0 0 1.6", 2, 2, basis="6-31g")
+    calculation.fcisolver.spin = 2
+    assert calculation.run().e_tot == pytest.approx(-7.83922687, abs=1e-6)
+
+
+def test_fix_spin_gives_the_singlet_above_a_triplet():
+    ours = casci("O 0 0 0; O 0 0 1.2", 6, 8, symmetry="D2h")
+    theirs = mcscf.CASCI(ours._scf, 6, 8)
+    for calculation in (ours, theirs):
+        calculation.fcisolver.wfnsym = "B1g"
+        calculation.fix_spin_(ss=0).run()
+    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=2e-5)
+    with pytest.raises(anqs.AnqsError, match=r"fcisolver\.spin"):
+        ours.fix_spin_(ss=2).run()
+
+
+def test_a_delta_state_does_not_pass_for_a_sigma_state():
+    calculation = casci("O 0 0 0; O 0 0 1.2", 6, 8, symmetry=True)
+    calculation.fcisolver.wfnsym = "E2gx"
+    assert calculation.run().e_tot == pytest.approx(-147.68537, abs=3e-5)
+    calculation.fcisolver.wfnsym = "A1g"
+    with pytest.raises(anqs.AnqsError, match=r"asks for \|Lz\|=0.*has \|Lz\|=2"):
+        calculation.run()

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 from pyscf import fci
 
 import anqs
-from anqs.errors import InputError
+from anqs.errors import AnqsWarning, InputError
 from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.systems.pauli_text import read_pauli, write_pauli
 from tests.helpers import problem_of
@@ -42,6 +44,7 @@ def test_files_are_read_as_people_write_them(text, encoding, tmp_path):
         ("0.5 [X0 Y0]", "twice on qubit 0"),
         ("0.5j [X0]", "not Hermitian"),
         ("0.5 [X256]", "257 qubits"),
+        ("0.5 [X1000000000]", "line 1: X1000000000 needs 1000000001 qubits"),
         ("0.5 []", "no qubit"),
         ("# nothing", "no term"),
     ],
@@ -139,3 +142,32 @@ def test_a_symmetry_that_does_not_commute_is_refused_by_name():
     dipole = anqs.Symmetry.additive("dipole", [(0, site) for site in range(14)])
     with pytest.raises(InputError, match="'dipole' does not commute"):
         anqs.solve(anqs.heisenberg(14), symmetry=anqs.SymmetrySet(custom=[dipole]))
+
+
+def test_a_qubit_hamiltonian_states_its_electron_count():
+    geometry = np.array([[0, 0, 0], [0, 0, 1.4632]])
+    operator = qml.qchem.molecular_hamiltonian(["He", "H"], geometry, charge=1)[0]
+    system, matrix = anqs.from_pennylane(operator), qml.matrix(operator, wire_order=range(4))
+    lowest, chosen = problem_of(system), problem_of(system, sector={"number": 2})
+    assert "3 electrons" in lowest.notes[0] and "+symmetry.sector.number=N" in lowest.notes[0]
+    two = all_strings(4).sum(axis=1) == 2
+    assert chosen.references.fci == pytest.approx(np.linalg.eigvalsh(matrix[two][:, two])[0])
+    assert chosen.notes == ()
+
+
+def test_a_doubled_bond_counts_once_with_a_warning():
+    for make, energy in (
+        (lambda: anqs.j1j2(4), -1.75),
+        (lambda: anqs.heisenberg(2), -0.75),
+        (lambda: anqs.hubbard(2, periodic=True), 2 - 8**0.5),
+    ):
+        with pytest.warns(AnqsWarning, match="counts such a bond once"):
+            assert problem_of(make()).references.fci == pytest.approx(energy)
+    with warnings.catch_warnings(action="error", category=AnqsWarning):
+        assert [anqs.j1j2(4, j2=0).n_qubits, anqs.hubbard(2).n_qubits] == [4, 4]
+
+
+@pytest.mark.parametrize(("model", "most"), [(anqs.heisenberg, 256), (anqs.hubbard, 128)])
+def test_too_many_sites_are_refused_as_such(model, most):
+    with pytest.raises(InputError, match=f"n_sites to at most {most}"):
+        model(300)

@@ -4,6 +4,7 @@ import io
 import os
 import re
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,12 +16,41 @@ from anqs.hamiltonian.integrals import Integrals, pair_index
 
 
 def read_fcidump(path: str | os.PathLike[str]) -> tuple[Header, Integrals]:
+    return read_with_notes(path)[:2]
+
+
+def read_with_notes(
+    path: str | os.PathLike[str], core_energy: float | None = None
+) -> tuple[Header, Integrals, list[str]]:
+    """The file's content, and any warnings. `core_energy` stands in for a line that it lacks."""
     text, where = read_text(path), str(path)
     header, start = parse_header(text, where)
     table = _table(text[start:], where, first_line=text.count("\n", 0, start) + 1)
-    return header, _integrals(
-        table[:, 0], _indices(table[:, 1:], header.norb, where), header.norb, where
+    values, indices = table[:, 0], _indices(table[:, 1:], header.norb, where)
+    integrals = _integrals(values, indices, header.norb, where)
+    if not indices.any(axis=1).all():
+        require(core_energy is None, f"{where} has its own core energy. Leave core_energy out.")
+        return header, integrals, []
+    if core_energy is not None:
+        return header, replace(integrals, constant=float(core_energy)), []
+    # Writers put the constant last, so a file cut at the end of a line lacks it.
+    require(
+        _is_lattice_model(integrals),
+        f"{where} has no core-energy line (0 0 0 0), so it may be truncated. If it is whole, set "
+        "molecule.core_energy=0, or to the constant that belongs to it.",
     )
+    note = (
+        f"{where} has no core-energy line, as is usual for a lattice model, so 0 is used. If the "
+        "file is whole and not truncated, confirm that with molecule.core_energy=0."
+    )
+    return header, integrals, [note]
+
+
+def _is_lattice_model(integrals: Integrals) -> bool:
+    """In a molecule every orbital has an energy, and repels every other."""
+    on_site = pair_index(integrals.norb).diagonal()
+    coulomb, one_body = integrals.two_body[np.ix_(on_site, on_site)], integrals.one_body
+    return bool(one_body.any() and not (coulomb.all() and one_body.diagonal().any()))
 
 
 def _table(body: str, where: str, first_line: int) -> np.ndarray:
@@ -75,21 +105,20 @@ def _integrals(values: np.ndarray, indices: np.ndarray, norb: int, where: str) -
             f"{where}: the indices {indices[stray][0].tolist()} name no integral. Orbitals are "
             "counted from 1."
         )
-    # Writers put the constant last, so a file cut at the end of a line lacks it.
     require(
-        constant.any() and (one_body.any() or constant[-1]),
-        f"{where} is truncated: it must end with the one-electron integrals and the core energy. "
-        "If there really is no core energy, add the line '0.0 0 0 0 0'.",
+        one_body.any() or constant[-1],
+        f"{where} is truncated: it must end with the one-electron integrals and the core energy.",
     )
     require(
-        constant.sum() == 1 or (constant.sum() == 2 and np.ptp(values[constant]) == 0),
+        constant.sum() <= 1 or (constant.sum() == 2 and np.ptp(values[constant]) == 0),
         f"{where} has {constant.sum()} lines with indices 0 0 0 0, as between the spin blocks of "
         f"unrestricted integrals, which anqs cannot use. {USE_RESTRICTED}",
     )
+    _require_real_orbitals(indices[two_body & (np.abs(values) > SYMMETRY_TOLERANCE)], norb, where)
     pairs = pair_index(norb)
     p, q, r, s = (indices - 1).T
     return Integrals(
-        constant=float(values[constant][0]),
+        constant=float(values[constant][:1].sum()),
         one_body=_symmetric(norb, p[one_body], q[one_body], values[one_body], where),
         two_body=_symmetric(
             norb * (norb + 1) // 2,
@@ -98,6 +127,34 @@ def _integrals(values: np.ndarray, indices: np.ndarray, norb: int, where: str) -
             values[two_body],
             where,
         ),
+    )
+
+
+def _require_real_orbitals(indices: np.ndarray, norb: int, where: str) -> None:
+    """Refuse 4-fold integrals, whose omitted zeros the 8-fold completion would fill in.
+
+    In complex orbitals (pq|qp) does not equal (pq|pq), which conservation of momentum forbids.
+    A writer of real integrals may choose the first form too, but then gives each integral once.
+    """
+    p, q, r, s = indices.T - 1
+    pairs = pair_index(norb)
+    first, second = pairs[p, q].astype(np.int64), pairs[r, s].astype(np.int64)
+    off_diagonal, crossed = (p != q) & (r != s), (p > q) != (r > s)
+    exchange = off_diagonal & (first == second)
+    unpaired = exchange & crossed & ~np.isin(first, first[exchange & ~crossed])
+    if not unpaired.any():
+        return
+    labels = np.maximum(first, second) * norb**2 + np.minimum(first, second)
+    both_forms = np.isin(labels[off_diagonal & crossed], labels[off_diagonal & ~crossed]).any()
+    repeated = len(np.unique(indices[unpaired], axis=0)) > len(np.unique(first[unpaired]))
+    # Plane waves scatter, but having one density they never mix: there is no (pq|rr).
+    plane_waves = (off_diagonal & ~exchange).any() and ((p == q) == (r == s)).all()
+    i, j = indices[unpaired][0, :2]
+    require(
+        not (both_forms or repeated or plane_waves),
+        f"{where} has ({i} {j}|{j} {i}) but not ({i} {j}|{i} {j}): its integrals have only the "
+        "4-fold symmetry of complex orbitals, such as momentum or Lz eigenfunctions. anqs needs "
+        "8-fold symmetry: write the file in real orbitals, such as a lattice's sites.",
     )
 
 

@@ -1,0 +1,136 @@
+"""Basis sets by name, each with the core potential that it was made for."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from anqs.chemistry.geometry import element_of
+from anqs.errors import InputError, require
+
+Names = str | Mapping[str, str]
+
+DEFAULT_GTH = "gth-pade"
+# Families whose potential PySCF files under another name than the basis.
+_POTENTIAL_OF_FAMILY = {
+    r"(ccecp(?:he|reg|28|36)?).*": r"\1",
+    r"bfd.*": "bfd",
+    r"(?:aug)?ccp(?:wc)?v.zpp": "ccpvdzpp",
+    r"def2mtzvpp?": "def2svp",
+    r"qavgvszps": "ecpqvszp",
+    r"gth.*": DEFAULT_GTH,
+}
+# Of a bare nucleus's 1s energy, all-electron bases reach over 0.67 and valence ones under 0.6.
+_CORE_SHARE = 0.62
+
+
+def basis_arguments(
+    symbols: Iterable[str], basis: Names, ecp: Names | bool | None
+) -> dict[str, dict[str, Any]]:
+    """`basis`, `ecp` and `pseudo` of a PySCF molecule. A ghost has functions but no potential."""
+    arguments: dict[str, dict[str, Any]] = {"basis": {}, "ecp": {}, "pseudo": {}}
+    chosen_is_used = False
+    for symbol in dict.fromkeys(symbols):
+        element = element_of(symbol)
+        name = _name_for(basis, element)
+        if name is None:
+            raise InputError(f"basis names nothing for {element}. Add it, or a 'default' entry.")
+        shells = arguments["basis"][symbol] = _load_basis(name, element)
+        if symbol != element or ecp is False:
+            continue
+        chosen = _name_for(ecp, element) if isinstance(ecp, str | Mapping) else None
+        potential = chosen and _load_potential(chosen, element)
+        chosen_is_used |= bool(potential)
+        require(
+            potential or not (isinstance(ecp, Mapping) and element in ecp),
+            f"PySCF has no core potential {chosen!r} for {element}. Check ecp.",
+        )
+        if potential := potential or _load_potential(_own_potential(name), element):
+            arguments[potential[0]][symbol] = potential[1]
+        elif not holds_core(shells, element):
+            raise InputError(
+                f"{name} is a valence basis for {element}, and PySCF has no core potential under "
+                "that name. Name the potential with molecule.ecp, or take an all-electron basis."
+            )
+    require(
+        chosen_is_used or not isinstance(ecp, str),
+        f"PySCF has no core potential {ecp!r} for any of these atoms. Check the spelling (ccecp, "
+        "bfd, def2-svp, lanl2dz, gth-pbe).",
+    )
+    return arguments
+
+
+def holds_core(shells: list[Any], element: str) -> bool:
+    """Whether the functions can describe the 1s shell, as those of a valence basis cannot."""
+    charge, s_shells = gto.charge(element), [shell for shell in shells if shell[0] == 0]
+    if charge <= 2 or not s_shells:
+        return charge <= 2
+    ion = gto.M(atom=[(element, (0, 0, 0))], basis={element: s_shells}, spin=None, verbose=0)
+    weights, vectors = np.linalg.eigh(ion.intor("int1e_ovlp"))
+    independent = vectors[:, weights > 1e-9] / np.sqrt(weights[weights > 1e-9])
+    hamiltonian = independent.T @ (ion.intor("int1e_kin") + ion.intor("int1e_nuc")) @ independent
+    return bool(np.linalg.eigvalsh(hamiltonian)[0] < -_CORE_SHARE * charge**2 / 2)
+
+
+def potential_notes(mole: gto.Mole, ecp: Names | bool | None) -> list[str]:
+    """Warnings about the core potentials that `basis_arguments` gave for `ecp`."""
+    if mole._pseudo and ecp is None:
+        return [
+            f"A GTH basis fits several pseudopotentials; {DEFAULT_GTH} is used. Name one with "
+            "molecule.ecp, such as gth-pbe or gth-hf-rev."
+        ]
+    return missing_potential_notes(mole) if ecp is False else []
+
+
+def missing_potential_notes(mole: gto.Mole) -> list[str]:
+    """A warning if an atom has all its electrons, but only valence functions."""
+    bare = {
+        mole.atom_pure_symbol(atom): mole._basis.get(mole.atom_symbol(atom))
+        for atom in range(mole.natm)
+        if mole.atom_charge(atom) and not mole.atom_nelec_core(atom)
+    }
+    lacking = [name for name, shells in bare.items() if shells and not holds_core(shells, name)]
+    if not lacking:
+        return []
+    return [
+        f"The basis has only valence functions for {', '.join(lacking)}, but no core potential is "
+        "set, so the energies are meaningless. Set ecp."
+    ]
+
+
+def _name_for(names: Names, element: str) -> str | None:
+    return names if isinstance(names, str) else names.get(element, names.get("default"))
+
+
+def _own_potential(basis: str) -> str:
+    plain = re.sub(r"[-_ ]", "", basis.split("@")[0]).removeprefix("unc")
+    for family, potential in _POTENTIAL_OF_FAMILY.items():
+        if match := re.fullmatch(family, plain):
+            return match.expand(potential)
+    return basis.split("@")[0].removeprefix("unc").lstrip("-_ ")
+
+
+def _load_basis(name: str, element: str) -> list[Any]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return gto.format_basis({element: name})[element]
+    except Exception as error:  # The type depends on which family the name resembles.
+        raise InputError(
+            f"PySCF has no basis {name!r} for {element}. Check the spelling (sto-3g, 6-31g, "
+            "cc-pvdz, def2-svp) and that the basis covers this element."
+        ) from error
+
+
+def _load_potential(name: str, element: str) -> tuple[str, Any] | None:
+    """The argument of PySCF's molecule that takes the potential, and its data; None if absent."""
+    is_gth = name.startswith("gth")
+    load: Callable[[str, str], Any] = gto.basis.load_pseudo if is_gth else gto.basis.load_ecp
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            data = load(name, element)
+    except Exception:  # Most bases have none, and PySCF says so in many ways.
+        return None
+    return ("pseudo" if is_gth else "ecp", data) if data else None

@@ -1,0 +1,116 @@
+"""Which state a run will find in its sector: its reference energies, and the words for it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from anqs.chemistry import Molecule
+from anqs.core.bits import pack
+from anqs.core.references import References
+from anqs.hamiltonian.base import Hamiltonian
+from anqs.hamiltonian.molecular import MolecularHamiltonian
+from anqs.subspace.exact import with_exact_energy
+from anqs.subspace.search import is_clearly_below
+from anqs.symmetry.quantum_numbers import Symmetry
+from anqs.symmetry.sector import Sector
+from anqs.systems.discovery import eigenvalues_text, rank_parts
+from anqs.systems.system import System
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Target:
+    """The lowest state of a sector; the attributes are those of `Problem`."""
+
+    reference: np.ndarray
+    references: References
+    spin_penalty: float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+def sector_around(reference: np.ndarray, symmetries: Sequence[Symmetry]) -> Sector:
+    return Sector.of(len(reference), [(s, s.eigenvalue(reference)) for s in symmetries])
+
+
+def qubit_target(
+    system: System, reference: np.ndarray, used: Sequence[Symmetry], fixed: Mapping[str, Any]
+) -> Target:
+    """`fixed` holds the eigenvalues that the system or the user has set."""
+    sector = sector_around(reference, used)
+    notes = []
+    if "number" in system.conserved and "number" not in fixed:
+        count = int(reference.sum())
+        notes.append(
+            f"The lowest state found has number={count}: {count} electron{'s' * (count != 1)}, if "
+            "the operator is a Jordan-Wigner Hamiltonian. An operator does not say how many are "
+            "meant. Choose with +symmetry.sector.number=N, or in Python with "
+            "symmetry=anqs.SymmetrySet(sector={'number': N})."
+        )
+    elif not fixed and used:
+        notes.append(
+            f"The lowest state found has {eigenvalues_text(reference, used)}; no electron count "
+            "is imposed. Choose another sector with +symmetry.sector.NAME=VALUE."
+        )
+    return Target(
+        reference=reference,
+        references=with_exact_energy(system.references, system.hamiltonian, sector),
+        notes=tuple(notes),
+    )
+
+
+def molecular_target(
+    system: System,
+    molecule: Molecule,
+    reference: np.ndarray,
+    used: Sequence[Symmetry],
+    fixed: Mapping[str, Any],
+    spin_penalty: float,
+) -> Target:
+    """The molecule's own state, unless the symmetries in use or a penalty single out another."""
+    is_own = np.array_equal(reference, molecule.reference.T.ravel())
+    penalty = max(spin_penalty, molecule.spin_penalty if is_own else 0.0)
+    penalised = MolecularHamiltonian(molecule.integrals, penalty) if penalty else None
+    # The penalty may lift the state that the molecule's sector was chosen for.
+    lifted = is_own and penalty > 0 and molecule.lowest_of != "spin"
+    binding = [s for s in used if not s.name.startswith("z2_") or s.name in fixed]
+    binding = binding if lifted and molecule.lowest_of == "sz" else list(used)
+    free = [s for s in system.symmetries if s not in binding]
+    compared = is_own and not lifted and molecule.lowest_of != "sector"
+    if any(s.name in system.conserved or not compared for s in free):
+        lower = _lower_part(penalised or system.hamiltonian, reference, binding, free)
+        if lower is not None:
+            reference, is_own = lower, False
+
+    references, state = molecule.references, molecule.state
+    custom = [s for s in used if s not in system.symmetries]
+    own_size = sector_around(reference, system.symmetries).size if custom else 0
+    narrowed = custom and sector_around(reference, [*system.symmetries, *custom]).size < own_size
+    if not is_own:
+        references = References(hf=float(system.hamiltonian.diagonal(pack(reference[None]))[0]))
+    if lifted or narrowed or not is_own:
+        where = eigenvalues_text(reference, [*system.symmetries, *custom])
+        state = f"the lowest state with {where}{', and total spin Sz' if penalty else ''}"
+        # A molecule with no FCI energy is too large for one, or none is wanted.
+        if molecule.references.fci is not None:
+            sector = sector_around(reference, used)
+            references = with_exact_energy(references, system.hamiltonian, sector, penalised)
+    notes = [f"The state solved is {state}."] if state else []
+    if penalty > spin_penalty:
+        notes.append(f"Higher spins are excluded by spin_penalty={penalty:g}.")
+    return Target(
+        reference=reference, references=references, spin_penalty=penalty, notes=tuple(notes)
+    )
+
+
+def _lower_part(
+    hamiltonian: Hamiltonian,
+    reference: np.ndarray,
+    binding: Sequence[Symmetry],
+    free: Sequence[Symmetry],
+) -> np.ndarray | None:
+    """A string with other eigenvalues of `free`, if its state lies below that of `reference`."""
+    ranked = rank_parts(hamiltonian, sector_around(reference, binding), free, reference)
+    own = eigenvalues_text(reference, free)
+    usual = next(found for found in ranked if eigenvalues_text(found.leading, free) == own)
+    return ranked[0].leading if is_clearly_below(hamiltonian, ranked[0], usual) else None
