@@ -14,6 +14,7 @@ from anqs.variational.convergence import Plan
 from anqs.variational.evaluation import energy_on
 from anqs.variational.feed import Feed
 from anqs.variational.objectives import Estimate, squared
+from anqs.variational.optimisers.minsr import MinSR
 from anqs.variational.stages import Stage
 
 
@@ -63,10 +64,11 @@ class Driver:
         except TrainingError as error:
             raise TrainingError(f"{str(error).rstrip('.')} at step {self.feed.step}.") from error
         self.estimate, self.strings = loss.estimate, loss.strings
-        if loss.strings is not None and hasattr(self.optimizer, "observe"):
+        if loss.strings is not None and isinstance(self.optimizer, MinSR):
             weights = batch.born_weights
             weights = squared(loss.strings.psi) if weights is None else weights
-            self.optimizer.observe(state.network, loss.strings.bits, weights)
+            invariant = abs(loss.derivative.sum()) <= 1e-9 * abs(loss.derivative).sum()
+            self.optimizer.observe(state.network, loss.strings.bits, weights, bool(invariant))
         return loss.surrogate
 
     def backward(self, loss: Tensor, *args: Any, **kwargs: Any) -> None:

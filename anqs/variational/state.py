@@ -36,11 +36,13 @@ class Loss(NamedTuple):
         surrogate: its gradient is the objective's; its value means nothing.
         estimate: None if the batch is empty or is not measured.
         strings: the batch's set with the amplitudes now known; None if the batch is empty.
+        derivative: of the objective, by log psi of each row.
     """
 
     surrogate: Tensor
     estimate: Estimate | None
     strings: EvaluatedSet | None
+    derivative: np.ndarray
 
 
 def make_network(
@@ -123,7 +125,7 @@ class VariationalState:
     ) -> Loss:
         """`known` is the last `Loss.strings`, which a minibatch of the same set builds on."""
         if not len(batch.rows):
-            return Loss(self._zero(), None, None)
+            return Loss(self._zero(), None, None, np.zeros(0))
         timed, strings, estimate = timed or Stopwatch(), batch.strings, None
         with timed("network"):
             own = self.network(batch.tree)
@@ -146,11 +148,11 @@ class VariationalState:
         if not np.isfinite(derivative).all():
             raise TrainingError("The loss is not finite.")
         if not len(batch.tree.nodes.states):
-            return Loss(self._zero(), reused, known)
+            return Loss(self._zero(), reused, known, derivative)
         # DDP averages over the ranks, whose parts should be summed.
         pairs = (self.shards.size * derivative[batch.own]).astype(complex).view(np.float64)
         factors = torch.as_tensor(pairs.reshape(-1, 2), device=own.device)
-        return Loss((own * factors).sum(), reused, known)
+        return Loss((own * factors).sum(), reused, known, derivative)
 
     def _zero(self) -> Tensor:
         """Depends on every parameter, so that a rank with nothing to do still joins the average."""

@@ -14,6 +14,9 @@ from anqs.ansatz.tree import NO_CHOICE, Nodes, PrefixTree
 from anqs.errors import require_integer, require_number
 from anqs.subspace.proposals import largest
 
+MAX_HALVINGS = 12
+SAFE_LOG = 5.0
+
 
 @dataclass(frozen=True, eq=False)
 class _Factor:
@@ -72,6 +75,17 @@ def _factors(ansatz: Ansatz, bits: np.ndarray) -> list[_Factor]:
     return [factor for factor in factors if len(factor.samples)]
 
 
+def _distance(weights: np.ndarray, change: np.ndarray) -> float:
+    """How far a change of log psi moves a state, whatever the global phase.
+
+    A light string hardly counts in that distance, and would be lost unseen. So a change of any
+    log psi by SAFE_LOG counts as a distance of 1.
+    """
+    change = change - 1j * (weights @ change.imag) / weights.sum()
+    moved = np.abs(np.expm1(np.minimum(change.real, 50) + 1j * change.imag))
+    return float(max(np.sqrt(weights @ moved**2), np.abs(change).max() / SAFE_LOG))
+
+
 class MinSR(torch.optim.Optimizer):
     """Steps along (S + shift)^-1 gradient, where S = J^T J is the quantum geometric tensor.
 
@@ -81,7 +95,8 @@ class MinSR(torch.optim.Optimizer):
 
     Args:
         shift: a smaller one converges sooner, but can diverge on molecules with deep cores.
-        max_distance: a step is shortened to this length in the metric S + shift.
+        max_distance: a step is shortened to this length in the metric S + shift. S knows only the
+            first order, so the step is then halved until the state itself has moved little more.
     """
 
     def __init__(
@@ -98,9 +113,19 @@ class MinSR(torch.optim.Optimizer):
         super().__init__(params, {"lr": lr})
         self.shift, self.max_samples, self.max_distance = shift, max_samples, max_distance
         self._observed: tuple[Ansatz, np.ndarray, np.ndarray] | None = None
+        self._centred = True
 
-    def observe(self, ansatz: Ansatz, bits: np.ndarray, weights: np.ndarray) -> None:
-        """Take this step's strings and their probabilities, over which S is averaged."""
+    def observe(
+        self, ansatz: Ansatz, bits: np.ndarray, weights: np.ndarray, invariant: bool = True
+    ) -> None:
+        """Take this step's strings and their probabilities, over which S is averaged.
+
+        Args:
+            invariant: whether the loss ignores the norm and the global phase, as the energy does.
+                If not, S must measure them too: else a step runs along them by 1 / shift, and
+                leaves the light strings behind.
+        """
+        self._centred = invariant
         heaviest = np.sort(largest(weights, self.max_samples))
         self._observed = ansatz, bits[heaviest], weights[heaviest] / weights.sum()
 
@@ -116,10 +141,25 @@ class MinSR(torch.optim.Optimizer):
             self._project(*observed)
             length = sum((g * p.grad).sum() for g, p in zip(gradients, parameters, strict=True))
             length = max(float(length) / self.shift, 1e-30) ** 0.5
-            for parameter in parameters:
-                size = min(group["lr"], self.max_distance / length)
-                parameter.add_(parameter.grad, alpha=-size / self.shift)
+            self._descend(parameters, min(group["lr"], self.max_distance / length), *observed)
         return loss
+
+    def _descend(
+        self,
+        parameters: list[Any],
+        size: float,
+        ansatz: Ansatz,
+        bits: np.ndarray,
+        weights: np.ndarray,
+    ) -> None:
+        before, taken = ansatz.log_psi(bits), 0.0
+        for halvings in range(MAX_HALVINGS + 1):
+            wanted = size / 2**halvings * (halvings < MAX_HALVINGS)
+            for parameter in parameters:
+                parameter.add_(parameter.grad, alpha=(taken - wanted) / self.shift)
+            taken = wanted
+            if _distance(weights, ansatz.log_psi(bits) - before) <= 2 * self.max_distance:
+                return
 
     def _project(self, ansatz: Ansatz, bits: np.ndarray, weights: np.ndarray) -> None:
         """Replace the gradient g by g - J^T (J J^T + shift)^-1 J g."""
@@ -138,7 +178,8 @@ class MinSR(torch.optim.Optimizer):
                 (flat.conj() @ flat.T).view_as(gram).mul_((inputs @ inputs.mH)[None, :, None]).real
             )
             along += (deltas.conj() * (inputs @ factor.gradient.to(precise))).real.sum(dim=2)
-        centring = chances.sqrt()[:, None] * (torch.eye(n).to(chances) - chances / chances.sum())
+        mean = self._centred * chances / chances.sum()
+        centring = chances.sqrt()[:, None] * (torch.eye(n).to(chances) - mean)
         centring = torch.block_diag(centring, centring)
         kernel = centring @ gram.view(2 * n, 2 * n) @ centring.T
         kernel.diagonal().add_(self.shift)
