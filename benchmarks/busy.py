@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -24,9 +25,10 @@ THREAD_SETTINGS = ("OMP_NUM_THREADS", "OMP_WAIT_POLICY", "GOMP_SPINCOUNT", "SLUR
 
 @contextmanager
 def busy(core: int, n_processes: int = 3) -> Iterator[None]:
+    spin = f"import os\nwhile os.getppid() == {os.getpid()}: sum(range(10**5))"
     with ExitStack() as stack:
         for _ in range(n_processes):
-            hog = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
+            hog = stack.enter_context(subprocess.Popen([sys.executable, "-c", spin]))
             stack.callback(hog.kill)
             os.sched_setaffinity(hog.pid, {core})
         yield
@@ -37,6 +39,7 @@ def solve(overrides: Sequence[str], spinning: bool = False) -> None:
 
     import anqs
 
+    warnings.simplefilter("ignore")
     # OpenMP has loaded and keeps its own default; anqs takes the variable as the user's choice.
     os.environ.pop("GOMP_SPINCOUNT", None)
     os.environ.update({"GOMP_SPINCOUNT": "300000"} if spinning else {})

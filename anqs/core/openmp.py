@@ -14,9 +14,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 LOOK_SECONDS = 0.2
 # Threads may spin while other processes take less than this much of a core that they need.
@@ -110,17 +112,20 @@ def _watch(threads: int, started: threading.Event, done: threading.Event) -> Non
 def sharing_cores(threads: int | None = None) -> Iterator[None]:
     """Let waiting threads spin only while other processes leave them the cores.
 
-    It leaves alone a policy that the user has chosen.
+    It leaves alone a policy that the user has chosen. OpenBLAS, whose waiting cannot be changed,
+    gets one thread.
 
     Args:
         threads: how many the block uses; by default as many as OpenMP would.
     """
-    if sys.platform != "linux" or {"OMP_WAIT_POLICY", "GOMP_SPINCOUNT"} & os.environ.keys():
-        yield
-        return
-    usual = os.environ.get("OMP_NUM_THREADS", "")
-    threads = threads or (int(usual) if usual.isdecimal() else len(os.sched_getaffinity(0)))
+    import_module("scipy.linalg")  # It has an OpenBLAS of its own.
     with ExitStack() as undo:
+        undo.enter_context(threadpool_limits(1, user_api="blas"))
+        if sys.platform != "linux" or {"OMP_WAIT_POLICY", "GOMP_SPINCOUNT"} & os.environ.keys():
+            yield
+            return
+        usual = os.environ.get("OMP_NUM_THREADS", "")
+        threads = threads or (int(usual) if usual.isdecimal() else len(os.sched_getaffinity(0)))
         if threads > 1 and (lock := _watching).acquire(blocking=False):
             undo.callback(lock.release)
             started, done = threading.Event(), threading.Event()

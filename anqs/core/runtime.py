@@ -9,7 +9,6 @@ from contextlib import ExitStack, contextmanager
 
 import numba
 import torch
-from threadpoolctl import threadpool_limits
 
 from anqs.core.machine import cpu_quota
 from anqs.core.openmp import sharing_cores
@@ -57,8 +56,6 @@ def computing(threads: int) -> Iterator[None]:
         torch.set_num_threads(threads)
         numba.set_num_threads(threads)
         undo.enter_context(sharing_cores(threads))
-        # Idle OpenBLAS threads spin, and would take the cores from PyTorch and Numba.
-        undo.enter_context(threadpool_limits(1, user_api="blas"))
         # Worker threads inherit the floating-point mode for good, so they start before it is set.
         torch.ones(1 << 16).sum()
         torch.set_flush_denormal(True)

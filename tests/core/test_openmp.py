@@ -7,6 +7,7 @@ import time
 
 import pytest
 from pyscf import gto, lib
+from threadpoolctl import threadpool_info
 
 import anqs
 from anqs.core import openmp
@@ -39,6 +40,7 @@ def test_threads_spin_only_while_the_cores_are_free(free_cores):
     with openmp.sharing_cores(2):
         assert idle_teams() >= copies > 0
         assert len(os.listdir("/proc/self/task")) > copies * os.cpu_count()  # noqa: PTH208
+        assert {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"} == {1}
         free[0] = 2.0
         assert comes_true(lambda: idle_teams() == 0)
         free[0] = 1.0
