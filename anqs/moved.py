@@ -44,14 +44,14 @@ MOVED = {
     "hamiltonian.selection": "subspace.proposals",
     "hamiltonian.subspace": "subspace.matrix",
     "index": "core.index",
-    "limits": "core.limits",
+    "limits": "core.limits core.machine",
     "nested": "core.nested",
     "overrides": "runs.overrides",
     "references": "core.references",
     "runtime": "core.runtime",
     "shards": "core.shards",
     "stored": "runs.stored",
-    "summary": "runs.summary variational.sources",
+    "summary": "runs.summary variational.fresh_samples",
     "text": "core.text",
     "training.batch": "variational.batch subspace.strings",
     "training.convergence": "variational.convergence",
@@ -63,7 +63,7 @@ MOVED = {
     "training.soap": "variational.optimisers.soap",
     "training.stopwatch": "core.stopwatch",
     "training.tracking": "interop.wandb",
-    "training.working_set": "subspace.working_set variational.sources",
+    "training.working_set": "subspace.working_set variational.selected_set",
 }
 # A package that is gone, and is kept as the parent of its modules' old paths.
 DISSOLVED = "analysis"

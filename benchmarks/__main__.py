@@ -2,7 +2,18 @@ import argparse
 import importlib
 import warnings
 
-NAMES = ("compare", "accuracy", "ingredients", "step", "startup", "busy", "large", "costs")
+NAMES = (
+    "compare",
+    "accuracy",
+    "ingredients",
+    "step",
+    "paper_step",
+    "sampling",
+    "startup",
+    "busy",
+    "large",
+    "costs",
+)
 
 
 def main() -> None:

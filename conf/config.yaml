@@ -7,13 +7,15 @@ defaults:
   - sampler: binomial
   - schedule: paper
   - selection: heat_bath
+  - samples: plain
   - objective: sampled_space
   - fit: eigenvector
   - optimizer: soap
   - convergence: auto
+  - opening: none
   - trainer: default
   - logger: wandb
-  - recipe: fast
+  - recipe: refined
   - experiment: null
   - override hydra/job_logging: none
 

@@ -19,6 +19,8 @@ def private_environment(tmp_path_factory):
     os.environ["ANQS_CACHE_DIR"] = str(root / "cache")
     os.environ["WANDB_MODE"] = "offline"
     os.environ["WANDB_ERROR_REPORTING"] = "false"
+    for name in ("STATS", "META", "MACHINE_INFO"):
+        os.environ[f"WANDB__DISABLE_{name}"] = "true"
     for name in ("WANDB_CACHE_DIR", "WANDB_CONFIG_DIR", "WANDB_DATA_DIR"):
         os.environ[name] = str(root / name.lower())
 

@@ -18,11 +18,10 @@ from anqs.cli.building import build, solve_arguments
 from anqs.cli.interrupts import exit_on_interrupt
 from anqs.cli.keys import require_known_keys
 from anqs.cli.naming import varies
-from anqs.cli.notices import compilation_notice, show_warning, showing_log
+from anqs.cli.notices import compilation_notice, show_warning, showing_log, warn_of_an_idle_sampler
 from anqs.cli.preflight import is_new, require_usable
 from anqs.cli.saved_config import continued_config
 from anqs.cli.table import final_table
-from anqs.core.openmp import sharing_cores
 from anqs.errors import InputError, RunInterruptedError, StorageError, require
 from anqs.runs import stored
 from anqs.runs.overrides import section_of
@@ -126,9 +125,9 @@ def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> float:
         fresh.get("resume") or (directory / stored.CONFIG).exists()
     )
     needs_system |= bool({"molecule", "experiment"} & {*map(section_of, fresh["job"]["overrides"])})
+    warn_of_an_idle_sampler(config, fresh["job"]["varies"])
     arguments, logger = solve_arguments(config), _logger(config)
-    with sharing_cores():
-        system = build(config, "molecule") if needs_system else None
+    system = build(config, "molecule") if needs_system else None
     with ExitStack() as undo:
         if source is not None and source != directory and is_rank_zero():
             undo.enter_context(copied_run(source, directory))

@@ -3,20 +3,35 @@
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from anqs.errors import AnqsWarning
+from anqs.errors import AnqsWarning, NotConvergedWarning
+from anqs.runs.overrides import section_of
 
 
 def show_warning(
     message: Any, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any
 ) -> None:
+    if issubclass(category, NotConvergedWarning):
+        return  # The last lines of the run say it.
     if issubclass(category, AnqsWarning):
         print(f"Warning: {message}", file=sys.stderr)
     else:
         sys.stderr.write(warnings.formatwarning(message, category, filename, lineno))
+
+
+def warn_of_an_idle_sampler(config: Mapping[str, Any], swept: Sequence[str]) -> None:
+    """An ablation of the sampler says nothing if H proposes the determinants from the start."""
+    keys = sorted({"pruning", "symmetry"} & {*map(section_of, swept)})
+    if keys and not config.get("opening") and (config.get("selection") or {}).get("propose"):
+        warnings.warn(
+            f"The sweep varies {' and '.join(keys)}, which can hardly matter under recipe=fast: "
+            "selected CI finds the determinants there. Use recipe=vmc to study the sampler.",
+            AnqsWarning,
+            stacklevel=1,
+        )
 
 
 @contextmanager

@@ -27,6 +27,8 @@ def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
     units = units_of(summary)
     names = REFERENCE_NAMES | {"fci": units.exact}
     rows = [(name, references[key], 0.0) for key, name in names.items()]
+    if summary.get("vmc_energy") != summary["energy"]:
+        rows.append(("anqs, by sampling", summary.get("vmc_energy"), 0.0))
     rows.append(("anqs energy", summary["energy"], 0.0))
     rows.append(("  whole network", network["value"], network["error"]))
     if correction:
@@ -52,7 +54,12 @@ def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
             else ""
         )
     )
+    lines += [
+        f"  {stage['name']}: {stage['steps']:,} steps in {stage['seconds']:.1f} s"
+        for stage in summary.get("stages", ())
+    ]
     if directory is not None:
         lines += [f"  {directory / name}" for name in FILES if (directory / name).exists()]
-    lines += textwrap.wrap(summary.get("advice") or "", 100)
+    for text in (*summary.get("notes", ()), summary.get("advice")):
+        lines += textwrap.wrap(text or "", 100, break_long_words=False, break_on_hyphens=False)
     return "\n".join(line.rstrip() for line in lines)

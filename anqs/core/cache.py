@@ -14,6 +14,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from anqs.core.files import atomic_path
+from anqs.core.openmp import sharing_cores
 from anqs.errors import AnqsWarning
 
 FORMAT_VERSION = 1
@@ -44,7 +45,7 @@ def cached(kind: str, key: Mapping[str, Any], compute: Callable[[], Record]) -> 
     Of several jobs that want one entry, the first computes it and the others wait for it. So
     all get the same record, even if `compute` is not reproducible.
     """
-    name = content_hash(key)[:32]
+    name, compute = content_hash(key)[:32], sharing_cores()(compute)
     path = cache_directory() / f"v{FORMAT_VERSION}" / kind / f"{name}.npz"
     if (record := _load(path)) is not None:
         return record

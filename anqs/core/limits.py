@@ -1,7 +1,5 @@
 """Stated size limits, checked before anything large is allocated."""
 
-import psutil
-
 from anqs.errors import require
 
 MAX_QUBITS = 256
@@ -14,8 +12,3 @@ def require_qubits(n_qubits: int, remedy: str = "") -> None:
         1 <= n_qubits <= MAX_QUBITS,
         f"The system has {n_qubits} qubits; anqs handles 1 to {MAX_QUBITS}. {remedy}".rstrip(),
     )
-
-
-def default_memory_gb() -> float:
-    """The budget of a run that names none: most of the machine."""
-    return 0.8 * psutil.virtual_memory().total / GIGABYTE

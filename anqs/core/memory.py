@@ -1,11 +1,14 @@
 """The memory budget: what a run needs at the least, and how large its set may grow."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from anqs.core.limits import GIGABYTE
 from anqs.core.machine import default_memory_gb
 from anqs.errors import require, require_number
-from anqs.systems.system import System
+
+if TYPE_CHECKING:
+    from anqs.systems.system import System
 
 # PyTorch, Lightning, Numba and PySCF as loaded, and the chunks that kernels work in.
 LIBRARY_BYTES = 0.9 * GIGABYTE
@@ -27,19 +30,16 @@ class MemoryBudget:
     bytes_per_nonzero: int
 
     @classmethod
-    def of(cls, system: System, memory_gb: float | None, n_processes: int = 1) -> "MemoryBudget":
+    def of(cls, system: "System", memory_gb: float | None, n_processes: int = 1) -> "MemoryBudget":
         memory_gb = default_memory_gb() / n_processes if memory_gb is None else memory_gb
         require_number("memory_gb", memory_gb, 0)
-        fixed = LIBRARY_BYTES
-        if system.molecule is not None:
-            fixed += BYTES_PER_INTEGRAL * system.molecule.integrals.two_body.size
+        fixed = LIBRARY_BYTES + BYTES_PER_INTEGRAL * system.model.n_integrals
         require(
             fixed + LEAST_SPARE_BYTES <= memory_gb * GIGABYTE,
             f"This run needs at least {(fixed + LEAST_SPARE_BYTES) / GIGABYTE:.1f} GB of memory, "
             f"but its budget is {memory_gb:.1f} GB. Raise memory_gb or take a smaller system.",
         )
-        # A Pauli sum's matrix is gathered in pieces, so it briefly exists twice.
-        return cls(memory_gb * GIGABYTE - fixed, 40 if system.molecule is None else 12)
+        return cls(memory_gb * GIGABYTE - fixed, system.model.bytes_per_nonzero)
 
     @property
     def work_share(self) -> float:

@@ -93,7 +93,8 @@ class FCISolver:
         if kept is not None and kept.energy < found.energy:
             found = kept
         found, self._excess = self._with_new_integrals(found, molecule)
-        self.converged = found.summary["stopped_by"] == "convergence"
+        ended, judged = found.summary["stopped_by"], found.summary["converged"]
+        self.converged = ended == "convergence" and judged is not False
         return found.energy, found
 
     def copy(self) -> "FCISolver":

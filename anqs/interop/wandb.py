@@ -138,7 +138,9 @@ class ForgivingWandbLogger(WandbLogger):
             with self._forgiving():
                 # This commits the last row, whose figures would overwrite those of the summary.
                 run.log({"convergence": wandb.Image(str(directory / stored.PLOT))})
-                run.summary.update(flatten({k: v for k, v in summary.items() if k != "settings"}))
+                shown = {key: value for key, value in summary.items() if key != "settings"}
+                shown["stages"] = {stage["name"]: stage for stage in summary.get("stages", ())}
+                run.summary.update(flatten(shown))
                 artifact = wandb.Artifact(f"result-{run.id}", type="result")
                 for name in (stored.RESULT, stored.WAVEFUNCTION, stored.METRICS):
                     artifact.add_file(str(directory / name))

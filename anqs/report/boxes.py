@@ -32,6 +32,14 @@ def shown_error(job: Job, reference: str | None = None) -> float | None:
     return max(1e3 * abs(energy - references["fci"]), ERROR_FLOOR)
 
 
+def sampling_error(job: Job, key: str = "vmc_energy") -> float | None:
+    """In mHa, at the end of the sampling stage; the final error of a job that had none."""
+    energy, exact = job.summary.get(key), job.summary["references"]["fci"]
+    if energy is None or exact is None:
+        return shown_error(job)
+    return max(1e3 * abs(energy - exact), ERROR_FLOOR)
+
+
 def _boxes(
     axes: Axes,
     columns: Mapping[str, Sequence[Job]],
@@ -81,19 +89,29 @@ def _width(jobs: Sequence[Job]) -> float:
     return float(np.clip(3 + n_systems * max(0.2 * n_variants, 1.0), 7, 30))
 
 
-def draw_errors(path: Path, jobs: Sequence[Job]) -> bool:
+def draw_errors(path: Path, jobs: Sequence[Job], measure: Measure = shown_error) -> bool:
     jobs = [job for job in jobs if job.summary and shown_error(job) is not None]
     if not jobs:
         return False
     systems = grouped(jobs, lambda job: job.system)
     with figure_at(path, _width(jobs), 4.2) as figure:
         axes = figure.subplots()
-        _boxes(axes, systems, list(grouped(jobs, Job.variant)), Job.variant, shown_error)
+        _boxes(axes, systems, list(grouped(jobs, Job.variant)), Job.variant, measure)
         for column, group in enumerate(systems.values()):
             _references(axes, group[0], column - 0.45, column + 0.45)
         error_axis(axes, any(job.is_molecule for job in jobs))
         add_legend(figure)
     return True
+
+
+def draw_lowest(path: Path, jobs: Sequence[Job]) -> bool:
+    """For jobs that only sampled, as the paper's did."""
+    jobs = [
+        job
+        for job in jobs
+        if job.summary and job.summary.get("vmc_energy") == job.summary["energy"]
+    ]
+    return draw_errors(path, jobs, lambda job: sampling_error(job, "lowest_estimate_biased_low"))
 
 
 def draw_times(path: Path, jobs: Sequence[Job]) -> bool:
@@ -123,11 +141,13 @@ def draw_ablation(path: Path, jobs: Sequence[Job]) -> bool:
 
     pruning, symmetry = choice("pruning"), choice("symmetry")
     cases = grouped(jobs, lambda job: f"{job.system} {job.variant('pruning', 'symmetry')}")
+    if "symmetry" in jobs[0].varies:
+        cases = {name: g for name, g in cases.items() if len(grouped(g, symmetry)) > 1} or cases
     with panels(path, list(cases)) as all_axes:
         for axes, group in zip(all_axes, cases.values(), strict=False):
             group.sort(key=lambda job: PRUNING_ORDER.get(pruning(job), math.inf))
             columns = grouped(group, pruning)
-            _boxes(axes, columns, list(grouped(jobs, symmetry)), symmetry, shown_error)
+            _boxes(axes, columns, list(grouped(jobs, symmetry)), symmetry, sampling_error)
             _references(axes, group[0], -0.6, len(columns) - 0.4)
             error_axis(axes, group[0].units)
     return True

@@ -1,15 +1,24 @@
 """The convergence plot of one run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from anqs.report.style import ERROR_FLOOR, REFERENCE_STYLES, colour, error_axis, figure_at
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
 from anqs.runs.units import units_of
+
+
+def _mark_stages(axes: Axes, stages: Sequence[Mapping[str, Any]]) -> None:
+    start, place = 0, axes.get_xaxis_transform()
+    for stage in stages if len(stages) > 1 else ():
+        axes.axvline(start, color="0.75", lw=0.8)
+        axes.text(start, 0.99, f" {stage['name'][:20]}", transform=place, va="top", color="0.35")
+        start += stage["steps"]
 
 
 def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
@@ -30,6 +39,11 @@ def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
                 values = shown(curves[column][known])
                 axes.plot(curves["step"][known], values, color=colour(number), lw=1, label=label)
         axes.plot(summary["steps"], shown(summary["energy"]), "o", color=colour(0), label="result")
+        _mark_stages(axes, summary.get("stages", ()))
+        if summary.get("vmc_energy") not in (None, summary["energy"]):
+            sampled = [s["energy"] for s in summary["stages"]].index(summary["vmc_energy"])
+            step = sum(stage["steps"] for stage in summary["stages"][: sampled + 1])
+            axes.plot(step, shown(summary["vmc_energy"]), "s", color=colour(2), label="by sampling")
         for key, (label, dashes) in REFERENCE_STYLES.items():
             if references[key] is not None:
                 axes.axhline(shown(references[key]), color="0.35", lw=1, ls=dashes, label=label)

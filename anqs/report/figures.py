@@ -17,7 +17,16 @@ _FIGURES = {
         f"{_BOXES} Coupled cluster can lie below FCI; its absolute error is drawn. Errors below "
         "0.0001 mHa are drawn at that value.",
     ),
-    "ablation": (boxes.draw_ablation, "Pruning and symmetry", _BOXES),
+    "lowest": (
+        boxes.draw_lowest,
+        "The paper's figure of merit",
+        f"{_BOXES} It is the lowest estimate of each run, which is biased low if they are noisy.",
+    ),
+    "ablation": (
+        boxes.draw_ablation,
+        "Pruning and symmetry",
+        f"{_BOXES} The energy is that at the end of the sampling stage, for jobs that had one.",
+    ),
     "times": (
         boxes.draw_times,
         "Time to CCSD",
@@ -27,7 +36,8 @@ _FIGURES = {
     "samples": (
         lines.draw_samples,
         "Samples",
-        f"{_BANDS} Samples kept are those left after pruning and, in the fast recipe, the cap.",
+        f"{_BANDS} Samples kept are those left after pruning and any cap. Of a job with a "
+        "sampling stage, only that stage is drawn.",
     ),
 }
 

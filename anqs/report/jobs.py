@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import accumulate
+from math import inf
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -67,6 +69,13 @@ class Job:
         return self.units is HARTREE
 
     @property
+    def sampling_steps(self) -> float:
+        """Where the sampling stage ended; infinite if no other followed it."""
+        stages, sampled = self.summary.get("stages", ()), self.summary.get("vmc_energy")
+        ends = zip(stages, accumulate(stage["steps"] for stage in stages), strict=True)
+        return next((end for stage, end in ends if sampled and stage["energy"] == sampled), inf)
+
+    @property
     def steps(self) -> int:
         if self.summary:
             return self.summary["steps"]
@@ -84,7 +93,18 @@ def find_jobs(directory: Path) -> list[Job]:
         values = [job.given.get(key, job.choices.get(key, "default")) for job in jobs]
         for job, value in zip(jobs, values, strict=True) if len(set(values)) > 1 else ():
             job.varies[key] = value
+    if _differ_in_labels_alone(jobs):
+        for job in jobs:
+            job.varies.pop("experiment", None)
     return sorted(jobs, key=_order)
+
+
+def _differ_in_labels_alone(jobs: list[Job]) -> bool:
+    """Whether the experiments of these jobs are parts of one study, with the same settings."""
+    named = {"system", "seed", *jobs[0].varies}
+    finished = [job.summary for job in jobs if job.summary]
+    others = {repr([v for k, v in s["settings"].items() if k not in named]) for s in finished}
+    return len(others) == 1 and all(s.get("stopped_by") == "convergence" for s in finished)
 
 
 def _is_wandb(part: str) -> bool:
@@ -126,7 +146,7 @@ def _read(folder: Path, root: Path) -> Job:
 
 def _take_labels(job: Job, labels: Mapping[str, Any]) -> None:
     job.choices = {"seed": "0", **{key: str(value) for key, value in labels["choices"].items()}}
-    job.given = {"molecule": job.choices["molecule"]} | {
+    job.given = {key: job.choices[key] for key in ("molecule", "recipe") if key in job.choices} | {
         key_of(override): override.partition("=")[2]
         for override in labels["overrides"]
         if override in labels["varies"] or not is_operational(override)

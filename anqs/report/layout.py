@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from anqs.report.style import figure_at
 
-MAX_PANELS = 24
+MAX_PANELS = 48
 
 
 def wrapped(text: str, width: int) -> str:

@@ -20,12 +20,13 @@ N_POINTS = 300
 Curve = tuple[np.ndarray, np.ndarray]
 
 
-def _curves(jobs: Sequence[Job], column: str) -> list[Curve]:
-    """Steps and values of each job that has any."""
+def _curves(jobs: Sequence[Job], column: str, sampling: bool = False) -> list[Curve]:
+    """Steps and values of each job that has any; with `sampling`, up to the end of that stage."""
     found = []
     for job in jobs:
         columns = read_curves(job.directory / stored.METRICS, column)
         known = np.isfinite(columns[column])
+        known &= columns["step"] <= (job.sampling_steps if sampling else np.inf)
         if known.any():
             found.append((columns["step"][known], columns[column][known]))
     return found
@@ -67,12 +68,18 @@ def draw_samples(path: Path, jobs: Sequence[Job]) -> bool:
     if not systems:
         return False
     variants = list(grouped(jobs, Job.variant))
-    labels = {"samples_kept": "samples kept", "distinct_samples": "distinct samples"}
+    labels = {
+        "samples_kept": "samples kept",
+        "samples_discarded": "samples lost to pruning",
+        "distinct_samples": "distinct samples",
+    }
     cases = [(system, column) for system in systems for column in labels]
-    with panels(path, [system for system, _ in cases], n_columns=2) as all_axes:
+    with panels(path, [system for system, _ in cases]) as all_axes:
         for axes, (system, column) in zip(all_axes, cases, strict=False):
             for variant, seeds in grouped(systems[system], Job.variant).items():
-                curves = [(at, np.maximum(count, 0.5)) for at, count in _curves(seeds, column)]
+                curves = [
+                    (at, np.maximum(count, 0.5)) for at, count in _curves(seeds, column, True)
+                ]
                 _band(axes, curves, variants.index(variant), variant)
             log_axis(axes, labels[column])
     return True

@@ -15,6 +15,8 @@ Row = dict[str, Any]
 CSV_FIGURES = (
     "energy",
     "error",
+    "vmc_energy",
+    "converged",
     "network_energy.value",
     "network_energy.error",
     "correction.corrected_energy",
@@ -66,6 +68,12 @@ def _median_reached(jobs: Sequence[Job], key: str, form: str) -> str:
     return "" if middle == float("inf") else format(middle, form)
 
 
+def _median_error(summaries: Sequence[Any], key: str) -> str:
+    pairs = [(summary.get(key), summary["references"]["fci"]) for summary in summaries]
+    errors = [energy - exact for energy, exact in pairs if None not in (energy, exact)]
+    return _shown(median(errors) if errors else None, ".4f", 1e3)
+
+
 def result_rows(jobs: Sequence[Job]) -> list[Row]:
     """Medians over the seeds."""
     rows = []
@@ -80,6 +88,8 @@ def result_rows(jobs: Sequence[Job]) -> list[Row]:
                 "energy": _shown(median(s["energy"] for s in done) if done else None, ".7f"),
                 "error / mHa": _shown(median(errors) if errors else None, ".4f", 1e3),
                 "worst / mHa": _shown(max(errors, default=None), ".4f", 1e3),
+                "sampling stage / mHa": _median_error(done, "vmc_energy"),
+                "lowest estimate / mHa": _median_error(done, "lowest_estimate_biased_low"),
                 "s to CCSD": _median_reached(group, "seconds_to_ccsd", ".2f"),
                 "s to 1.6 mHa": _median_reached(group, "seconds_to_chemical_accuracy", ".2f"),
                 "steps to 1.6 mHa": _median_reached(group, "steps_to_chemical_accuracy", ",.0f"),

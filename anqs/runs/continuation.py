@@ -1,16 +1,20 @@
 """Going on from a stored run: resuming it, or borrowing its weights."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from anqs.ansatz.base import Ansatz
+from anqs.core.bits import pack
 from anqs.core.nested import differences, flatten
-from anqs.errors import require
+from anqs.errors import AnqsWarning, require
 from anqs.runs import stored
 from anqs.runs.networks import ansatz_weights
 from anqs.runs.result import Result
+from anqs.systems.problem import Problem
+from anqs.systems.system import System
 
 # These say how long a run goes on and how closely it is sampled or measured, not which run it is.
 ADJUSTABLE = {"convergence", "schedule", "evaluation"}
@@ -30,6 +34,21 @@ def require_same_run(before: Mapping[str, Any], now: Mapping[str, Any], director
         f"{directory} holds a different run: {'; '.join(found)}. Use another directory; "
         f"init_from={directory} starts a new run from its weights.",
     )
+
+
+def warn_of_another_set_up(before: Problem, now: System, directory: Any) -> None:
+    """The same input can give another Hamiltonian or sector than it did in an earlier release."""
+    systems = before.system, now
+    found = [
+        s.hamiltonian.diagonal(pack(s.reference[None])) for s in systems if s.reference is not None
+    ]
+    if len(found) == 2 and abs(found[0] - found[1]) > 1e-6:
+        warnings.warn(
+            f"The run in {directory} keeps its stored integrals and sector, but this input now "
+            "gives others, and so another energy. Solve it in a new directory.",
+            AnqsWarning,
+            stacklevel=4,
+        )
 
 
 def take_weights(ansatz: Ansatz, source: Result | str | os.PathLike[str]) -> None:

@@ -28,7 +28,7 @@ def _stages_as_a_list(checkpoint: dict[str, Any]) -> None:
         "seconds": feed.pop("seconds"),
         "amplitudes": supply and {name: supply.pop(name) for name in ("psi", "energy")},
     }
-    settings.update(opening={"kind": None}, cap={"kind": None})
+    settings.update(opening={"kind": None}, samples={"kind": None})
 
 
 _FROM_VERSION = {1: _stages_as_a_list}

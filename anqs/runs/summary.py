@@ -74,6 +74,7 @@ def summarise(
         "format_version": stored.FORMAT_VERSION,
         "name": system.name,
         "energy": figures["energy"],
+        "vmc_energy": driver.sampled_energy(figures["energy"]),
         "error": None if references["fci"] is None else figures["energy"] - references["fci"],
         "fci_source": references.pop("fci_source"),
         "references": references,
@@ -101,6 +102,7 @@ def summarise(
         | figures
         | {
             "warnings": [*system.model.notes, *found],
+            "notes": list(problem.notes),
             "threads": threads,
             "processes": shards.size,
             "settings": settings,

@@ -15,7 +15,7 @@ _FOR_THE_NETWORK = (
     "another seed"
 )
 _FOR_THE_SET = "Raise selection.max_determinants or memory_gb, which limit the set"
-_FOR_THE_SAMPLES = "Raise sampler.max_distinct or the cap, or try recipe=refined"
+_FOR_THE_SAMPLES = "Raise sampler.max_distinct or samples.max_cap, or try recipe=refined"
 
 
 def shortfalls(figures: Mapping[str, Any], driver: Driver) -> tuple[float | None, float | None]:

@@ -11,6 +11,7 @@ from anqs.core.bits import n_words
 from anqs.core.shards import ALONE, Shards
 from anqs.errors import TrainingError
 from anqs.sampling.descent import descent_of
+from anqs.sampling.smoothing import smooth
 from anqs.symmetry.sector import UNPHYSICAL
 
 
@@ -82,14 +83,20 @@ class Frontier:
         """[prefixes, outcomes]; the children that can reach the sector. Others may have weight."""
         return self._masks.child[self.states] != UNPHYSICAL
 
-    def weights(self, power: float = 1.0) -> np.ndarray:
-        """The conditional probabilities to a power; float64 [prefixes, outcomes]."""
+    def weights(self, power: float = 1.0, smoothing: np.ndarray | None = None) -> np.ndarray:
+        """Conditional probabilities to a power, not normalised; float64 [prefixes, outcomes].
+
+        Args:
+            smoothing: for each prefix, the share of its weight that `smooth` adds.
+        """
         masks = self._masks
         chosen = np.float32(2 * power) * self._log_moduli()
         np.exp(chosen, out=chosen)
         weights, numbers = _all_weights(masks.allowed, masks.branches, self.states, chosen)
         if not numbers:
             raise TrainingError("The network's probabilities are not finite.")
+        if smoothing is not None:
+            smooth(weights, self.states, masks.child, masks.width, smoothing)
         return weights
 
     def extend(self, parents: np.ndarray, outcomes: np.ndarray) -> None:

@@ -1,7 +1,8 @@
 """Symmetry-aware samplers. They descend the tree a level at a time, all prefixes at once."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from anqs.sampling.frontier import Frontier
 from anqs.subspace.proposals import largest
 
 MAX_GUMBEL_SAMPLES = 10**7
+# A node's share of smoothing is the greatest times a uniform number to this power.
+SPREAD = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +27,14 @@ class Samples:
         counts: how often each was drawn.
         priority: larger for the strings that a tighter cap would have kept.
         born: whether the counts follow |psi|^2, and so can serve as weights.
+        discarded: how many samples pruning discarded, where the sampler counts them.
     """
 
     bits: np.ndarray
     counts: np.ndarray
     priority: np.ndarray
     born: bool
+    discarded: int = 0
 
 
 @dataclass(frozen=True)
@@ -41,13 +46,17 @@ class Sampler(ABC):
     Attributes:
         power: tempering; each conditional probability is raised to it and renormalised.
         max_distinct: keep at most this many prefixes on each level.
+        smoothing: each node adds a random share of its weight, up to this, to its physical outcomes
+            as if the halves of the level were independent. It finds strings not met before.
     """
 
     power: float = 1.0
     max_distinct: int | None = None
+    smoothing: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         require_number("sampler.power", self.power, 0.01, 10)
+        require_number("sampler.smoothing", self.smoothing, 0)
         if self.max_distinct is not None:
             require_integer("sampler.max_distinct", self.max_distinct, 1)
 
@@ -61,6 +70,18 @@ class Sampler(ABC):
         shards: Shards = ALONE,
     ) -> Samples:
         """Sample with the current parameters. `cap` further limits the distinct strings."""
+
+    def with_smoothing(self, smoothing: float) -> "Sampler":
+        changed = copy(self)  # A subclass may have a constructor of its own.
+        object.__setattr__(changed, "smoothing", smoothing)
+        return changed
+
+    def weights(self, frontier: Frontier, rng: np.random.Generator) -> np.ndarray:
+        """The frontier's, tempered and smoothed."""
+        if not self.smoothing:
+            return frontier.weights(self.power)
+        # Shares that vary widely try other strings at each step, and leave most of the cap alone.
+        return frontier.weights(self.power, self.smoothing * rng.random(len(frontier)) ** SPREAD)
 
     def most_distinct(self, n_samples: int, cap: int | None) -> int:
         """How many prefixes a draw may keep on each level."""
@@ -81,17 +102,26 @@ class BinomialSampler(Sampler):
     ) -> Samples:
         masks, cap = ansatz.masks, self.most_distinct(n_samples, cap)
         frontier, counts = Frontier(ansatz, shards), np.array([n_samples], np.int64)
+        discarded = 0
         for _ in range(masks.n_levels):
+            discarded += counts.sum()
             parents, outcomes, counts = split_and_prune(
-                counts, frontier.weights(self.power), frontier.states, masks.child, rng
+                counts,
+                self.weights(frontier, rng),
+                frontier.states,
+                masks.child,
+                rng,
             )
+            discarded -= counts.sum()
             if len(counts) > cap:
                 # The jitter breaks ties between equal counts without favouring any qubit.
                 scores = counts + rng.random(len(counts))
                 kept = np.sort(np.argpartition(-scores, cap)[:cap])
                 parents, outcomes, counts = parents[kept], outcomes[kept], counts[kept]
             frontier.extend(parents, outcomes)
-        return Samples(frontier.bits, counts, counts, born=self.power == 1)
+        return Samples(
+            frontier.bits, counts, counts, self.power == 1 and not self.smoothing, int(discarded)
+        )
 
 
 @dataclass(frozen=True)
@@ -116,7 +146,7 @@ class GumbelSampler(Sampler):
         )
         frontier, mass, arrival = Frontier(ansatz, shards), np.ones(1), np.zeros(1)
         for _ in range(masks.n_levels):
-            weights = frontier.weights(self.power)
+            weights = self.weights(frontier, rng)
             masses = weights * (mass / weights.sum(axis=1))[:, None]
             # exp(-Gumbel key) is an exponential waiting time, and a parent's is its first child's.
             with np.errstate(divide="ignore", over="ignore", invalid="ignore"):

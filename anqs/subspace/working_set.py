@@ -10,7 +10,7 @@ import numpy as np
 
 from anqs.core.bits import pack
 from anqs.core.memory import MemoryBudget
-from anqs.subspace.proposals import Proposal, propose
+from anqs.subspace.proposals import Proposal, largest, propose
 from anqs.subspace.selection import Selection, minibatch_chances
 from anqs.subspace.strings import DeterminantSet, Target
 
@@ -54,6 +54,14 @@ class GrowingSet:
         self.tolerance = selection.tolerance * self.strings.hamiltonian.energy_scale
         self._chances: np.ndarray | None = None
 
+    def start_from(self, bits: np.ndarray, psi: np.ndarray) -> None:
+        """Begin with the heaviest of these strings, in tree order, and not with the reference."""
+        selection = self.selection
+        room = selection.max_determinants if selection.growth > 1 else self._larger_budget()
+        kept = np.sort(largest(np.abs(psi), room))
+        self.strings = self.make_set(bits[kept], psi[kept])
+        self.growth.budget = max(len(kept), self._larger_budget())
+
     @property
     def steps_per_sweep(self) -> int:
         return math.ceil(len(self.strings) / self.selection.batch_size)
@@ -71,7 +79,9 @@ class GrowingSet:
         )
         growth.missing, growth.renewed_at = proposal.gain, step
         growth.energies.append(old.target.energy)
-        if step == 0 or (growth.missing > self.tolerance and len(old) > 0.8 * growth.budget):
+        if not growth.budget or (
+            growth.missing > self.tolerance and len(old) > 0.8 * growth.budget
+        ):
             growth.budget = larger
         if step and not growth.settled and self._is_good_enough():
             growth.settled = True

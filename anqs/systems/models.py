@@ -31,6 +31,7 @@ class Model(ABC):
         file_suffix: of the file that `write` makes.
         accuracy: the error beyond which a run counts as not converged.
         notes: what the user should know about the set-up.
+        n_integrals, bytes_per_nonzero: for the memory budget.
     """
 
     hamiltonian: Hamiltonian
@@ -38,6 +39,8 @@ class Model(ABC):
     string_shape: tuple[int, ...]
     file_suffix: str
     accuracy: float
+    bytes_per_nonzero: int
+    n_integrals: int = 0
     notes: Sequence[str] = ()
 
     @abstractmethod
@@ -82,6 +85,7 @@ class QubitModel(Model):
     """A Pauli sum or a lattice."""
 
     file_suffix = ".pauli"
+    bytes_per_nonzero = 40  # The matrix is gathered in pieces, so it briefly exists twice.
     terms: PauliHamiltonian
 
     def __init__(self, terms: PauliHamiltonian) -> None:
@@ -102,12 +106,13 @@ class QubitModel(Model):
 
 class MolecularModel(Model):
     file_suffix = ".fcidump"
+    bytes_per_nonzero = 12
     accuracy = CHEMICAL_ACCURACY
 
     def __init__(self, molecule: Molecule) -> None:
         self.molecule, self.terms, self.notes = molecule, molecule.integrals, molecule.notes
         self.hamiltonian = MolecularHamiltonian(molecule.integrals)
-        self.string_shape = (2, molecule.norb)
+        self.string_shape, self.n_integrals = (2, molecule.norb), molecule.integrals.two_body.size
 
     def strings(self, bits: np.ndarray) -> tuple[np.ndarray, Any]:
         occupations = to_occupations(bits, self.molecule.norb)

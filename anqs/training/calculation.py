@@ -11,7 +11,7 @@ from pytorch_lightning.loggers import Logger
 from anqs.core.bits import pack
 from anqs.core.memory import MemoryBudget
 from anqs.errors import AnqsWarning, InputError, StorageError
-from anqs.runs.continuation import require_same_run, take_weights
+from anqs.runs.continuation import require_same_run, take_weights, warn_of_another_set_up
 from anqs.runs.directory import RunDirectory
 from anqs.runs.networks import named_options
 from anqs.runs.request import Request
@@ -23,7 +23,7 @@ from anqs.systems.system import System
 from anqs.training.checkpoints import Checkpointing
 from anqs.training.data import SamplingDataModule
 from anqs.training.fit import Training
-from anqs.training.options import is_rank_zero, local_processes
+from anqs.training.options import affecting_result, is_rank_zero, local_processes
 from anqs.variational.recipe import Recipe
 from anqs.variational.state import make_network
 
@@ -36,7 +36,7 @@ def make_sampling(
     spin_penalty: float,
     memory: MemoryBudget,
 ) -> SamplingDataModule:
-    hamiltonian = problem.system.model.penalised(spin_penalty)
+    hamiltonian = problem.system.model.penalised(max(spin_penalty, problem.spin_penalty))
     if recipe.selection is not None:
         size = min(recipe.selection.initial, recipe.selection.max_determinants, problem.sector.size)
         row = hamiltonian.count_connections(pack(problem.reference[None]))[0]
@@ -70,11 +70,14 @@ class Calculation:
         else:
             raise InputError(f"There is no checkpoint to resume in {folder.path}.")
         memory = MemoryBudget.of(system, memory_gb, local_processes(options))
-        self.settings = request.settings(system)
-        if saved:
+        self.settings = request.settings(system) | {"trainer": affecting_result(options)}
+        if saved and stored:
             require_same_run(saved["anqs"]["settings"], self.settings, folder.path)
+            warn_of_another_set_up(stored, system, folder.path)
             self.settings["init_from"] = saved["anqs"]["settings"].get("init_from")
-        self.problem = problem = stored or Problem.of(system, request.symmetry)
+        self.problem = problem = stored or Problem.of(
+            system, request.symmetry, request.spin_penalty
+        )
         self.run_id = saved["anqs"]["run_id"] if saved else uuid.uuid4().hex[:12]
         data = make_sampling(
             problem, request.recipe, request.pruning, request.seed, request.spin_penalty, memory

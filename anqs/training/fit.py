@@ -16,6 +16,7 @@ from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs import stored
 from anqs.sampling.schedule import Schedule
 from anqs.subspace.selection import Selection
+from anqs.training.arguments import fewest_steps
 from anqs.training.checkpoints import AtomicCheckpointIO, Checkpointing, Supervisor
 from anqs.training.data import SamplingDataModule
 from anqs.training.metrics import Recorder
@@ -80,9 +81,10 @@ class Training:
     @property
     def stopped_by(self) -> str | None:
         """Why the run has ended, unless it has not or a callback ended it."""
+        step = self.data.feed.step
         reasons = {
-            "convergence": self.driver.is_finished,
-            "max_steps": self.data.feed.step >= self.max_steps,
+            "convergence": self.driver.is_finished and step >= fewest_steps(self.options),
+            "max_steps": step >= self.max_steps,
             "max_time": sum(self.driver.stopwatch.seconds.values()) >= self.max_seconds,
         }
         return next((reason for reason, holds in reasons.items() if holds), None)

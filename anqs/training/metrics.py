@@ -35,6 +35,7 @@ COLUMNS = (
     "learning_rate",
     *(f"seconds_{phase}" for phase in PHASES),
     "stage",
+    "samples_discarded",
 )
 # A noisy estimate has reached a level only if it stays below it for this many steps.
 NOISY_STREAK = 10
@@ -106,6 +107,7 @@ class Recorder(Callback):
                     logger.log_metrics(row, step=row["step"])
             if self._bar is not None and "energy" in row:
                 error = f", error {1e3 * row['error']:.3f} mHa" if "error" in row else ""
+                self._bar.set_description(pl_module.driver.stage.name, refresh=False)
                 self._bar.set_postfix_str(f"energy {row['energy']:.6f}{error}", refresh=False)
         if self._bar is not None:
             self._bar.update()

@@ -13,6 +13,7 @@ from anqs.variational.batch import Batch, EvaluatedSet
 from anqs.variational.convergence import Plan
 from anqs.variational.evaluation import energy_on
 from anqs.variational.feed import Feed
+from anqs.variational.fresh_samples import FreshSamples
 from anqs.variational.objectives import Estimate, squared
 from anqs.variational.optimisers.minsr import MinSR
 from anqs.variational.stages import Stage
@@ -83,7 +84,8 @@ class Driver:
             group["lr"] = factor * rate
         with self.stopwatch("optimizer"):
             optimizer.step(closure=self.stopwatch("other")(compute_gradient))
-        if self.estimate is not None:
+        if self.estimate is not None and self.strings is not None:
+            self.feed.supply.observe(self.feed, self.strings, self.estimate)
             self.plan.observe(step, float(self.estimate.energy), *self.feed.supply.progress())
         while len(self.ends) + 1 < len(self.stages) and self.plan.is_past(step, self.stage.until):
             self._next_stage()
@@ -93,7 +95,7 @@ class Driver:
         energy = energy_on(feed.supply.final_strings(feed), self.reported)
         self.ends.append(self._end(energy))
         if not self.stage.continues(ended):
-            feed.open(len(self.ends))
+            feed.open(len(self.ends), self.strings)
             self._make_plan(start=feed.step)
 
     def _make_plan(self, **position: Any) -> None:
@@ -118,9 +120,17 @@ class Driver:
             if end["step"] > start["step"]
         ]
 
+    def sampled_energy(self, energy: float) -> float | None:
+        """That at the end of the last stage that trained on fresh samples, as in `records`."""
+        ends = zip(self.stages, [*self.ends, self._end(energy)], strict=False)
+        found = [end["energy"] for stage, end in ends if isinstance(stage.source, FreshSamples)]
+        return found[-1] if found else None
+
     def state_dict(self) -> dict[str, Any]:
         # Only minibatches of a working set build on the amplitudes of earlier steps.
-        known = self.strings if self.feed.working_set else None
+        known, working_set = self.strings, self.feed.working_set
+        if not (known and working_set and known.bits is working_set.strings.bits):
+            known = None
         return {
             "ends": self.ends,
             "plan": self.plan.position(),

@@ -8,11 +8,15 @@ from anqs.core.memory import MemoryBudget
 from anqs.core.shards import Shards
 from anqs.core.stopwatch import Stopwatch
 from anqs.sampling.samplers import Samples
-from anqs.variational.batch import Batch
+from anqs.variational.batch import Batch, EvaluatedSet
 from anqs.variational.convergence import Plan
+from anqs.variational.fresh_samples import Draws, FreshSamples
 from anqs.variational.recipe import Recipe
-from anqs.variational.sources import WorkingSet, open_source
+from anqs.variational.selected_set import WorkingSet
 from anqs.variational.state import VariationalState
+from anqs.variational.supply import Supply
+
+COUNTS = ("n_samples", "samples_kept", "samples_discarded", "distinct_samples")
 
 
 class Feed:
@@ -20,7 +24,7 @@ class Feed:
 
     Attributes:
         step: batches handed out so far.
-        counts: Ns, samples kept and distinct samples of the latest draw.
+        counts: the COUNTS of the latest draw.
         plan, stopwatch: the driver's, which it lends.
     """
 
@@ -28,14 +32,21 @@ class Feed:
         self.state, self.recipe, self.memory = state, recipe, memory
         self.plan, self.stopwatch = Plan(None), Stopwatch()
         self.step = 0
-        self.counts = {"n_samples": 0, "samples_kept": 0, "distinct_samples": 0}
+        self.counts = dict.fromkeys(COUNTS, 0)
         self.latest_bits = pack(state.network.reference[None])
         self.open(0)
 
-    def open(self, position: int) -> None:
-        """Start the source of this stage."""
-        self.position = position
-        self.supply = open_source(self.recipe.stages[position].source, self)
+    def open(self, position: int, before: EvaluatedSet | None = None) -> None:
+        """Start the source of this stage. A set starts from the strings `before`, if given."""
+        self.position, source = position, self.recipe.stages[position].source
+        self.supply: Supply
+        if isinstance(source, FreshSamples):
+            self.supply = Draws(source, self.state)
+            return
+        reference = self.state.network.reference
+        self.supply = WorkingSet(source, self.state.string_set, reference, self.memory)
+        if before is not None:
+            self.supply.start_from(before.bits, before.psi)
 
     def share(self, shards: Shards) -> None:
         """Divide the work among processes. It must come before any state is loaded."""
@@ -46,13 +57,14 @@ class Feed:
     def working_set(self) -> WorkingSet | None:
         return self.supply if isinstance(self.supply, WorkingSet) else None
 
-    def draw(self, cap: int | None = None) -> Samples:
+    def draw(self, cap: int | None = None, smoothing: float | None = None) -> Samples:
         n_samples = self.recipe.schedule(self.step)
         with self.stopwatch("sampling"):
-            samples = self.state.sample(n_samples, cap)
+            samples = self.state.sample(n_samples, cap, smoothing)
         self.counts = {
             "n_samples": n_samples,
             "samples_kept": int(samples.counts.sum()),
+            "samples_discarded": samples.discarded,
             "distinct_samples": len(samples.bits),
         }
         return samples
@@ -81,7 +93,7 @@ class Feed:
         }
 
     def load_state_dict(self, saved: dict[str, Any]) -> None:
-        self.step, self.counts = saved["step"], saved["counts"]
+        self.step, self.counts = saved["step"], self.counts | saved["counts"]
         self.state.rng.bit_generator.state = saved["rng"]
         self.latest_bits = saved["latest_bits"]
         self.open(saved["position"])

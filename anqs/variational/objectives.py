@@ -11,16 +11,22 @@ import numpy as np
 
 from anqs.errors import require_number
 from anqs.sampling.local_energy import LocalEnergies
+from anqs.subspace.strings import Target
 from anqs.variational.batch import Batch
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """The energy, the variance of the local energy, and the derivative for each string."""
+    """The energy, the variance of the local energy, and the derivative for each string.
+
+    Attributes:
+        target: a better state on the same strings, if the objective has come upon one.
+    """
 
     energy: float
     variance: float
     derivative: np.ndarray
+    target: Target | None = None
 
 
 def squared(values: np.ndarray) -> np.ndarray:
@@ -127,6 +133,19 @@ class SampledSpaceEnergy(Objective):
         return Estimate(energy, squared(residual).sum() / norm, derivative * batch.inverse_chance)
 
 
+def fit_derivative(
+    psi: np.ndarray, target: np.ndarray, costs: np.ndarray, scale: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """Of a loss that is least where psi is a multiple of `target`. A row counts `scale` times."""
+    wanted, probabilities = squared(target), squared(psi)
+    probabilities *= (scale * wanted).sum() / (scale * probabilities).sum()
+    excess = scale * costs * (probabilities - wanted)
+    modulus = 2 * (excess - scale * probabilities * excess.sum())
+    turns = psi * target.conj()
+    turns *= np.exp(-1j * np.angle((scale * turns).sum()))
+    return modulus + 1j * (2 * scale * costs * wanted * np.angle(turns))
+
+
 @dataclass(frozen=True)
 class EigenvectorFit:
     """Fit the network to the lowest eigenvector t of H within the set.
@@ -145,17 +164,11 @@ class EigenvectorFit:
         require_number("fit.leak_weight", self.leak_weight, 0)
 
     def derivative(self, batch: Batch) -> np.ndarray:
-        strings, scale = batch.strings, batch.inverse_chance
-        psi, target = strings.psi[batch.rows], strings.target.vector[batch.rows]
-        wanted, probabilities = squared(target), squared(psi)
-        probabilities *= (scale * wanted).sum() / (scale * probabilities).sum()
-        costs = strings.costs[batch.rows]
-        excess = scale * costs * (probabilities - wanted)
-        modulus = 2 * (excess - scale * probabilities * excess.sum())
-        turns = psi * target.conj()
-        turns *= np.exp(-1j * np.angle((scale * turns).sum()))
-        phase = 2 * scale * costs * wanted * np.angle(turns)
-        return modulus + 1j * phase + scale * _leak_derivative(batch, self.leak_weight)
+        strings, rows, scale = batch.strings, batch.rows, batch.inverse_chance
+        fit = fit_derivative(
+            strings.psi[rows], strings.target.vector[rows], strings.costs[rows], scale
+        )
+        return fit + scale * _leak_derivative(batch, self.leak_weight)
 
 
 @dataclass(frozen=True)

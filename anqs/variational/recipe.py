@@ -16,6 +16,7 @@ from anqs.sampling.schedule import Schedule
 from anqs.subspace.selection import Selection
 from anqs.variational.convergence import Convergence
 from anqs.variational.description import describe
+from anqs.variational.fresh_samples import FreshSamples
 from anqs.variational.objectives import (
     EigenvectorFit,
     Fitted,
@@ -24,7 +25,7 @@ from anqs.variational.objectives import (
     SampledSpaceEnergy,
 )
 from anqs.variational.optimisers.soap import SOAP
-from anqs.variational.sources import FreshSamples
+from anqs.variational.preconditioned import PreconditionedEnergy
 from anqs.variational.stages import Stage
 
 PAPER_STEPS = 30_000
@@ -37,6 +38,7 @@ class Recipe:
     Attributes:
         ansatz: an `Ansatz` subclass, or a `functools.partial` of one that sets its options.
         selection: None draws a fresh set at every step, as the paper does.
+        samples: how those fresh sets are capped; None is the paper's way.
         fit: the objective of a stage that comes before that of `objective`, or None.
         optimizer: called with the parameters.
         convergence: None keeps the learning rate constant and runs to `max_steps`.
@@ -47,11 +49,28 @@ class Recipe:
     sampler: Sampler = field(default_factory=partial(BinomialSampler, power=0.5))
     schedule: Schedule = field(default_factory=Schedule)
     selection: Selection | None = field(default_factory=Selection)
+    samples: FreshSamples | None = None
     objective: Objective = field(default_factory=SampledSpaceEnergy)
     fit: EigenvectorFit | None = field(default_factory=EigenvectorFit)
     optimizer: Callable[..., torch.optim.Optimizer] = SOAP
     convergence: Convergence | None = field(default_factory=Convergence)
     opening: Stage | Sequence[Stage] | None = None
+
+    @classmethod
+    def vmc(cls) -> "Recipe":
+        """The network learns from its own samples, and from nothing else."""
+        return cls(
+            selection=None,
+            samples=FreshSamples(cap=1000, smoothing=1.0),
+            objective=PreconditionedEnergy(),
+            fit=None,
+            convergence=Convergence(hold_steps=20, min_explore_steps=100, anneal_ratio=(0.5, 2)),
+        )
+
+    @classmethod
+    def refined(cls) -> "Recipe":
+        """`vmc`, then the stages of the fast recipe."""
+        return cls(opening=cls.vmc().stages[0])
 
     @classmethod
     def paper(cls) -> "Recipe":
@@ -75,7 +94,9 @@ class Recipe:
     @cached_property
     def stages(self) -> list[Stage]:
         rule, stages = self.convergence, list(self._opening)
-        stage = partial(Stage, source=self.selection or FreshSamples(), convergence=rule)
+        stage = partial(
+            Stage, source=self.selection or self.samples or FreshSamples(), convergence=rule
+        )
         if self.fit is not None:
             until = 1 - rule.energy_share if rule else 1.0
             stages.append(

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 from anqs.errors import require, require_number
+from anqs.subspace.selection import Selection
 from anqs.variational.convergence import Convergence
+from anqs.variational.fresh_samples import FreshSamples
 from anqs.variational.objectives import Objective
-from anqs.variational.sources import FreshSamples, Source
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,14 +21,14 @@ class Stage:
 
     name: str
     objective: Objective
-    source: Source = field(default_factory=FreshSamples)
+    source: FreshSamples | Selection = field(default_factory=FreshSamples)
     convergence: Convergence | None = field(default_factory=Convergence)
     until: float = 1.0
 
     def __post_init__(self) -> None:
         for part, kind, wanted in (
             ("objective", Objective, "an anqs.Objective"),
-            ("source", Source, "anqs.FreshSamples or anqs.Selection"),
+            ("source", FreshSamples | Selection, "anqs.FreshSamples or anqs.Selection"),
             ("convergence", Convergence | None, "an anqs.Convergence or None"),
         ):
             value = getattr(self, part)

@@ -83,16 +83,20 @@ class VariationalState:
         problem = Problem.of(System.of(system), symmetry or SymmetrySet())
         network = make_network(ansatz, problem, pruning or Pruning(), seed)
         rng = np.random.default_rng(seed)
-        return cls(network, problem.system.hamiltonian, sampler or BinomialSampler(), rng)
+        hamiltonian = problem.system.model.penalised(problem.spin_penalty)
+        return cls(network, hamiltonian, sampler or BinomialSampler(), rng)
 
     @cached_property
     def local_energies(self) -> LocalEnergies:
         return LocalEnergies(self.hamiltonian, self.network, self.shards, self.memory_share)
 
-    def sample(self, n_samples: float, cap: int | None = None) -> Samples:
+    def sample(
+        self, n_samples: float, cap: int | None = None, smoothing: float | None = None
+    ) -> Samples:
         """Draw with the current parameters, and keep at most `cap` distinct strings."""
         require_number("n_samples", n_samples, 1, MAX_SAMPLES)
-        return self.sampler.draw(self.network, int(n_samples), self.rng, cap, self.shards)
+        sampler = self.sampler if smoothing is None else self.sampler.with_smoothing(smoothing)
+        return sampler.draw(self.network, int(n_samples), self.rng, cap, self.shards)
 
     def string_set(self, bits: np.ndarray, guess: np.ndarray | None = None) -> StringSet:
         return StringSet(bits, self.network, self.hamiltonian, self.shards, guess)

@@ -2,6 +2,7 @@
 # Water in cc-pVDZ: 48 qubits and 4.5e8 determinants.
 defaults:
   - override /molecule: h2o_ccpvdz
+  - override /recipe: fast
 
 molecule:
   orbitals: natural

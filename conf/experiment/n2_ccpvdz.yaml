@@ -2,6 +2,7 @@
 # N2 in cc-pVDZ with a frozen core: 52 qubits. Stretch it with molecule.bond_length=2.2.
 defaults:
   - override /molecule: n2_ccpvdz
+  - override /recipe: fast
 
 molecule:
   orbitals: natural

@@ -1,5 +1,8 @@
 # @package _global_
-# A first sweep with the fast recipe: 12 short jobs.
+# A first sweep of the sampler: 12 short jobs.
+defaults:
+  - override /recipe: vmc
+
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -1,4 +1,4 @@
 # @package _global_
-# The other parts are the defaults of config.yaml.
+# The network is fitted to selected CI. The other parts are the defaults of config.yaml.
 sampler:
   power: 0.5

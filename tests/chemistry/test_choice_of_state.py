@@ -62,7 +62,7 @@ def test_the_requested_spin_is_solved_above_a_higher_one(atoms, options, higher)
     assert molecule.references.fci == pytest.approx(exact[two_s], abs=1e-7)
     (note,) = (note for note in molecule.notes if "higher spin" in note)
     assert f"{exact[higher]:.4f}"[:-1] in note and f"spin={higher}" in note
-    result = anqs.solve(molecule, spin_penalty=problem_of(molecule).spin_penalty)
+    result = anqs.solve(molecule)
     assert result.energy == pytest.approx(exact[two_s], abs=1e-4)
     assert result.summary["spin_square"] == pytest.approx(two_s * (two_s + 2) / 4, abs=1e-2)
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
@@ -24,12 +26,14 @@ def test_every_config_composes_and_builds(option):
 
 
 def test_configs_and_python_have_the_same_defaults():
-    fast = arguments_of()
+    fast = arguments_of("recipe=fast")
+    assert arguments_of()["recipe"].describe() == anqs.Recipe.refined().describe()
+    assert arguments_of("recipe=vmc")["recipe"].describe() == anqs.Recipe.vmc().describe()
     assert fast["recipe"].describe() == anqs.Recipe().describe()
     assert arguments_of("recipe=paper")["recipe"].describe() == anqs.Recipe.paper().describe()
     assert (fast["pruning"], fast["evaluation"]) == (anqs.Pruning(), anqs.Evaluation())
     assert fast["checkpoint"] == anqs.Checkpointing()
-    minsr = arguments_of("optimizer=minsr")["recipe"]
+    minsr = arguments_of("recipe=fast", "optimizer=minsr")["recipe"]
     assert minsr.describe() == anqs.Recipe(optimizer=anqs.MinSR).describe()
 
 
@@ -45,3 +49,29 @@ def test_slurm_gets_one_task_for_each_rank():
     with initialize_config_dir(str(CONFIG_DIRECTORY), version_base="1.3"):
         launcher = compose("config", overrides, return_hydra_config=True).hydra.launcher
     assert (launcher.nodes, launcher.tasks_per_node, launcher.gpus_per_node) == (3, 4, 4)
+
+
+@pytest.mark.parametrize(
+    "override",
+    [
+        "selection=none",
+        "selection=sampled",
+        "fit=none",
+        "objective=local_energy",
+        "convergence=none",
+        "convergence.tolerance=0.01",
+        "sampler.power=1",
+        "optimizer=adam",
+        "ansatz=complex_nade",
+        "schedule=constant",
+    ],
+)
+def test_an_override_of_the_fast_recipe_sets_the_same_under_the_default(override):
+    default, fast = (arguments_of(*first, override)["recipe"] for first in ([], ["recipe=fast"]))
+    assert replace(default, opening=None).describe() == fast.describe()
+    assert default.describe()["opening"] == anqs.Recipe.refined().describe()["opening"]
+
+
+@pytest.mark.parametrize("experiment", ["h2o_ccpvdz", "n2_ccpvdz", "paper_main"])
+def test_presets_that_name_their_recipe_have_no_opening(experiment):
+    assert arguments_of(f"experiment={experiment}")["recipe"].opening is None

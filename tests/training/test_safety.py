@@ -22,6 +22,14 @@ RECIPES = {
         selection=anqs.Selection(initial=40, batch_size=30), convergence=SHORT
     ),
     "paper": replace(anqs.Recipe.paper(), convergence=SHORT),
+    "refined": anqs.Recipe(
+        opening=replace(
+            anqs.Recipe.vmc().stages[0],
+            source=anqs.FreshSamples(cap=20, every=4, max_cap=110, smoothing=1),
+            convergence=anqs.Convergence(max_explore_steps=20, anneal_ratio=(0.5, 0.5)),
+        ),
+        convergence=SHORT,
+    ),
     "minsr": anqs.Recipe(
         optimizer=partial(anqs.MinSR, max_samples=16),
         sampler=anqs.GumbelSampler(),

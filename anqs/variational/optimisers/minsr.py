@@ -10,8 +10,9 @@ from torch import Tensor
 
 from anqs.ansatz.base import Ansatz
 from anqs.ansatz.layers import LevelLinear
+from anqs.ansatz.recurrent import RecurrentAnsatz
 from anqs.ansatz.tree import NO_CHOICE, Nodes, PrefixTree
-from anqs.errors import require_integer, require_number
+from anqs.errors import require, require_integer, require_number
 from anqs.subspace.proposals import largest
 
 MAX_HALVINGS = 12
@@ -125,6 +126,7 @@ class MinSR(torch.optim.Optimizer):
                 If not, S must measure them too: else a step runs along them by 1 / shift, and
                 leaves the light strings behind.
         """
+        require(not isinstance(ansatz, RecurrentAnsatz), "minSR takes no recurrent ansatz.")
         self._centred = invariant
         heaviest = np.sort(largest(weights, self.max_samples))
         self._observed = ansatz, bits[heaviest], weights[heaviest] / weights.sum()

@@ -1,0 +1,145 @@
+"""H among fresh samples. Most recur from step to step, so their matrix elements are kept."""
+
+from functools import cached_property
+
+import numpy as np
+from numba import njit, prange
+from scipy.sparse import csr_array
+
+from anqs.core.index import StringIndex
+from anqs.core.shards import ALONE
+from anqs.hamiltonian.base import Hamiltonian
+from anqs.hamiltonian.sparse import SparseRows
+from anqs.subspace.matrix import Subspace
+
+# The pool drops the strings that are not in use once it has this many for each one that is.
+SLACK = 2.0
+SMALL = 2000
+# Each lane sums into a vector of its own. Their number is fixed, so threads do not change sums.
+LANES = 4
+
+
+@njit(cache=True, parallel=True, fastmath={"contract"})
+def _multiply(
+    indptr: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    rows: np.ndarray,
+    vector: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add the products of these rows of a lower triangle, and of their adjoints."""
+    for lane in prange(len(out)):
+        own = out[lane]
+        for position in range(lane, len(rows), len(out)):
+            row = rows[position]
+            row_values = values[indptr[row] : indptr[row + 1]]
+            row_columns = columns[indptr[row] : indptr[row + 1]]
+            amplitude, total = vector[row], own[row]
+            for entry in range(len(row_values)):
+                column = np.uint32(row_columns[entry])
+                total += row_values[entry] * vector[column]
+                own[column] += np.conj(row_values[entry]) * amplitude
+            own[row] = total
+
+
+@njit(cache=True)
+def _copy_rows(
+    indptr: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    renumbered: np.ndarray,
+    rows: np.ndarray,
+    out_indptr: np.ndarray,
+    out_columns: np.ndarray,
+    out_values: np.ndarray,
+) -> None:
+    """Copy row k to `rows[k]` if that is not -1, with the renumbered columns that lie below it."""
+    for source, row in enumerate(rows):
+        if row >= 0:
+            at = out_indptr[row]
+            for entry in range(indptr[source], indptr[source + 1]):
+                column = renumbered[columns[entry]]
+                out_columns[at], out_values[at] = column, values[entry]
+                at += 0 <= column < row
+            out_indptr[row + 1] = at
+
+
+class Pool:
+    """Recent strings in their order of arrival, each with its elements to the earlier ones.
+
+    It only saves work: no string enters a step because it is here.
+    """
+
+    def __init__(self, hamiltonian: Hamiltonian, bits: np.ndarray) -> None:
+        self.hamiltonian, self.index = hamiltonian, StringIndex(bits[:0])
+        self.indptr, self.columns = np.zeros(1, np.int64), np.empty(0, np.int32)
+        self.values: np.ndarray = np.empty(0, hamiltonian.dtype)
+        self.add(bits)
+        self._keep(self.index.find(bits))  # This changes nothing, but compiles what will be needed.
+
+    def add(self, bits: np.ndarray) -> np.ndarray:
+        """The positions of `bits`, after adding those that are new."""
+        before, positions = len(self.index), self.index.add(bits)
+        new = np.arange(before, len(self.index))
+        if len(new):
+            found = self.hamiltonian.off_diagonal(self.index.bits, new)
+            shape = len(new), len(self.index)
+            # In this order, sums do not depend on when a row was built. Resuming needs that.
+            rows = csr_array((found.values, found.columns, found.indptr), shape)
+            rows.sort_indices()
+            self._reserve(len(new), rows.nnz)
+            parts = rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data
+            _copy_rows(
+                *parts, np.arange(shape[1], dtype=np.int32), new.astype(np.int32), *self.arrays
+            )
+        return positions
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.indptr, self.columns, self.values
+
+    def _reserve(self, n_rows: int, n_entries: int) -> None:
+        needed = int(self.indptr[-1]) + n_entries + 1
+        self.indptr = np.pad(self.indptr, (0, n_rows))
+        if needed > len(self.values):
+            more = (0, needed + needed // 4 - len(self.values))
+            self.columns, self.values = np.pad(self.columns, more), np.pad(self.values, more)
+
+    def among(self, bits: np.ndarray) -> Subspace:
+        """Valid until the next call."""
+        if len(self.index) > SLACK * len(bits) + SMALL:
+            self._keep(self.index.find(bits))
+        return _PooledSubspace(self, bits)
+
+    def _keep(self, positions: np.ndarray) -> None:
+        kept = np.sort(positions[positions >= 0])
+        renumbered = np.full(len(self.index), -1, np.int32)
+        renumbered[kept] = np.arange(len(kept))
+        old, self.indptr = self.arrays, np.zeros(len(kept) + 1, np.int64)
+        _copy_rows(*old, renumbered, renumbered, *self.arrays)
+        self.index = StringIndex(self.index.bits[kept])
+
+
+class _PooledSubspace(Subspace):
+    def __init__(self, pool: Pool, bits: np.ndarray) -> None:
+        self.pool, self.bits, self.positions = pool, bits, pool.add(bits)
+        self.scale, self.shards, self.rows = (
+            pool.hamiltonian.energy_scale,
+            ALONE,
+            np.arange(len(bits)),
+        )
+        self.diagonal, self.used = pool.hamiltonian.diagonal(bits), np.sort(self.positions)
+        self.n_nonzero = len(bits) + 2 * int(pool.indptr[-1])
+
+    @cached_property
+    def matrix(self) -> SparseRows:  # type: ignore[override]
+        return self.pool.hamiltonian.off_diagonal(self.bits, self.rows)
+
+    def multiply(self, vector: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        spread = np.zeros(len(self.pool.index), np.result_type(vector, self.pool.values))
+        spread[self.positions] = vector
+        lanes = np.zeros((LANES, len(spread)), spread.dtype)
+        _multiply(*self.pool.arrays, self.used, spread, lanes)
+        product = lanes.sum(axis=0)[self.positions] + self.diagonal * vector
+        return product if rows is None else product[rows]

@@ -1,0 +1,11 @@
+# @package _global_
+# The network learns from its own samples, and from nothing else.
+defaults:
+  - override /selection: none
+  - override /samples: growing
+  - override /objective: preconditioned
+  - override /fit: none
+  - override /convergence: vmc
+
+sampler:
+  power: 0.5

@@ -1,0 +1,7 @@
+_target_: anqs.FreshSamples
+cap: 1000
+growth: 1.5
+max_cap: 30000
+tolerance: 3e-4
+every: 20
+smoothing: 1.0
