@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 SETTLED_SLOWDOWN = 4
 STALLED_RENEWALS = 3
+HANDED_OVER_WAITS = 4
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Growth:
         missing: the latest second-order estimate of the energy outside the set.
         settled: whether it has stopped growing.
         energies: the set's lowest eigenvalue at each renewal.
+        grown_by: for a set that was handed over, the step by which it would have grown as large.
     """
 
     budget: int = 0
@@ -36,6 +38,7 @@ class Growth:
     missing: float = 0.0
     settled: bool = False
     energies: list[float] = field(default_factory=list)
+    grown_by: int = 0
 
 
 class GrowingSet:
@@ -61,14 +64,17 @@ class GrowingSet:
         kept = np.sort(largest(np.abs(psi), room))
         self.strings = self.make_set(bits[kept], psi[kept])
         self.growth.budget = max(len(kept), self._larger_budget())
+        self.growth.grown_by = int(HANDED_OVER_WAITS * self._wait())
 
     @property
     def steps_per_sweep(self) -> int:
         return math.ceil(len(self.strings) / self.selection.batch_size)
 
+    def _wait(self) -> float:
+        return self.selection.every * max(len(self.strings) / self.selection.initial, 1) ** 0.75
+
     def is_due(self, step: int) -> bool:
-        wait = self.selection.every * max(len(self.strings) / self.selection.initial, 1) ** 0.75
-        wait *= SETTLED_SLOWDOWN if self.growth.settled else 1
+        wait = self._wait() * (SETTLED_SLOWDOWN if self.growth.settled else 1)
         return step == 0 or step - self.growth.renewed_at >= wait
 
     def renew(self, step: int, draw: Callable[[int], "Samples"]) -> None:

@@ -96,6 +96,8 @@ class Plan:
         rule, step = self.rule, step - self.start
         if rule is None or self.anneal_from is not None:
             return
+        if self.start and step <= rule.warmup_steps:
+            self.history.clear()  # These are the last stage's energies, which the new rate undoes.
         if not self.history or energy < self.history[-1][1]:
             self.history.append([step, energy])
         lowest, tolerance = self.history[-1][1], rule.tolerance * self.energy_scale

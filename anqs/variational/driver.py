@@ -86,7 +86,8 @@ class Driver:
             optimizer.step(closure=self.stopwatch("other")(compute_gradient))
         if self.estimate is not None and self.strings is not None:
             self.feed.supply.observe(self.feed, self.strings, self.estimate)
-            self.plan.observe(step, float(self.estimate.energy), *self.feed.supply.progress())
+            progress = self.feed.supply.progress(step - self.plan.start)
+            self.plan.observe(step, float(self.estimate.energy), *progress)
         while len(self.ends) + 1 < len(self.stages) and self.plan.is_past(step, self.stage.until):
             self._next_stage()
 

@@ -34,8 +34,9 @@ class FreshSamples:
     Attributes:
         cap, growth, max_cap: the most distinct samples. It starts at `cap` or, for a large system,
             above it, and is multiplied by `growth` at each review that finds it too small.
-        tolerance: too small means that the samples fill it, and that the energy within reach has
-            fallen by more than this over two reviews. Once it has not, the cap has settled.
+        tolerance: the energy that 1,000 samples are worth. A cap is too small if the samples fill
+            it and the energy has fallen by their worth since it last grew. It has settled once
+            two reviews gain less than that.
         every: steps between reviews of the first cap. Larger ones are kept longer.
         smoothing: in place of the sampler's own; see `Sampler`.
     """
@@ -43,7 +44,7 @@ class FreshSamples:
     cap: int | None = None
     growth: float = 1.5
     max_cap: int = 30_000
-    tolerance: float = 3e-4
+    tolerance: float = 5e-5
     every: int = 20
     smoothing: float | None = None
 
@@ -62,10 +63,12 @@ class Reviews:
     Attributes:
         energies: since the last review, the lowest within reach of each step.
         reviewed: the median of those at each review.
+        grown_at: that median when the cap last grew.
     """
 
     cap: int | None
     settled: bool = True
+    grown_at: float | None = None
     energies: list[float] = field(default_factory=list)
     reviewed: list[float] = field(default_factory=list)
 
@@ -99,19 +102,21 @@ class Draws(Supply):
             return
         reviews.reviewed.append(median(reviews.energies[len(reviews.energies) // 2 :]))
         reviews.energies = []
-        # A small cap hides what lies beyond it, so only growing shows whether growing pays.
-        gained = [np.inf, np.inf, *reviews.reviewed][-3] - reviews.reviewed[-1]
-        tolerance = source.tolerance * strings.hamiltonian.energy_scale
-        wanted = reviews.cap
-        if len(strings) > FULL * reviews.cap and gained > tolerance:
+        energy, wanted = reviews.reviewed[-1], reviews.cap
+        worth = source.tolerance * strings.hamiltonian.energy_scale * reviews.cap / 1000
+        # A cap hides what lies beyond it, so only growing shows whether growing pays.
+        paid = reviews.grown_at is None or reviews.grown_at - energy > worth
+        if paid and len(strings) > FULL * reviews.cap:
             wanted = min(int(source.growth * reviews.cap), source.max_cap)
             if estimate.target is not None:
                 share = strings.subspace.n_nonzero / strings.shards.size
                 wanted = max(feed.memory.largest_set(wanted, len(strings), share), reviews.cap)
-        reviews.settled = bool(gained <= tolerance)
-        reviews.cap = wanted
+        gained = [np.inf, np.inf, *reviews.reviewed][-3] - energy
+        reviews.settled = bool(wanted == reviews.cap and gained <= worth)
+        if wanted > reviews.cap:
+            reviews.cap, reviews.grown_at = wanted, energy
 
-    def progress(self) -> tuple[float | None, bool]:
+    def progress(self, step: int) -> tuple[float | None, bool]:
         return min(self.reviews.reviewed, default=None), self.reviews.settled
 
     def final_strings(self, feed: "Feed") -> StringSet:

@@ -63,6 +63,8 @@ class PreconditionedEnergy(Objective):
         emphasised = costs * (np.maximum(wanted, probabilities) + NEGLIGIBLE) ** -self.emphasis
         emphasised *= (costs @ wanted) / (emphasised @ wanted)
         derivative = fit_derivative(psi, target.vector, emphasised)
+        # A net pull on the phases would turn them all together, and never come to rest.
+        derivative.imag -= derivative.imag.sum() * emphasised * wanted / (emphasised @ wanted)
         derivative -= 2 * self.leak_weight * scale * probabilities
         variance = squared(product - energy * psi).sum()
         return Estimate(energy, variance, derivative[batch.rows] * batch.inverse_chance, target)

@@ -64,7 +64,7 @@ class Recipe:
             samples=FreshSamples(cap=1000, smoothing=1.0),
             objective=PreconditionedEnergy(),
             fit=None,
-            convergence=Convergence(hold_steps=20, min_explore_steps=100, anneal_ratio=(0.5, 2)),
+            convergence=Convergence(hold_steps=20, tolerance=3e-4, anneal_ratio=(0.6, 1.5)),
         )
 
     @classmethod

@@ -33,8 +33,9 @@ class WorkingSet(GrowingSet, Supply):
     def final_strings(self, feed: "Feed") -> StringSet:
         return self.strings
 
-    def progress(self) -> tuple[float | None, bool]:
-        return self.strings.target.energy, self.growth.settled
+    def progress(self, step: int) -> tuple[float | None, bool]:
+        # The network needs its time on a large set, however soon the set was ready.
+        return self.strings.target.energy, self.growth.settled and step >= self.growth.grown_by
 
     def inside(self, bits: np.ndarray) -> np.ndarray:
         return self.strings.ansatz.masks.sector.contains(bits)

@@ -21,7 +21,7 @@ class Supply(ABC):
         """Take note of a step that measured the energy."""
 
     @abstractmethod
-    def progress(self) -> tuple[float | None, bool]:
+    def progress(self, step: int) -> tuple[float | None, bool]:
         """The lowest energy within reach, if that is known, and whether the supply has settled."""
 
     @abstractmethod

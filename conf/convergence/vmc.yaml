@@ -1,4 +1,4 @@
 defaults: [auto, _self_]
 hold_steps: 20
-min_explore_steps: 100
-anneal_ratio: [0.5, 2]
+tolerance: 3e-4
+anneal_ratio: [0.6, 1.5]
