@@ -1,4 +1,4 @@
-"""The defaults over five seeds, on the paper's molecules and on others."""
+"""The fast recipe over five seeds, on the paper's molecules and on others."""
 
 from collections.abc import Sequence
 from statistics import median
@@ -41,7 +41,7 @@ def middle(runs: Sequence[Any], key: str) -> float:
     return median(float("inf") if run[key] is None else run[key] for run in runs)
 
 
-def main(cases: Sequence[str]) -> None:
+def main(cases: Sequence[str], more: Sequence[str] = ()) -> None:
     table = Table(
         "system",
         "error / mHa",
@@ -54,7 +54,7 @@ def main(cases: Sequence[str]) -> None:
         "s in all",
     )
     for name in cases or CASES:
-        runs = summaries(CASES[name], SEEDS)
+        runs = summaries([*CASES[name], *more], SEEDS)
         whole = [run["network_energy"]["value"] - run["references"]["fci"] for run in runs]
         table.add(
             name,

@@ -19,7 +19,7 @@ from benchmarks.startup import TRAIN
 from benchmarks.stepper import interleaved
 
 # A limit in steps gives every run the same work, whatever the recipe.
-RUN = ("molecule=n2", "trainer.max_steps=150", "logger=csv")
+RUN = ("molecule=n2", "recipe=refined", "trainer.max_steps=150", "logger=csv")
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OMP_WAIT_POLICY", "GOMP_SPINCOUNT", "SLURM_CPUS_PER_TASK")
 
 

@@ -19,6 +19,9 @@ OUTPUT = Path("outputs/benchmarks")
 
 
 def _config(overrides: Iterable[str]) -> dict[str, Any]:
+    """The recipe is `fast` unless the overrides name one."""
+    overrides = list(overrides)
+    overrides += [] if any(word.startswith("recipe=") for word in overrides) else ["recipe=fast"]
     with initialize_config_dir(str(CONFIG_DIRECTORY), version_base="1.3"):
         composed = compose("config", [*overrides, "progress=false"])
     return cast(dict, OmegaConf.to_container(composed, resolve=True))

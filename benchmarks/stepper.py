@@ -8,11 +8,11 @@ import torch
 
 from anqs.core.memory import MemoryBudget
 from anqs.core.shards import ALONE, Shards
-from anqs.run import make_sampling
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
-from anqs.training.module import VMCModule
+from anqs.training.calculation import make_sampling
 from anqs.variational.batch import Batch
+from anqs.variational.driver import Driver
 from benchmarks.harness import arguments_of, system_of
 
 
@@ -24,22 +24,22 @@ class Stepper:
             problem, arguments["recipe"], arguments["pruning"], 0, 0.0, memory
         )
         self.data.share(shards)
-        self.module = VMCModule(self.data)
+        self.driver = Driver(self.data.feed)
         assert self.data.working_set is not None
         self.working_set = self.data.working_set
 
     def step(self, batch: Batch | None = None) -> None:
-        module, shards = self.module, self.data.shards
+        driver, shards = self.driver, self.data.shards
         chosen = batch or self.data.next_batch()
 
-        def closure() -> None:
-            module.optimizer.zero_grad()
-            module.backward(module.training_step(chosen))
-            for parameter in module.parameters() if shards.size > 1 else ():
+        def compute_gradient() -> None:
+            driver.optimizer.zero_grad()
+            driver.backward(driver.loss(chosen))
+            for parameter in self.data.ansatz.parameters() if shards.size > 1 else ():
                 assert parameter.grad is not None
                 parameter.grad = torch.from_numpy(shards.sum(parameter.grad.numpy()) / shards.size)
 
-        module.optimizer_step(0, 0, module.optimizer, closure)
+        driver.update(driver.optimizer, compute_gradient)
 
 
 def interleaved(actions: Sequence[Callable[[], object]], repeats: int) -> list[float]:

@@ -2,6 +2,7 @@
 # N2 from 0.9 to 2.25 angstrom, through the range where coupled cluster fails: 10 jobs.
 defaults:
   - override /molecule: n2
+  - override /recipe: fast
 
 hydra:
   mode: MULTIRUN
