@@ -108,7 +108,8 @@ class Training:
 
     def run(self, logger: Logger | None, resuming: bool) -> None:
         trainer = self.trainer
-        trainer.loggers = [*([logger] if logger else []), *trainer.loggers]
+        if logger is not None and self.options.get("logger") is not False:
+            trainer.loggers = [logger, *trainer.loggers]
         warm_up(self.data)
         try:
             trainer.fit(
