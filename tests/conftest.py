@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 
 import pytest
@@ -52,3 +53,11 @@ def train(tmp_path, monkeypatch):
         main()
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def plots_only_where_tested(request, monkeypatch):
+    """A plot takes longer than a short run. Tests of the command and the Trainer make hundreds."""
+    if request.path.parent.name in ("cli", "training"):
+        drawn = ROOT / "tests" / "stored_runs" / "format_1" / "convergence.png"
+        monkeypatch.setattr("anqs.run.write_convergence_plot", lambda to, _: shutil.copy(drawn, to))

@@ -28,3 +28,10 @@ def external_files():
     if not folder.is_dir():
         pytest.skip("The files of other programs are not here.")
     return folder
+
+
+@pytest.fixture
+def no_coupled_cluster(monkeypatch, tmp_path_factory):
+    """It takes most of a set-up's time. What is set up without it gets a cache of its own."""
+    monkeypatch.setattr("anqs.chemistry.correlated.MAX_CCSD_COST", 0)
+    monkeypatch.setenv("ANQS_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "cache without cc"))

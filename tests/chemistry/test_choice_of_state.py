@@ -30,7 +30,7 @@ def lowest_by_spin(molecule):
     return found
 
 
-def test_square_h4_is_solved_outside_the_hartree_fock_irrep():
+def test_square_h4_is_solved_outside_the_hartree_fock_irrep(no_coupled_cluster):
     molecule = anqs.from_geometry(SQUARE)
     result = anqs.solve(molecule)
     assert [result.energy, result.references.fci] == pytest.approx([LOWEST] * 2, abs=2e-5)
@@ -56,7 +56,9 @@ def test_a_mean_field_is_searched_too(symmetry):
         ("C 0 0 0; H 0.1 0.99 0.43; H 0 -0.9 0.43", {"frozen_core": 1}, 2),
     ],
 )
-def test_the_requested_spin_is_solved_above_a_higher_one(atoms, options, higher):
+def test_the_requested_spin_is_solved_above_a_higher_one(
+    atoms, options, higher, no_coupled_cluster
+):
     molecule = anqs.from_geometry(atoms, **options)
     exact, two_s = lowest_by_spin(molecule), molecule.nelec[0] - molecule.nelec[1]
     assert molecule.references.fci == pytest.approx(exact[two_s], abs=1e-7)
@@ -103,7 +105,7 @@ def test_references_follow_the_electron_count_and_a_chosen_sector():
         assert problem_of(cation, **symmetry).references.fci == pytest.approx(expected)
 
 
-def test_references_follow_a_custom_symmetry():
+def test_references_follow_a_custom_symmetry(no_coupled_cluster):
     """Two separate dimers keep their electron counts, and the lowest determinant misleads."""
     one_body = np.array([[0, -2, 0, 0], [-2, 0, 0, 0], [0, 0, -1, -0.1], [0, 0, -0.1, -1]])
     molecule = anqs.from_integrals(one_body, np.zeros((4,) * 4), (2, 2))
@@ -112,7 +114,7 @@ def test_references_follow_a_custom_symmetry():
     assert problem.references.fci == pytest.approx(-4.0)
 
 
-def test_a_penalty_moves_bare_integrals_to_the_lowest_singlet():
+def test_a_penalty_moves_bare_integrals_to_the_lowest_singlet(no_coupled_cluster):
     source = anqs.from_geometry(METHYLENE, frozen_core=1, irrep="hf", references="none")
     integrals, exact = source.integrals, lowest_by_spin(source)
     bare = anqs.from_integrals(

@@ -5,6 +5,7 @@ from anqs.chemistry import from_geometry, from_mean_field, from_xyz
 from anqs.chemistry.geometry import standard_atoms
 from anqs.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("no_coupled_cluster")
 QUICK = {"references": "none", "irrep": "hf"}
 
 

@@ -123,7 +123,7 @@ def test_a_file_cut_anywhere_is_refused(load):
         ("Li 0 0 0; H 0 0 1.6", {"orbitals": "natural"}),
     ],
 )
-def test_written_file_holds_the_same_problem(tmp_path, atoms, options):
+def test_written_file_holds_the_same_problem(tmp_path, atoms, options, no_coupled_cluster):
     molecule, path = from_geometry(atoms, **options), tmp_path / "FCIDUMP"
     write_fcidump(path, molecule)
     state, read = molecule.to_state(), fcidump.read(str(path), verbose=False)

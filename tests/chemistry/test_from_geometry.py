@@ -55,12 +55,15 @@ def test_irrep_gives_the_lowest_state_of_that_symmetry(water_atoms, water_rhf, i
 
 @pytest.mark.parametrize("length", [0.9, 1.5, 1.9, 2.25])
 def test_fci_is_the_lowest_root_along_the_nitrogen_curve(length, monkeypatch):
-    molecule = from_geometry(N2, bond_length=length)
+    molecule = from_geometry(N2, bond_length=length, frozen_core=2)
     mole = gto.M(atom=f"N 0 0 0; N 0 0 {length}", symmetry="D2h", verbose=0)
-    roots = fci.FCI(scf.RHF(mole).run()).set(wfnsym="Ag", nroots=4, max_cycle=300).kernel()[0]
+    casci = mcscf.CASCI(scf.RHF(mole).run(), 8, 10)
+    casci.fcisolver.set(wfnsym="Ag", nroots=4, max_cycle=300)
+    roots = casci.run().e_tot
     assert len(molecule.z2_generators) == 5
     assert molecule.references.fci == pytest.approx(min(roots), abs=1e-7)
     monkeypatch.setattr(exact, "MAX_DENSE_SIZE", 0)
+    monkeypatch.setattr(exact, "_GUESS_SIZE", 130)
     iterative = exact.fci_energy(molecule.integrals, molecule.reference, molecule.z2_generators)
     assert iterative == pytest.approx(min(roots), abs=1e-7)
 

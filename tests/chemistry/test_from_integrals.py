@@ -50,7 +50,9 @@ def test_the_chosen_sector_holds_the_ground_state(seed, nelec):
     irreps = np.random.default_rng(seed).integers(4, size=4)
     integrals = screened(random_integrals(seed, 4, density=1.0), irreps)
     matrix = fci.direct_spin1.pspace(integrals.one_body, integrals.two_body, 4, nelec)[1]
-    molecule = from_integrals(integrals.one_body, integrals.two_body, nelec)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("anqs.chemistry.correlated.MAX_CCSD_COST", 0)
+        molecule = from_integrals(integrals.one_body, integrals.two_body, nelec)
     assert molecule.references.fci == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-8)
 
 

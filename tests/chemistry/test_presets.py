@@ -112,15 +112,15 @@ def test_preset_has_the_published_sector_and_energies(name):
         "irrep=B1",
     ],
 )
-def test_a_changed_system_drops_the_known_energy(change):
+def test_a_changed_system_drops_the_known_energy(change, no_coupled_cluster):
     assert build("licl", f"molecule.{change}").references.fci_source in (None, "PySCF")
 
 
-def test_another_basis_drops_the_known_energy():
+def test_another_basis_drops_the_known_energy(no_coupled_cluster):
     assert build("h2o_631g", "molecule.basis=3-21g").references.fci is None
 
 
-def test_natural_orbitals_keep_the_known_energy():
+def test_natural_orbitals_keep_the_known_energy(no_coupled_cluster):
     assert build("licl", "molecule.orbitals=natural").references.fci == EXPECTED["licl"][3]
 
 

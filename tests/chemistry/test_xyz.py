@@ -8,6 +8,7 @@ from anqs.chemistry.geometry import ELEMENTS
 from anqs.chemistry.readers.xyz import read_xyz
 from anqs.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("no_coupled_cluster")
 ATOMS = "Li 0.0 0.0 -0.5\nH 0.0 0.25 1.5\n"
 EXPECTED = [("Li", 0.0, 0.0, -0.5), ("H", 0.0, 0.25, 1.5)]
 

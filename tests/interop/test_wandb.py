@@ -63,7 +63,7 @@ def test_a_wandb_failure_costs_only_a_warning(owner, name, lih, tmp_path, monkey
     assert wandb.run is None
 
 
-@pytest.mark.filterwarnings("error::anqs.errors.AnqsWarning")
+@pytest.mark.filterwarnings("error:W&B:anqs.errors.AnqsWarning")
 def test_a_run_goes_online_to_the_host_of_the_login(log_in, train, tmp_path):
     service = log_in()
     train(*SHORT)

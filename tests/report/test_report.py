@@ -27,7 +27,14 @@ def test_a_sweep_with_failed_unfinished_and_damaged_jobs(train, tmp_path):
     (damaged / "result.json").write_text("{")
 
     page = anqs.write_report(directory).read_text()
-    assert figures_in(directory) == {"errors", "ablation", "times", "convergence", "samples"}
+    assert figures_in(directory) == {
+        "errors",
+        "lowest",
+        "ablation",
+        "times",
+        "convergence",
+        "samples",
+    }
     embedded = {base64.b64decode(data) for data in re.findall(r'base64,([^"]+)"', page)}
     assert embedded == {path.read_bytes() for path in directory.glob("report_*.png")}
     assert not re.search(r"<script|<link|https?:", page)

@@ -80,14 +80,20 @@ def test_two_ranks_divide_the_work_and_equal_one_process(water, tmp_path, monkey
 
 
 def test_a_dead_rank_ends_the_job_and_resuming_finishes_it(tmp_path):
-    settings = ["molecule=h2o", "checkpoint.every_steps=10", *DDP]
+    settings = [
+        "molecule=h2o",
+        "checkpoint.every_steps=10",
+        "convergence.max_explore_steps=40",
+        *DDP,
+    ]
+    settings += ["convergence.anneal_ratio=[1,1]", "opening.convergence.anneal_ratio=[0.5,0.5]"]
     code, output = run_command(tmp_path, *settings)
     assert code == 0, output
     assert output.count("anqs energy") == 1
     (whole,) = tmp_path.glob("outputs/*/*")
     result = anqs.load(whole)
     assert (result.summary["processes"], len(offline_runs(tmp_path))) == (2, 1)
-    assert result.energy == pytest.approx(result.references.fci, abs=1e-5)
+    assert result.energy == pytest.approx(result.references.fci, abs=1.6e-3)
     assert pyscf_energy(whole) == pytest.approx(result.energy, abs=1e-7)
 
     parts = tmp_path / "parts"

@@ -89,6 +89,7 @@ def test_the_default_samples_and_then_refines(train, tmp_path, capsys):
     assert {row.get("stage") for row in run["history"]} >= {0, 1, 2}
 
 
+@pytest.mark.filterwarnings("always::anqs.errors.AnqsWarning")
 @pytest.mark.parametrize(("recipe", "warns"), [("fast", True), ("refined", False)])
 def test_a_sweep_of_pruning_warns_where_it_cannot_matter(recipe, warns, train, capsys):
     train(
