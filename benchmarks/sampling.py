@@ -21,14 +21,11 @@ VMC = ("recipe=vmc", "evaluation.correction=false")
 PLAIN = "samples.smoothing=0 objective.emphasis=0"
 CHANGES = (
     "",
-    "pruning=mu",
     "samples.smoothing=0",
     "objective.emphasis=0",
     PLAIN,
     f"{PLAIN} pruning=mu",
-    "objective.steps=1",
     "objective=sampled_space",
-    "sampler.power=1",
 )
 
 
@@ -82,7 +79,7 @@ def default() -> None:
 def ingredients() -> None:
     table = Table("change, on C2", "whole network / mHa", "worst", "steps to 1.6 mHa")
     for change in CHANGES:
-        overrides = ["molecule=c2", *VMC, "trainer.max_steps=600", *change.split()]
+        overrides = ["molecule=c2", *VMC, "trainer.max_steps=400", *change.split()]
         runs = accuracy.summaries(overrides, range(3))
         errors = [_network_error(run) for run in runs]
         table.add(
