@@ -8,6 +8,7 @@ NAMES = (
     "ingredients",
     "step",
     "paper_step",
+    "paper_size",
     "sampling",
     "startup",
     "busy",
