@@ -4,6 +4,7 @@ The cases are the names of these parts; `accuracy` may be followed by names of s
 """
 
 import tempfile
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from statistics import median
@@ -53,6 +54,7 @@ def _until_accurate(name: str, seed: int) -> tuple[int, float, float]:
 
 
 def _all_seeds(name: str) -> list[tuple[int, float, float]]:
+    warnings.simplefilter("ignore")
     return [_until_accurate(name, seed) for seed in accuracy.SEEDS]
 
 
