@@ -3,7 +3,6 @@
 The cases are the names of these parts; `accuracy` may be followed by names of systems.
 """
 
-import tempfile
 import warnings
 from collections.abc import Sequence
 from functools import partial
@@ -19,6 +18,7 @@ from benchmarks.large import CASES as LARGE
 from benchmarks.solvers import run_anqs, run_fci
 
 VMC = ("recipe=vmc", "evaluation.correction=false")
+PILOT_STEPS = 80
 PLAIN = "samples.smoothing=0 objective.emphasis=0"
 CHANGES = (
     "",
@@ -37,19 +37,18 @@ def _network_error(summary: Any) -> float:
 def _until_accurate(name: str, seed: int) -> tuple[int, float, float]:
     """Steps and seconds until the whole network is within 1.6 mHa, tried every tenth step."""
     molecule, arguments = system_of([f"molecule={name}"]), arguments_of([*VMC, f"seed={seed}"])
-    with tempfile.TemporaryDirectory() as directory:
 
-        def run(steps: int, whole: bool) -> Any:
-            evaluation = anqs.Evaluation(whole, correction=False, max_connections=3e6)
-            changed = {"trainer": {"max_steps": steps}, "evaluation": evaluation}
-            return anqs.solve(molecule, directory=directory, **arguments | changed).summary
+    def run(steps: int, whole: bool) -> Any:
+        evaluation = anqs.Evaluation(whole, correction=False, max_connections=2e6)
+        changed = {"trainer": {"max_steps": steps}, "evaluation": evaluation}
+        return anqs.solve(molecule, **arguments | changed).summary
 
-        for steps in range(10, 1000, 10):
-            # Its set's energy comes first, because the network's is dear.
-            if run(steps, False)["error"] < 1.5 * CHEMICAL_ACCURACY:
-                summary = run(steps, True)
-                if _network_error(summary) + summary["network_energy"]["error"] < CHEMICAL_ACCURACY:
-                    return steps, summary["train_seconds"], peak_gigabytes()
+    # The energy on the samples says where to look, because the network's is dear.
+    first = run(PILOT_STEPS, False)["steps_to_chemical_accuracy"] or PILOT_STEPS
+    for steps in range(-(-first // 10) * 10, 1000, 10):
+        summary = run(steps, True)
+        if _network_error(summary) + summary["network_energy"]["error"] < CHEMICAL_ACCURACY:
+            return steps, summary["train_seconds"], peak_gigabytes()
     return steps, float("inf"), peak_gigabytes()
 
 
