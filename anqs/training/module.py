@@ -48,11 +48,12 @@ class VMCModule(LightningModule):
     def log_figures(self, figures: Mapping[str, float]) -> None:
         """Show figures to callbacks, in float64, which an energy needs.
 
-        `self.log` is slow for twenty figures a step, so it takes the energy and those that a
-        callback monitors. The others go straight to where it would put them.
+        `self.log` costs a tenth of a small step for each figure, so it takes only those that a
+        callback monitors or shows. The others go straight to where it would put them.
         """
         trainer = self.trainer
-        watched = {"energy", *(getattr(c, "monitor", None) for c in trainer.callbacks)}  # type: ignore[attr-defined]
+        watched = {getattr(c, "monitor", None) for c in trainer.callbacks}  # type: ignore[attr-defined]
+        watched |= {"energy"} if trainer.progress_bar_callback else set()
         values = torch.tensor(list(figures.values()), dtype=torch.float64).unbind()
         for name, value in zip(figures, values, strict=True):
             if name in watched:
