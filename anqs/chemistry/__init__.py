@@ -1,5 +1,6 @@
 """From a geometry or integrals to a Hamiltonian, its Z2 generators and reference energies."""
 
+from anqs.chemistry.chains import h_chain
 from anqs.chemistry.fcidump_writer import write_fcidump
 from anqs.chemistry.molecule import Dipole, Molecule
 from anqs.chemistry.sources import (
@@ -18,5 +19,6 @@ __all__ = [
     "from_integrals",
     "from_mean_field",
     "from_xyz",
+    "h_chain",
     "write_fcidump",
 ]

@@ -28,7 +28,11 @@ def reference_energies(
 
 def occupied_first(molecule: Molecule) -> Molecule:
     """The same problem with the reference's doubly, then singly occupied orbitals first."""
-    order = np.argsort(occupation_class(molecule.reference), kind="stable")
+    return reordered(molecule, np.argsort(occupation_class(molecule.reference), kind="stable"))
+
+
+def reordered(molecule: Molecule, order: np.ndarray) -> Molecule:
+    """The same problem with its orbitals in another order."""
     if np.array_equal(order, np.arange(molecule.norb)):
         return molecule
     qubits = (2 * order[:, None] + np.arange(2)).ravel()
@@ -40,4 +44,5 @@ def occupied_first(molecule: Molecule) -> Molecule:
         z2_generators=molecule.z2_generators.take(qubits, axis=1),
         dipole=dipole and replace(dipole, integrals=dipole.integrals[:, order[:, None], order]),
         orbitals=None if orbitals is None else orbitals.take(order, axis=1),
+        sites=molecule.sites and tuple(molecule.sites[orbital] for orbital in order),
     )

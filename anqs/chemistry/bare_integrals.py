@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anqs.chemistry.assembly import reference_energies
+from anqs.chemistry.assembly import reference_energies, reordered
+from anqs.chemistry.determinants import fock_matrices
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.options import Options, choose_active_space
 from anqs.chemistry.sectors import UNDECIDED, aufbau_order, compare_sectors
+from anqs.chemistry.sites import site_order, with_ordered_spins
 from anqs.chemistry.symmetries import determinant_irrep, find_generators, respects_irreps
 from anqs.chemistry.transforms import restrict, screened, select_orbitals
 from anqs.errors import InputError, require
@@ -37,7 +39,11 @@ def molecule_of_integrals(
         options.frozen_core is not True,
         "Integrals do not say which atoms they are of, so frozen_core must be a number.",
     )
-    frozen_core = int(options.frozen_core)
+    require(
+        options.orbitals != "natural",
+        "For integrals, orbitals must be canonical, which takes them as they are, or local.",
+    )
+    frozen_core, is_local = int(options.frozen_core), options.orbitals == "local"
     space = choose_active_space(integrals.norb, nelec, frozen_core, options.active_space)
     labels = _verified_labels(integrals, orbsym)
     target = _target(options.irrep, labels)
@@ -45,10 +51,12 @@ def molecule_of_integrals(
     if orbsym and labels is None:
         notes.append("The FCIDUMP's ORBSYM does not fit its integrals; it and ISYM are ignored.")
 
+    kept = np.arange(integrals.norb)
     if space.norb < integrals.norb:
         order = aufbau_order(integrals, nelec, find_generators(integrals))
         integrals = screened(restrict(select_orbitals(integrals, order), space))
-        labels = labels and replace(labels, irreps=labels.irreps[order][space.orbitals])
+        kept = order[space.orbitals]
+        labels = labels and replace(labels, irreps=labels.irreps[kept])
     generators = find_generators(integrals)
     ranked, is_sure = compare_sectors(
         integrals, space.nelec, generators, labels.irreps if labels else None, target
@@ -61,13 +69,15 @@ def molecule_of_integrals(
     if not is_sure:
         notes.append(UNDECIDED.format(chosen="the lowest sector found", rival="another"))
     irrep = "" if target is None else f" and irrep {options.irrep}"
-    return Molecule(
+    molecule = Molecule(
         name="molecule",
         integrals=integrals,
         nelec=space.nelec,
         reference=np.ascontiguousarray(reference),
         z2_generators=generators,
-        references=reference_energies(integrals, reference, generators, options.references),
+        references=reference_energies(
+            integrals, reference, generators, "none" if is_local else options.references
+        ),
         description={
             "frozen_core": frozen_core,
             "active_space": options.active_space,
@@ -77,6 +87,38 @@ def molecule_of_integrals(
         state=f"the lowest with Sz={(nelec[0] - nelec[1]) / 2:g}{irrep}, of any total spin",
         lowest_of="sz" if target is None else "sector",
     )
+    if is_local:
+        return _in_site_order(replace(molecule, sites=tuple(kept.tolist())), options.references)
+    return molecule
+
+
+def _in_site_order(molecule: Molecule, references: str) -> Molecule:
+    from anqs.chemistry.local_references import (  # Imports PySCF.
+        hartree_fock_of,
+        with_local_references,
+    )
+
+    molecule = reordered(molecule, site_order(molecule.integrals, sum(molecule.nelec)))
+    integrals, notes = molecule.integrals, molecule.notes
+    if _is_self_consistent(integrals, molecule.reference):
+        notes += (
+            "These look like Hartree-Fock orbitals, not orbitals on single atoms. orbitals=local "
+            "only orders given integrals; to localise them, start from the geometry.",
+        )
+    molecule = replace(
+        molecule,
+        reference=with_ordered_spins(molecule.reference, integrals, molecule.z2_generators),
+        notes=notes,
+    )
+    return with_local_references(molecule, hartree_fock_of(integrals, molecule.nelec), references)
+
+
+def _is_self_consistent(integrals: Integrals, determinant: np.ndarray) -> bool:
+    """Whether the Fock matrix joins no doubly occupied orbital to an empty one."""
+    occupations = determinant.sum(axis=0)
+    fock = fock_matrices(integrals, determinant).mean(axis=0)
+    mixing = fock[np.ix_(occupations == 2, occupations == 0)]
+    return bool(mixing.size and np.abs(mixing).max() < 1e-4)
 
 
 def _verified_labels(integrals: Integrals, orbsym: list[int]) -> _Labels | None:

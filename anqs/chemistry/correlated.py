@@ -27,6 +27,10 @@ from anqs.symmetry.sector import Sector
 # Leading operation counts that take roughly a minute on one core.
 MAX_CCSD_COST = 2e10
 MAX_TRIPLES_COST = 2e11
+# The same for a few seconds, which is 20 hydrogen atoms.
+MAX_WARY_COST = 2e7
+# On stretched bonds CCSD can converge far below the exact energy, with amplitudes beyond this.
+COLLAPSED_AMPLITUDE = 0.6
 # What PySCF raises when an iteration blows up or a block of amplitudes is empty.
 SOLVER_FAILURES = (ArithmeticError, ValueError, RuntimeError, IndexError, AssertionError)
 
@@ -44,36 +48,56 @@ def compute_references(
     integrals: Integrals, reference: np.ndarray, generators: np.ndarray, spin_penalty: float = 0.0
 ) -> References:
     """Every affordable reference energy in the sector of the determinant `reference`."""
-    hf = determinant_energy(integrals, reference)
-    log = logging.getLogger("anqs")
-    log.info("Computing the reference energies; molecule.references=none skips them.")
+    problem = integrals, reference, generators, spin_penalty
+    energies = References(hf=determinant_energy(integrals, reference))
+    return with_coupled_cluster(with_fci(energies, *problem), *problem)
+
+
+def with_fci(
+    energies: References,
+    integrals: Integrals,
+    reference: np.ndarray,
+    generators: np.ndarray,
+    spin_penalty: float,
+) -> References:
+    logging.getLogger("anqs").info(
+        "Computing the reference energies; molecule.references=none skips them."
+    )
     if spin_penalty:
-        energies = _with_spin_pure_fci(
-            References(hf=hf), integrals, reference, generators, spin_penalty
-        )
-        # Such a determinant mixes spins, and what is built on it falls towards the higher one.
-        if (reference[1] > reference[0]).any():
-            return energies
-    else:
-        fci = fci_energy(integrals, reference, generators)
-        energies = References(hf=hf, fci=fci, fci_source=None if fci is None else "PySCF")
+        return _with_spin_pure_fci(energies, integrals, reference, generators, spin_penalty)
+    fci = fci_energy(integrals, reference, generators)
+    return replace(energies, fci=fci, fci_source=None if fci is None else "PySCF")
+
+
+def with_coupled_cluster(
+    energies: References,
+    integrals: Integrals,
+    reference: np.ndarray,
+    generators: np.ndarray,
+    spin_penalty: float,
+    wary: bool = False,
+) -> References:
+    """CISD, CCSD and CCSD(T). With `wary` they get seconds, and a collapsed CCSD is dropped."""
+    # Such a determinant mixes spins, and what is built on it falls towards the higher one.
+    if spin_penalty and (reference[1] > reference[0]).any():
+        return energies
     norb, nelec = integrals.norb, reference.sum(axis=1).tolist()
     highest_excitation = sum(min(count, norb - count) for count in nelec)
     if (
         highest_excitation <= 2 and energies.fci is not None
     ):  # Singles and doubles are all there is.
         return replace(energies, cisd=energies.fci, ccsd=energies.fci, ccsd_t=energies.fci)
-    if not ccsd_is_affordable(norb, nelec):
+    if not ccsd_is_affordable(norb, nelec) or (wary and _cost(norb, nelec, 2) > MAX_WARY_COST):
         return energies
-    mean_field = _model_mean_field(integrals, reference, generators).set(e_tot=hf)
+    mean_field = _model_mean_field(integrals, reference, generators).set(e_tot=energies.hf)
     with_triples = _cost(norb, nelec, occupied_power=3) <= MAX_TRIPLES_COST
-    log.info(f"Running CCSD and CISD in {norb} orbitals.")
+    logging.getLogger("anqs").info(f"Running CCSD and CISD in {norb} orbitals.")
     # A diverging iteration overflows in PySCF's threads, which np.errstate does not reach.
     with (
         np.errstate(all="ignore"),
         warnings.catch_warnings(action="ignore", category=RuntimeWarning),
     ):
-        ccsd, ccsd_t = _coupled_cluster(mean_field, with_triples)
+        ccsd, ccsd_t = _coupled_cluster(mean_field, with_triples, wary)
         return replace(energies, cisd=_cisd(mean_field), ccsd=ccsd, ccsd_t=ccsd_t)
 
 
@@ -95,11 +119,7 @@ def _model_mean_field(
     integrals: Integrals, reference: np.ndarray, generators: np.ndarray
 ) -> scf.hf.SCF:
     """A PySCF mean field whose basis is our orbitals and whose state is `reference`."""
-    norb, (n_alpha, n_beta) = integrals.norb, reference.sum(axis=1).tolist()
-    mole = gto.M(verbose=0)
-    mole.nelectron, mole.spin = n_alpha + n_beta, n_alpha - n_beta
-    mole.nao, mole.incore_anyway = norb, True
-
+    norb, nelec = integrals.norb, reference.sum(axis=1).tolist()
     # (T) needs a Fock matrix that is diagonal among orbitals of equal occupation.
     fock = fock_matrices(integrals, reference).mean(axis=0)
     labels = np.vstack([occupation_class(reference), orbital_parities(generators)]).T
@@ -113,14 +133,26 @@ def _model_mean_field(
     occupations = np.take_along_axis(reference, orders, axis=1).astype(float)
 
     if np.array_equal(*reference):
-        mean_field = scf.hf.RHF(mole).set(mo_coeff=coefficients[0], mo_occ=2 * occupations[0])
+        kind, coefficients, occupations = scf.hf.RHF, coefficients[0], 2 * occupations[0]
     else:
-        mean_field = scf.uhf.UHF(mole).set(mo_coeff=coefficients, mo_occ=occupations)
+        kind = scf.uhf.UHF
+    mean_field = mean_field_of_integrals(kind, integrals, nelec)
+    return mean_field.set(mo_coeff=coefficients, mo_occ=occupations, converged=True)
+
+
+def mean_field_of_integrals(
+    kind: type[scf.hf.SCF], integrals: Integrals, nelec: Sequence[int]
+) -> scf.hf.SCF:
+    """A PySCF mean field, not yet run, whose basis is our orbitals."""
+    mole, norb = gto.M(verbose=0), integrals.norb
+    mole.nelectron, mole.spin = sum(nelec), nelec[0] - nelec[1]
+    mole.nao, mole.incore_anyway = norb, True
+    mean_field = kind(mole)
     mean_field.get_hcore = lambda *_: integrals.one_body
     mean_field.get_ovlp = lambda *_: np.eye(norb)
     mean_field.energy_nuc = lambda *_: integrals.constant
     mean_field._eri = ao2mo.restore(8, integrals.two_body, norb)
-    return mean_field.set(converged=True)
+    return mean_field
 
 
 def _cisd(mean_field: scf.hf.SCF) -> float | None:
@@ -132,17 +164,23 @@ def _cisd(mean_field: scf.hf.SCF) -> float | None:
 
 
 def _coupled_cluster(
-    mean_field: scf.hf.SCF, with_triples: bool
+    mean_field: scf.hf.SCF, with_triples: bool, wary: bool
 ) -> tuple[float | None, float | None]:
     ccsd = None
     try:
-        solver = cc.CCSD(mean_field).run(conv_tol=1e-8, max_cycle=150)
+        solver = cc.CCSD(mean_field).run(conv_tol=1e-8, max_cycle=50 if wary else 150)
+        if wary and _largest_amplitude(solver) > COLLAPSED_AMPLITUDE:
+            return None, None
         ccsd = _finite(solver.e_tot) if solver.converged else None
         if ccsd is not None and with_triples:
             return ccsd, _finite(ccsd + solver.ccsd_t())
     except SOLVER_FAILURES:
         pass
     return ccsd, None
+
+
+def _largest_amplitude(solver: cc.ccsd.CCSDBase) -> float:
+    return float(np.abs(solver.amplitudes_to_vector(solver.t1, solver.t2)).max(initial=0))
 
 
 def _finite(energy: float) -> float | None:

@@ -1,6 +1,6 @@
 """From a PySCF mean field to a `Molecule`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyscf import ao2mo, gto, scf, symm
@@ -10,13 +10,16 @@ from anqs.chemistry.assembly import occupied_first, reference_energies
 from anqs.chemistry.determinants import aufbau_determinant, parities_of
 from anqs.chemistry.foreign_mean_field import coulomb_and_exchange
 from anqs.chemistry.foreign_mean_field import require_restricted as require_restricted
+from anqs.chemistry.local_references import with_local_references
+from anqs.chemistry.localisation import is_searchable, keeps_irreps, local_orbitals, local_reference
 from anqs.chemistry.lowest_state import Choice, lowest_of_spin, multiplet
 from anqs.chemistry.molecule import Dipole, Molecule
 from anqs.chemistry.options import ActiveSpace, Options, choose_active_space
 from anqs.chemistry.orbitals import Orbitals, abelian_group, canonical_orbitals, natural_orbitals
 from anqs.chemistry.sectors import rank_sectors
+from anqs.chemistry.sites import site_order
 from anqs.chemistry.symmetries import determinant_irrep, find_generators
-from anqs.chemistry.transforms import screened
+from anqs.chemistry.transforms import screened, select_orbitals
 from anqs.errors import require
 from anqs.hamiltonian.integrals import Integrals
 
@@ -84,7 +87,9 @@ def build_molecule(mean_field: scf.hf.RHF, options: Options) -> Molecule:
     choice = Choice(reference=aufbau_determinant(space.norb, space.nelec))
     irrep_name = None if resolved.irrep is None else symm.irrep_id2name(group, resolved.irrep)
     two_s = space.nelec[0] - space.nelec[1]
-    if options.irrep is None:
+    is_local = options.orbitals == "local"
+    is_searched = options.irrep is None and (not is_local or is_searchable(space))
+    if is_searched:
         choice = lowest_of_spin(integrals, choice.reference, generators, sector_name)
     elif resolved.irrep not in (None, determinant_irrep(choice.reference, irreps)):
         ranked = rank_sectors(integrals, space.nelec, generators, irreps, resolved.irrep)
@@ -102,7 +107,11 @@ def build_molecule(mean_field: scf.hf.RHF, options: Options) -> Molecule:
         reference=reference,
         z2_generators=generators,
         references=reference_energies(
-            integrals, reference, generators, options.references, choice.spin_penalty
+            integrals,
+            reference,
+            generators,
+            "none" if is_local else options.references,
+            choice.spin_penalty,
         ),
         dipole=_dipole(mole, core, active) if mole.natm else None,
         orbitals=active,
@@ -118,12 +127,55 @@ def build_molecule(mean_field: scf.hf.RHF, options: Options) -> Molecule:
         },
         notes=(*notes, *_split_shell_notes(orbitals, space), *choice.notes),
         state=f"the lowest {multiplet(two_s)}, which is in {where}"
-        if options.irrep is None
+        if is_searched
         else f"the lowest in {where} with Sz={two_s / 2:g}, of any total spin",
-        lowest_of="spin" if options.irrep is None else "sector",
+        lowest_of="spin" if is_searched else "sector",
         spin_penalty=choice.spin_penalty,
     )
+    if is_local:
+        return _localised(molecule, mean_field, core, irreps, options)
     return occupied_first(molecule)
+
+
+def _localised(
+    canonical: Molecule,
+    mean_field: scf.hf.RHF,
+    core: np.ndarray,
+    irreps: np.ndarray,
+    options: Options,
+) -> Molecule:
+    """The same state in local orbitals that span the same active space."""
+    mole, active = mean_field.mol, np.asarray(canonical.orbitals)
+    local, atoms = local_orbitals(mean_field, active)
+    # From the basis again: rotating screened integrals would spread the cutoff over all of them.
+    integrals = _active_integrals(mean_field, core, local)
+    order = site_order(integrals, sum(canonical.nelec), atoms)
+    local, integrals = local.take(order, axis=1), screened(select_orbitals(integrals, order))
+    rotation = active.T @ mean_field.get_ovlp() @ local
+    require(
+        options.irrep is None or keeps_irreps(rotation, irreps),
+        f"irrep={options.irrep} cannot be imposed with orbitals=local: these orbitals do not keep "
+        f"the symmetry of {abelian_group(mole)}. Leave irrep out, or take canonical orbitals.",
+    )
+    generators, is_searched = find_generators(integrals), canonical.lowest_of == "spin"
+    occupied = [rotation[filled == 1].T for filled in canonical.reference]
+    molecule = replace(
+        canonical,
+        integrals=integrals,
+        reference=local_reference(
+            integrals, generators, occupied, canonical.spin_penalty, thorough=is_searched
+        ),
+        z2_generators=generators,
+        dipole=canonical.dipole and _dipole(mole, core, local),
+        orbitals=local,
+        sites=tuple(atoms[order].tolist()),
+    )
+    if options.irrep is None and not is_searched:
+        sz = (canonical.nelec[0] - canonical.nelec[1]) / 2
+        where = " in the Z2 sector of its reference determinant" if len(generators) > 2 else ""
+        molecule = replace(molecule, state=f"the lowest with Sz={sz:g}{where}, of any total spin")
+    hartree_fock = canonical.integrals, canonical.reference, canonical.z2_generators
+    return with_local_references(molecule, hartree_fock, options.references)
 
 
 def _active_integrals(mean_field: scf.hf.RHF, core: np.ndarray, active: np.ndarray) -> Integrals:

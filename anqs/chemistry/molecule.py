@@ -42,6 +42,8 @@ class Molecule:
         lowest_of: among which states that one is the lowest: those of its "sector", all with its
             "sz", or all with its total "spin".
         spin_penalty: what must multiply S_- S_+ in H, if a higher spin lies below that state.
+        sites: where each local orbital is from, counted from 0: its atom or, with no `orbitals`,
+            its place in the integrals that were given. Empty unless the orbitals are local.
     """
 
     name: str
@@ -57,6 +59,7 @@ class Molecule:
     state: str = ""
     lowest_of: str = "sector"
     spin_penalty: float = 0.0
+    sites: tuple[int, ...] = ()
 
     @property
     def norb(self) -> int:
@@ -79,6 +82,7 @@ class Molecule:
             "orbitals": self.orbitals,
             "description": self.description,
             "notes": list(self.notes),
+            "sites": list(self.sites),
             **{name: getattr(self, name) for name in _OPTIONAL},
         }
 
@@ -109,5 +113,6 @@ class Molecule:
             orbitals=None if state["orbitals"] is None else np.asarray(state["orbitals"]),
             description=dict(state["description"]),
             notes=tuple(state["notes"]),
+            sites=tuple(state.get("sites", ())),
             **{name: state[name] for name in _OPTIONAL if name in state},
         )

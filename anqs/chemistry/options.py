@@ -34,8 +34,8 @@ class Options:
             f"irrep must be hf, a name such as B1u, or an FCIDUMP's number, not {self.irrep!r}.",
         )
         require(
-            self.orbitals in ("canonical", "natural"),
-            f"orbitals must be canonical or natural, not {self.orbitals!r}.",
+            self.orbitals in ("canonical", "natural", "local"),
+            f"orbitals must be canonical, natural or local, not {self.orbitals!r}.",
         )
         require(
             self.references in ("auto", "none"),

@@ -14,7 +14,7 @@ from anqs.chemistry.arrays import checked_electrons, checked_integrals
 from anqs.chemistry.assembly import occupied_first
 from anqs.chemistry.bare_integrals import molecule_of_integrals
 from anqs.chemistry.geometry import Atom, atom_rows, formula, standard_atoms, unit_length
-from anqs.chemistry.known_fci import with_known_fci
+from anqs.chemistry.known_fci import with_chain_energy, with_known_fci
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.options import Options
 from anqs.chemistry.plausibility import bond_notes, label_notes
@@ -61,7 +61,8 @@ def from_geometry(
         active_space: [n_electrons, n_orbitals] around the highest occupied orbital.
         irrep: the target in the abelian point group, or "hf" for that of Hartree-Fock. By default
             the lowest state of total spin `spin` is solved, in whichever irrep it lies.
-        orbitals: "canonical" or "natural".
+        orbitals: "canonical", "natural", or "local" for orbitals on single atoms, ordered so that
+            neighbours interact most.
         bond_length: stretches a diatomic molecule about its midpoint.
         references: "auto" for every affordable reference energy, "none" for HF alone.
         known_fci: `energy`, `source` and `fingerprint` of an FCI value too dear to compute.
@@ -96,9 +97,10 @@ def from_geometry(
     if bond_length is None:
         notes += bond_notes(geometry, unit_length(unit) != 1, from_file=False)
     molecule = _with_notes(molecule, notes)
-    if known_fci is None or references == "none":
+    if references == "none":
         return molecule
-    return with_known_fci(molecule, known_fci)
+    molecule = with_chain_energy(molecule)
+    return molecule if known_fci is None else with_known_fci(molecule, known_fci)
 
 
 def from_xyz(
@@ -139,6 +141,7 @@ def from_fcidump(
     active_space: Sequence[int] | None = None,
     references: str = "auto",
     core_energy: float | None = None,
+    orbitals: str = "canonical",
 ) -> Molecule:
     """A molecule from another program's integrals, with the occupied orbitals moved first.
 
@@ -147,17 +150,23 @@ def from_fcidump(
         irrep: the target, numbered as in ORBSYM. By default the sector of the lowest state is
             searched for, whatever ISYM says.
         core_energy: the constant in Ha, for a file that has no line for it.
+        orbitals: "local" if they lie on single atoms or sites. They are then ordered so that
+            neighbours interact most.
         frozen_core, active_space, references: as for `from_geometry`.
     """
     options = Options(
-        frozen_core=frozen_core, active_space=active_space, irrep=irrep, references=references
+        frozen_core=frozen_core,
+        active_space=active_space,
+        irrep=irrep,
+        orbitals=orbitals,
+        references=references,
     )
     if core_energy is not None:
         require_number("core_energy", core_energy, -1e9, 1e9)
     header, integrals, notes = read_with_notes(path, core_energy)
     nelec = header.nelec(spin)
     integrals = screened(integrals)
-    system = {"integrals": _digest(integrals), "nelec": list(nelec)}
+    system = _integrals_description(integrals, nelec, options)
     state = cached(
         "fcidump",
         _cache_key(system | {"header": asdict(header)}, options),
@@ -165,7 +174,8 @@ def from_fcidump(
             integrals, nelec, options, header.orbsym, header.isym
         ).to_state(),
     )
-    molecule = _with_notes(occupied_first(Molecule.from_state(state)), notes)
+    molecule = _with_notes(Molecule.from_state(state), notes)
+    molecule = molecule if molecule.sites else occupied_first(molecule)
     return replace(
         molecule, name=_name(name, Path(path).stem), description=system | molecule.description
     )
@@ -184,6 +194,7 @@ def from_integrals(
     reorder: bool = False,
     orbsym: Sequence[int] | None = None,
     irrep: int | None = None,
+    orbitals: str = "canonical",
 ) -> Molecule:
     """A molecule from real integrals in orthonormal orbitals. Nothing is cached.
 
@@ -196,16 +207,25 @@ def from_integrals(
         reorder: whether to move the occupied orbitals first.
         orbsym, irrep: the irreps of the orbitals and the target, numbered as in an FCIDUMP. By
             default the sector of the lowest state is searched for.
+        orbitals: as for `from_fcidump`.
     """
+    require(
+        not reorder or orbitals != "local",
+        "reorder=True and orbitals='local' ask for different orders. Leave one out.",
+    )
     options = Options(
-        frozen_core=frozen_core, active_space=active_space, irrep=irrep, references=references
+        frozen_core=frozen_core,
+        active_space=active_space,
+        irrep=irrep,
+        orbitals=orbitals,
+        references=references,
     )
     integrals = screened(checked_integrals(one_body, two_body, constant))
     electrons = checked_electrons(nelec, integrals.norb)
     molecule = molecule_of_integrals(
         integrals, electrons, options, [] if orbsym is None else list(orbsym)
     )
-    system = {"integrals": _digest(integrals), "nelec": list(electrons), "reorder": bool(reorder)}
+    system = _integrals_description(integrals, electrons, options) | {"reorder": bool(reorder)}
     return replace(
         occupied_first(molecule) if reorder else molecule,
         name=_name(name, "molecule"),
@@ -264,10 +284,12 @@ def _solve_geometry(
     system: dict[str, Any] = {"atoms": [list(atom) for atom in atoms], "basis": basis}
     # As text, so that a change from one name to one for each element shows as a change.
     system["ecp"] = None if ecp is None else json.dumps(ecp, sort_keys=True).strip('"')
+    # Local orbitals are taken where Hartree-Fock is known to be poor.
+    unstable = [] if options.orbitals == "local" else stability_notes(mean_field)
     return replace(
         molecule,
         description=system | molecule.description,
-        notes=(*potential_notes(mole, ecp), *stability_notes(mean_field), *molecule.notes),
+        notes=(*potential_notes(mole, ecp), *unstable, *molecule.notes),
     ).to_state()
 
 
@@ -298,6 +320,14 @@ def _with_notes(molecule: Molecule, notes: Iterable[str]) -> Molecule:
 
 def _cache_key(system: Mapping[str, Any], options: Options) -> Record:
     return {"version": SETUP_VERSION, "cutoff": INTEGRAL_CUTOFF, **system, **asdict(options)}
+
+
+def _integrals_description(
+    integrals: Integrals, nelec: Sequence[int], options: Options
+) -> dict[str, Any]:
+    # A stored run is compared by the keys that it has, so a new key would not tell the two apart.
+    order = " in local order" if options.orbitals == "local" else ""
+    return {"integrals": _digest(integrals) + order, "nelec": list(nelec)}
 
 
 def _digest(integrals: Integrals) -> str:

@@ -1,123 +1,209 @@
-"""Spin chains and the Hubbard chain as Pauli sums."""
+"""Spin models and the Hubbard model as Pauli sums, on a chain, a square lattice or any graph."""
 
-import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from anqs.core.limits import MAX_QUBITS, require_qubits
-from anqs.errors import AnqsWarning, require, require_integer, require_number
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from anqs.core.graphs import spin_pattern
+from anqs.errors import require, require_integer, require_number
 from anqs.hamiltonian.pauli import PauliHamiltonian, PauliTerm
-from anqs.systems.pauli_sums import pauli_system
+from anqs.systems.bonds import BondList, Bonds, Lattice
+from anqs.systems.known_energies import known_references
 from anqs.systems.system import System
+
+# Up to here a selected CI is quick, and finds the string of most weight.
+MAX_SEARCHED_QUBITS = 20
 
 
 def heisenberg(
-    n_sites: int = 16,
+    n_sites: int | None = None,
     *,
     j: float = 1.0,
     delta: float = 1.0,
     periodic: bool = True,
     magnetisation: float | None = None,
+    shape: Sequence[int] | None = None,
+    bonds: BondList | None = None,
 ) -> System:
     """j (Sx Sx + Sy Sy + delta Sz Sz) on each bond, for spins one half; bit 0 is up.
 
     Args:
+        n_sites: by default those of `shape` or `bonds`, else 16.
         magnetisation: the total Sz; by default 0, or 1/2 for an odd number of sites.
+        shape: (rows, columns) of a square lattice, whose sites are numbered row by row.
+        bonds: [site, site] or [site, site, weight] for each bond of any graph. They replace the
+            bonds of the chain or of `shape`, and `periodic` then has no effect.
     """
-    description = _checked("heisenberg", n_sites, periodic, j=j, delta=delta)
-    return _chain_system(description, _exchange(n_sites, 1, periodic, j, delta), magnetisation)
+    lattice = Lattice.of(n_sites, shape, periodic, bonds=bonds)
+    description = _describe("heisenberg", lattice, j=j, delta=delta)
+    return _spin_system(description, lattice, [lattice.couplings(j)], delta, magnetisation)
 
 
 def j1j2(
-    n_sites: int = 16,
+    n_sites: int | None = None,
     *,
     j1: float = 1.0,
     j2: float = 0.5,
     periodic: bool = True,
     magnetisation: float | None = None,
+    shape: Sequence[int] | None = None,
+    bonds: BondList | None = None,
+    second_bonds: BondList | None = None,
 ) -> System:
-    """j1 S . S between neighbours and j2 S . S between next neighbours; see `heisenberg`."""
-    description = _checked("j1j2", n_sites, periodic, j1=j1, j2=j2)
-    terms = _exchange(n_sites, 1, periodic, j1) + _exchange(n_sites, 2, periodic, j2)
-    return _chain_system(description, terms, magnetisation)
+    """j1 S . S between neighbours and j2 S . S between next neighbours; see `heisenberg`.
+
+    Args:
+        second_bonds: the bonds of j2, in place of a chain's next neighbours or a square
+            lattice's diagonals.
+    """
+    lattice = Lattice.of(n_sites, shape, periodic, bonds=bonds, second_bonds=second_bonds)
+    description = _describe("j1j2", lattice, j1=j1, j2=j2)
+    require(
+        bonds is None or second_bonds is not None or not j2,
+        "With bonds, j1j2 needs second_bonds too: the pairs of sites that j2 joins.",
+    )
+    parts = [lattice.couplings(j1), lattice.couplings(j2, "second_bonds")]
+    return _spin_system(description, lattice, parts, 1.0, magnetisation)
+
+
+def ising(
+    n_sites: int | None = None,
+    *,
+    j: float = 1.0,
+    h: float = 1.0,
+    periodic: bool = True,
+    shape: Sequence[int] | None = None,
+    bonds: BondList | None = None,
+) -> System:
+    """-j Z Z on each bond and -h X on each site, in Pauli matrices; see `heisenberg`.
+
+    A chain is critical at h = |j|. No amplitude of the ground state is negative.
+    """
+    lattice = Lattice.of(n_sites, shape, periodic, bonds=bonds)
+    description = _describe("ising", lattice, j=j, h=h)
+    require(h >= 0, f"h must not be negative. h={-h} has the same energies as h={h}.")
+    couplings = lattice.couplings(-j)
+    terms: list[PauliTerm] = [
+        (value, dict.fromkeys(pair, "Z")) for pair, value in couplings.items()
+    ]
+    terms += [(-h, {site: "X"}) for site in range(lattice.n_sites)]
+    return _system(description, lattice, terms, {}, spin_pattern(lattice.matrix(couplings)))
 
 
 def hubbard(
-    n_sites: int = 8,
+    n_sites: int | None = None,
     *,
     t: float = 1.0,
     u: float = 4.0,
     periodic: bool = False,
     n_up: int | None = None,
     n_down: int | None = None,
+    shape: Sequence[int] | None = None,
+    bonds: BondList | None = None,
 ) -> System:
     """Hopping -t on each bond and u n_up n_down on each site; qubit = 2 site + spin.
 
     Args:
+        n_sites: by default those of `shape` or `bonds` (see `heisenberg`), else 8.
         n_up, n_down: the electrons; half filling by default.
     """
-    description = _checked("hubbard", n_sites, periodic, t=t, u=u)
+    lattice = Lattice.of(n_sites, shape, periodic, default_sites=8, qubits_per_site=2, bonds=bonds)
+    description, n_sites = _describe("hubbard", lattice, t=t, u=u), lattice.n_sites
     n_up = (n_sites + 1) // 2 if n_up is None else n_up
     n_down = n_sites // 2 if n_down is None else n_down
     for name, count in (("n_up", n_up), ("n_down", n_down)):
         require_integer(name, count, 0)
         require(count <= n_sites, f"{name}={count} does not fit on {n_sites} sites.")
+    hoppings = lattice.couplings(-t)
     terms: list[PauliTerm] = []
-    for first, second in _bonds(n_sites, 1, periodic) if t else ():
+    for (first, second), hopping in hoppings.items():
         for low, high in ((2 * first, 2 * second), (2 * first + 1, 2 * second + 1)):
             string = dict.fromkeys(range(low + 1, high), "Z")
-            terms += [(-t / 2, {low: axis, **string, high: axis}) for axis in "XY"]
+            terms += [(hopping / 2, {low: axis, **string, high: axis}) for axis in "XY"]
     for up in range(0, 2 * n_sites, 2):
         terms += [(u / 4, {}), (u / 4, {up: "Z", up + 1: "Z"})]
         terms += [(-u / 4, {up: "Z"}), (-u / 4, {up + 1: "Z"})]
-    return pauli_system(
-        "hubbard",
-        PauliHamiltonian.from_terms(terms, 2 * n_sites),
-        {"number": n_up + n_down, "spin": (n_up - n_down) / 2},
+    return _system(
         description | {"n_up": int(n_up), "n_down": int(n_down)},
+        lattice,
+        terms,
+        {"number": n_up + n_down, "spin": (n_up - n_down) / 2},
+        _electron_pattern(np.abs(lattice.matrix(hoppings)), u, n_up, n_down),
     )
 
 
-def _checked(model: str, n_sites: int, periodic: bool, **couplings: float) -> dict[str, Any]:
-    require_integer("n_sites", n_sites, 2)
-    per_site = 2 if model == "hubbard" else 1
-    require_qubits(per_site * n_sites, f"Set n_sites to at most {MAX_QUBITS // per_site}.")
-    require(isinstance(periodic, bool), f"periodic must be true or false, not {periodic!r}.")
+def _describe(model: str, lattice: Lattice, **couplings: float) -> dict[str, Any]:
     for name, value in couplings.items():
         require_number(name, value, -1e12, 1e12)
-    return {"model": model, "n_sites": int(n_sites), "periodic": periodic, **couplings}
+    return lattice.describe(model) | couplings
 
 
-def _bonds(n_sites: int, distance: int, periodic: bool) -> list[tuple[int, int]]:
-    """Each pair of sites once, also on a ring so short that two paths join them."""
-    if periodic and n_sites == 2 * distance:
-        warnings.warn(
-            f"On a ring of {n_sites} sites, two paths join each pair at distance {distance}. anqs "
-            "counts such a bond once; a sum over all sites counts it twice. For that convention, "
-            "double its coupling.",
-            AnqsWarning,
-            stacklevel=3,
-        )
-    starts = range(n_sites if periodic else n_sites - distance)
-    pairs = {tuple(sorted((site, (site + distance) % n_sites))) for site in starts}
-    return [(first, second) for first, second in sorted(pairs) if first != second]
+def _electron_pattern(hoppings: np.ndarray, u: float, n_up: int, n_down: int) -> np.ndarray:
+    """The spins on opposite sublattices, or in pairs where they attract each other."""
+    sublattice, up = spin_pattern(hoppings), 1 - spin_pattern(hoppings, len(hoppings) - n_up)
+    is_among_up = sublattice == sublattice[up.argmax()]
+    down = np.zeros_like(up)
+    down[np.lexsort((is_among_up, up if u >= 0 else 1 - up))[:n_down]] = 1
+    return np.stack([up, down], axis=1).ravel()
 
 
-def _exchange(
-    n_sites: int, distance: int, periodic: bool, coupling: float, delta: float = 1.0
-) -> list[PauliTerm]:
-    return [
-        (coupling * weight / 4, {first: axis, second: axis})
-        for first, second in (_bonds(n_sites, distance, periodic) if coupling else ())
-        for axis, weight in zip("XYZ", (1, 1, delta), strict=True)
-    ]
-
-
-def _chain_system(
-    description: dict[str, Any], terms: list[PauliTerm], magnetisation: float | None
+def _spin_system(
+    description: dict[str, Any],
+    lattice: Lattice,
+    parts: Sequence[Bonds],
+    delta: float,
+    magnetisation: float | None,
 ) -> System:
-    n_sites = description["n_sites"]
+    n_sites = lattice.n_sites
     magnetisation = n_sites % 2 / 2 if magnetisation is None else magnetisation
     require_number("magnetisation", magnetisation, -n_sites / 2, n_sites / 2)
-    eigenvalues = {"magnetisation": float(magnetisation)}
-    hamiltonian = PauliHamiltonian.from_terms(terms, n_sites)
-    return pauli_system(description["model"], hamiltonian, eigenvalues, description | eigenvalues)
+    terms: list[PauliTerm] = [
+        (coupling * weight / 4, dict.fromkeys(pair, axis))
+        for bonds in parts
+        for pair, coupling in bonds.items()
+        for axis, weight in zip("XYZ", (1, 1, delta), strict=True)
+    ]
+    # Exchange favours opposite spins whatever its sign, until Sz Sz outweighs it.
+    matrix = lattice.matrix(*parts)
+    pattern = spin_pattern(delta * matrix + np.abs(matrix), round(n_sites / 2 - magnetisation))
+    sector = {"magnetisation": float(magnetisation)}
+    return _system(description | sector, lattice, terms, sector, pattern)
+
+
+def _system(
+    description: dict[str, Any],
+    lattice: Lattice,
+    terms: list[PauliTerm],
+    sector: Mapping[str, float],
+    pattern: np.ndarray,
+) -> System:
+    """`pattern` is a string of low energy in `sector`."""
+    hamiltonian = PauliHamiltonian.from_terms(terms, len(pattern))
+    generators = _parities(hamiltonian)
+    # The parts of a disconnected graph have parities of their own, which have to be compared.
+    is_searched = len(pattern) <= MAX_SEARCHED_QUBITS or len(generators) > len(sector)
+    return System(
+        name=description["model"].split()[0],
+        source=hamiltonian,
+        conserved=tuple(sector),
+        z2_generators=generators,
+        sector=sector,
+        reference=None if is_searched else pattern,
+        references=known_references(description),
+        description=description,
+        shape=lattice.shape,
+    )
+
+
+def _parities(hamiltonian: PauliHamiltonian) -> np.ndarray:
+    """The Z2 generators where no term flips over two qubits: one for each connected part."""
+    n_qubits = hamiltonian.n_qubits
+    parts = DisjointSet(range(n_qubits + 1))
+    for flips in hamiltonian.x[hamiltonian.x.any(axis=1)]:
+        # The extra node collects the parts in which a qubit flips alone.
+        parts.merge(*[*np.flatnonzero(flips).tolist(), n_qubits][:2])
+    closed = sorted(parts.subsets(), key=max)[:-1]
+    rows = [np.isin(range(n_qubits), list(part)) for part in closed]
+    return np.array(rows, np.uint8).reshape(-1, n_qubits)

@@ -35,6 +35,7 @@ class System:
         sector: eigenvalues that define the system, such as a lattice's filling, by name.
         reference: a string of the wanted sector, [n_qubits]; None if it has to be searched for.
         description: plain values that identify the system, to refuse a wrong resume.
+        shape: (rows, columns) if the sites form a grid, on which they are numbered row by row.
     """
 
     name: str
@@ -45,6 +46,7 @@ class System:
     reference: np.ndarray | None
     references: References
     description: Mapping[str, Any]
+    shape: tuple[int, int] | None = None
 
     @classmethod
     def of(cls, given: "System | Molecule") -> "System":
@@ -103,6 +105,7 @@ class System:
             "reference": self.reference,
             "references": asdict(self.references),
             "description": dict(self.description),
+            "shape": self.shape and list(self.shape),
         }
 
     @classmethod
@@ -118,4 +121,5 @@ class System:
             reference=state["reference"],
             references=References(**state["references"]),
             description=state["description"],
+            shape=tuple(state["shape"]) if state.get("shape") else None,
         )

@@ -52,11 +52,19 @@ def qubit_target(
             f"The lowest state found has {eigenvalues_text(reference, used)}; no electron count "
             "is imposed. Choose another sector with +symmetry.sector.NAME=VALUE."
         )
-    return Target(
-        reference=reference,
-        references=with_exact_energy(system.references, system.hamiltonian, sector),
-        notes=tuple(notes),
-    )
+    references = with_exact_energy(system.references, system.hamiltonian, sector)
+    is_known = references.fci is None and system.references.fci is not None
+    if is_known and _is_own_sector(system, sector, reference, used):
+        references = system.references
+    return Target(reference=reference, references=references, notes=tuple(notes))
+
+
+def _is_own_sector(
+    system: System, sector: Sector, reference: np.ndarray, used: Sequence[Symmetry]
+) -> bool:
+    """Whether `sector` is the one that the system's own eigenvalues define, no more or less."""
+    own = [s for s in used if system.sector.get(s.name) == s.eigenvalue(reference)]
+    return len(own) == len(system.sector) and sector_around(reference, own).size == sector.size
 
 
 def molecular_target(
@@ -77,7 +85,9 @@ def molecular_target(
     binding = binding if lifted and molecule.lowest_of == "sz" else list(used)
     free = [s for s in system.symmetries if s not in binding]
     compared = is_own and not lifted and molecule.lowest_of != "sector"
-    if any(s.name in system.conserved or not compared for s in free):
+    # The parities of the two electron counts divide nothing that these counts leave.
+    has_parts = len(system.z2_generators) > 2
+    if any(s.name in system.conserved or (has_parts and not compared) for s in free):
         lower = _lower_part(penalised or system.hamiltonian, reference, binding, free)
         if lower is not None:
             reference, is_own = lower, False
@@ -96,11 +106,25 @@ def molecular_target(
             sector = sector_around(reference, used)
             references = with_exact_energy(references, system.hamiltonian, sector, penalised)
     notes = [f"The state solved is {state}."] if state else []
+    if molecule.sites:
+        notes.append(_order_note(molecule))
     if penalty > spin_penalty:
         notes.append(f"Higher spins are excluded by spin_penalty={penalty:g}.")
     return Target(
         reference=reference, references=references, spin_penalty=penalty, notes=tuple(notes)
     )
+
+
+def _order_note(molecule: Molecule) -> str:
+    runs: list[list[int]] = []
+    for site in dict.fromkeys(molecule.sites):
+        if runs and site == runs[-1][-1]:
+            runs[-1].append(site + 1)
+        else:
+            runs.append([site + 1])
+    listed = ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+    origin = "are the input's orbitals" if molecule.orbitals is None else "lie on the atoms"
+    return f"In order, the local orbitals {origin} {listed} (counted from 1)."
 
 
 def _lower_part(

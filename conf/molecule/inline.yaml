@@ -11,7 +11,7 @@ unit: angstrom  # or bohr
 frozen_core: 0  # a number of orbitals, or true for the chemical core
 active_space: null  # [n_electrons, n_orbitals]
 irrep: null  # such as B1u, or hf; null finds the lowest state of this spin
-orbitals: canonical  # or natural
+orbitals: canonical  # or natural, or local
 bond_length: null  # rescales a diatomic molecule
 references: auto  # or none, for HF alone
 known_fci: null  # an FCI energy too dear to compute; dropped if the system changes

@@ -83,7 +83,8 @@ def check_quoted_energy(molecule):
 
 def test_every_preset_is_checked():
     names = {path.stem for path in (CONF / "molecule").glob("*.yaml")}
-    others = {"inline", "xyz", "fcidump", "pauli", "heisenberg", "j1j2", "hubbard", "n2_ccpvdz"}
+    others = {"inline", "xyz", "fcidump", "pauli", "h_chain", "n2_ccpvdz"}
+    others |= {"heisenberg", "j1j2", "hubbard", "ising"}
     assert names - others == set(EXPECTED)
 
 

@@ -1,0 +1,176 @@
+"""Which sites of a lattice model are joined: on a chain, a square lattice or any graph."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from anqs.core.cache import content_hash
+from anqs.core.limits import MAX_QUBITS, require_qubits
+from anqs.errors import AnqsWarning, require, require_integer
+
+# As users give them: [site, site] or [site, site, weight].
+BondList = Iterable[Sequence[float]]
+# The weight of each pair of sites, the lower site first.
+Bonds = dict[tuple[int, int], float]
+
+_LARGEST_WEIGHT = 1e12
+# Steps in (row, column) to the neighbours and to the second neighbours.
+_CHAIN_STEPS = {"bonds": [(0, 1)], "second_bonds": [(0, 2)]}
+_SQUARE_STEPS = {"bonds": [(0, 1), (1, 0)], "second_bonds": [(1, 1), (1, -1)]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lattice:
+    """Sites, numbered row by row if there is a `shape`.
+
+    Attributes:
+        listed: "bonds" and "second_bonds", where the user's replace those of the chain or shape.
+    """
+
+    n_sites: int
+    shape: tuple[int, int] | None
+    periodic: bool
+    listed: Mapping[str, Bonds]
+
+    @classmethod
+    def of(
+        cls,
+        n_sites: int | None,
+        shape: Sequence[int] | None,
+        periodic: bool,
+        *,
+        default_sites: int = 16,
+        qubits_per_site: int = 1,
+        **lists: BondList | None,
+    ) -> "Lattice":
+        require(isinstance(periodic, bool), f"periodic must be true or false, not {periodic!r}.")
+        if n_sites is not None:
+            require_integer("n_sites", n_sites, 2)
+        listed = {name: _checked_bonds(name, v) for name, v in lists.items() if v is not None}
+        highest = max((site for bonds in listed.values() for _, site in bonds), default=-1)
+        most = MAX_QUBITS // qubits_per_site
+        grid, remedy = None, f"Set n_sites to at most {most}."
+        if shape is not None:
+            grid, remedy = _checked_shape(shape), f"Take a shape of at most {most} sites."
+            require(
+                n_sites in (None, grid[0] * grid[1]),
+                f"shape={list(grid)} has {grid[0] * grid[1]} sites, but n_sites={n_sites}. Leave "
+                "n_sites out.",
+            )
+            n_sites = grid[0] * grid[1]
+        elif n_sites is None and "bonds" in listed:
+            require(highest > 0, "bonds is empty. List pairs of sites, as in [[0,1],[1,2]].")
+            n_sites, remedy = highest + 1, f"Number the sites in bonds from 0 to {most - 1}."
+        n_sites = default_sites if n_sites is None else int(n_sites)
+        require_qubits(qubits_per_site * n_sites, remedy)
+        require(
+            highest < n_sites,
+            f"A bond names site {highest}, but the {n_sites} sites are counted from 0 to "
+            f"{n_sites - 1}.",
+        )
+        return cls(n_sites=n_sites, shape=grid, periodic=periodic, listed=listed)
+
+    def describe(self, model: str) -> dict[str, Any]:
+        # A stored run is compared by the keys that it has, so the model's name lists the others.
+        given = " and ".join(["shape"] * (self.shape is not None) + list(self.listed))
+        description: dict[str, Any] = {"model": f"{model} with {given}" if given else model}
+        description["n_sites"] = self.n_sites
+        if "bonds" not in self.listed:
+            description["periodic"] = self.periodic
+        if self.shape is not None:
+            description["shape"] = list(self.shape)
+        for name, bonds in self.listed.items():
+            description[name] = content_hash({"bonds": sorted(bonds.items())})[:16]
+        return description
+
+    def couplings(self, strength: float, kind: str = "bonds") -> Bonds:
+        """`strength` times the weight of each bond of one kind, where that is not zero."""
+        if not strength:
+            return {}
+        bonds = self.listed[kind] if kind in self.listed else self._regular(kind)
+        return {pair: strength * weight for pair, weight in sorted(bonds.items()) if weight}
+
+    def matrix(self, *parts: Bonds) -> np.ndarray:
+        """The sum of `parts` as a symmetric matrix."""
+        matrix = np.zeros((self.n_sites, self.n_sites))
+        for bonds in parts:
+            for pair, weight in bonds.items():
+                matrix[pair] += weight
+        return matrix + matrix.T
+
+    def _regular(self, kind: str) -> Bonds:
+        """Each pair of sites once, also on a lattice so short that two paths join them."""
+        rows, columns = self.shape or (1, self.n_sites)
+        steps = (_SQUARE_STEPS if self.shape else _CHAIN_STEPS)[kind]
+        paths = Counter[tuple[int, int]]()
+        for row, column, (down, right) in product(range(rows), range(columns), steps):
+            ends = ((row + down, rows), (column + right, columns))
+            if all(0 <= at < length or (self.periodic and length > 1) for at, length in ends):
+                site = row * columns + column
+                other = (row + down) % rows * columns + (column + right) % columns
+                if other != site:
+                    paths[min(site, other), max(site, other)] += 1
+        if max(paths.values(), default=0) > 1:
+            where = f"a periodic {rows} x {columns} lattice" if self.shape else None
+            warnings.warn(
+                f"On {where or f'a ring of {columns} sites'}, two paths join some pairs of "
+                f"{'next ' * (kind != 'bonds')}neighbours. anqs counts such a bond once; a sum "
+                "over all sites counts it twice. For that convention, double its coupling"
+                f"{f' in a list of {kind}' if where else ''}.",
+                AnqsWarning,
+                stacklevel=4,
+            )
+        return dict.fromkeys(paths, 1.0)
+
+
+def _entries(value: Any) -> list[Any] | None:
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    return list(value) if is_list else None
+
+
+def _checked_shape(shape: Any) -> tuple[int, int]:
+    lengths = _entries(shape) or []
+    require(len(lengths) == 2, f"shape must be [rows, columns], such as [6,6], not {shape!r}.")
+    for length in lengths:
+        require_integer("Each length in shape", length, 1)
+    rows, columns = map(int, lengths)
+    require(rows * columns >= 2, "shape must have at least 2 sites.")
+    return rows, columns
+
+
+def _checked_bonds(name: str, given: Any) -> Bonds:
+    entries = _entries(given)
+    require(entries is not None, f"{name} must be a list such as [[0,1],[1,2,0.5]], not {given!r}.")
+    bonds: Bonds = {}
+    for entry in entries or ():
+        values = _entries(entry) or []
+        require(
+            len(values) in (2, 3)
+            and all(isinstance(value, Real) and not isinstance(value, bool) for value in values),
+            f"Each of {name} must be [site, site] or [site, site, weight], not {entry!r}.",
+        )
+        first, second, weight = [*values, 1.0][:3]
+        where = f"{name} holds [{', '.join(map(str, values))}]"
+        require(
+            all(0 <= site < np.inf and site == int(site) for site in (first, second)),
+            f"{where}, but sites are whole numbers, counted from 0.",
+        )
+        require(first != second, f"{where}, which joins a site to itself.")
+        require(
+            abs(weight) <= _LARGEST_WEIGHT,
+            f"{where}, but a weight is a number of size at most {_LARGEST_WEIGHT:g}.",
+        )
+        pair = int(min(first, second)), int(max(first, second))
+        require(
+            pair not in bonds,
+            f"{name} joins sites {pair[0]} and {pair[1]} twice. List each bond once, in either "
+            "direction; a third number gives its weight.",
+        )
+        bonds[pair] = float(weight)
+    return bonds
