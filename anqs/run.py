@@ -9,6 +9,7 @@ from anqs.chemistry import Molecule
 from anqs.core.runtime import computing, thread_count
 from anqs.core.shards import lost_rank_as_error
 from anqs.errors import require
+from anqs.excited.calculation import StatesCalculation
 from anqs.interop.wandb import Wandb, tracking
 from anqs.report.convergence_plot import write_convergence_plot
 from anqs.runs.directory import RunDirectory
@@ -33,6 +34,8 @@ def solve(
     recipe: Recipe | None = None,
     pruning: Pruning | None = None,
     symmetry: SymmetrySet | None = None,
+    states: int = 1,
+    total_spin: float | None = None,
     seed: int = 0,
     spin_penalty: float = 0.0,
     directory: str | PathLike[str] | None = None,
@@ -46,10 +49,13 @@ def solve(
     progress: bool = False,
     on_start: Callable[[], None] | None = None,
 ) -> Result:
-    """Find the ground state. The defaults are the fast recipe, MU-2 and every symmetry.
+    """Find the lowest states. The defaults are the fast recipe, MU-2 and every symmetry.
 
     Args:
         system: from one of the `from_...` functions. None takes the one stored in `directory`.
+        states: how many, with the system's Sz, of any total spin and of any irrep not named. Each
+            has its own network, and a degenerate level is found whole.
+        total_spin: S; keeps the states of this spin only.
         spin_penalty: train on H + spin_penalty S_- S_+, which raises the states of higher spin.
         directory: where the run's files go. If it holds this same run, that is continued; if it
             holds another, the call is refused. None writes nothing.
@@ -60,14 +66,16 @@ def solve(
     """
     require(logger is None or directory is not None, "A W&B logger needs a directory.")
     parts = recipe or Recipe(), pruning or Pruning(), symmetry or SymmetrySet()
-    request = Request(system, *parts, seed, spin_penalty, init_from, evaluation or Evaluation())
+    evaluation = evaluation or Evaluation()
+    request = Request(system, *parts, seed, spin_penalty, init_from, evaluation, states, total_spin)
     options = dict(trainer or {})
     settle_rank(options)
     n_threads = thread_count(threads, local_processes(options))
     folder = RunDirectory(None if directory is None else Path(directory), is_rank_zero())
 
     with requeueing(directory is not None), computing(n_threads), folder:
-        run = Calculation(request, folder, options, checkpoint, memory_gb, progress)
+        given = request, folder, options, checkpoint, memory_gb, progress
+        run = Calculation(*given) if request.is_ordinary else StatesCalculation(*given, n_threads)
         if run.finished is not None:
             return run.finished
         with folder.running(), lost_rank_as_error():

@@ -19,6 +19,8 @@ defaults:
   - experiment: null
   - override hydra/job_logging: none
 
+states: 1  # the lowest with the molecule's Sz; each has its own network
+total_spin: null  # S, to keep the states of this spin only
 seed: 0
 resume: null  # a run directory to continue
 init_from: null  # a run directory whose weights start a new run

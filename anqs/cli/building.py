@@ -12,7 +12,16 @@ import anqs
 from anqs.cli.spelling import suggestion
 from anqs.errors import AnqsError, InputError, require
 
-PLAIN = ("seed", "spin_penalty", "init_from", "threads", "memory_gb", "progress")
+PLAIN = (
+    "states",
+    "total_spin",
+    "seed",
+    "spin_penalty",
+    "init_from",
+    "threads",
+    "memory_gb",
+    "progress",
+)
 BUILT = ("pruning", "symmetry", "trainer", "evaluation", "checkpoint")
 
 

@@ -110,6 +110,8 @@ class ForgivingWandbLogger(WandbLogger):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.broken = False
+        # The networks of a run for several states follow one another in one W&B run.
+        self.steps_before, self.labels = 0, dict[str, float]()
         self._wandb_init.pop("anonymous", None)  # Lightning passes it, and W&B warns about it.
 
     @contextmanager
@@ -125,6 +127,8 @@ class ForgivingWandbLogger(WandbLogger):
     @rank_zero_only
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
         if not self.broken:
+            step = step if step is None else step + self.steps_before
+            metrics = {**metrics, **self.labels, **({"step": step or 0} if self.labels else {})}
             with self._forgiving():
                 # With our step as W&B's own, a resumed run goes on where it stopped.
                 self.experiment.log({**metrics, "trainer/global_step": step}, step=step)
@@ -140,9 +144,12 @@ class ForgivingWandbLogger(WandbLogger):
                 run.log({"convergence": wandb.Image(str(directory / stored.PLOT))})
                 shown = {key: value for key, value in summary.items() if key != "settings"}
                 shown["stages"] = {stage["name"]: stage for stage in summary.get("stages", ())}
+                for key in shown.keys() & {"states", "networks"}:
+                    shown[key] = dict(enumerate(shown[key]))
                 run.summary.update(flatten(shown))
                 artifact = wandb.Artifact(f"result-{run.id}", type="result")
-                for name in (stored.RESULT, stored.WAVEFUNCTION, stored.METRICS):
+                more = [stored.STATES] if "networks" in summary else []
+                for name in (stored.RESULT, stored.WAVEFUNCTION, stored.METRICS, *more):
                     artifact.add_file(str(directory / name))
                 run.log_artifact(artifact)
         with self._forgiving():

@@ -31,7 +31,13 @@ def _stages_as_a_list(checkpoint: dict[str, Any]) -> None:
     settings.update(opening={"kind": None}, samples={"kind": None})
 
 
-_FROM_VERSION = {1: _stages_as_a_list}
+def _one_state(checkpoint: dict[str, Any]) -> None:
+    """2 to 3: a run may have several states, and its own checkpoint then holds their agenda."""
+    if "anqs" in checkpoint:
+        checkpoint["anqs"]["settings"].update(states=1, total_spin=None)
+
+
+_FROM_VERSION = {1: _stages_as_a_list, 2: _one_state}
 
 
 def migrate(checkpoint: dict[str, Any]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ _MARKS = {
     stored.CONFIG: ("format_version", "job", "varies", "choices"),
     stored.METRICS: ("step", "lowest_estimate_biased_low"),
     stored.RESULT: ("format_version", "energy", "n_z2"),
+    stored.STATES: ("format_version.npy", "amplitudes_0.npy"),
     stored.STATUS: ("format_version", "state", "message"),
     stored.WAVEFUNCTION: ("format_version.npy", "amplitudes.npy"),
     SWEEP_CONFIG: ("hydra", "anqs."),

@@ -27,10 +27,19 @@ class Request:
     spin_penalty: float
     init_from: Result | str | os.PathLike[str] | None
     evaluation: Evaluation
+    states: int = 1
+    total_spin: float | None = None
 
     def __post_init__(self) -> None:
         require_integer("seed", self.seed, 0)
         require_number("spin_penalty", self.spin_penalty, 0)
+        require_integer("states", self.states, 1)
+        if self.total_spin is not None:
+            require_number("total_spin", self.total_spin, 0, 1000)
+
+    @property
+    def is_ordinary(self) -> bool:
+        return self.states == 1 and self.total_spin is None
 
     def settings(self, system: System) -> dict[str, Any]:
         return {
@@ -39,6 +48,8 @@ class Request:
             "pruning": asdict(self.pruning),
             "seed": int(self.seed),
             "spin_penalty": self.spin_penalty,
+            "states": int(self.states),
+            "total_spin": None if self.total_spin is None else float(self.total_spin),
             "init_from": self._start(),
             **self.recipe.describe(),
             "evaluation": asdict(self.evaluation),

@@ -1,23 +1,23 @@
 """A finished run: its figures, its wave function and its network."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 
 from anqs.ansatz.base import Ansatz
 from anqs.chemistry.density import Densities
-from anqs.core.files import atomic_path, write_json
+from anqs.core.files import write_json
 from anqs.core.references import References
-from anqs.errors import InputError, StorageError, require_number
+from anqs.errors import InputError, StorageError, require, require_number
 from anqs.interop import pennylane as export
 from anqs.runs import stored
 from anqs.runs.networks import stored_network
+from anqs.runs.states import State, read_states, state_labels, write_states
 from anqs.sampling.samplers import BinomialSampler
 from anqs.sampling.schedule import MAX_SAMPLES
 from anqs.systems.models import Model
@@ -34,6 +34,7 @@ class Result:
     Attributes:
         summary: the content of result.json.
         bits, psi: the state as packed strings and normalised amplitudes in the qubit basis.
+        higher: those two of each further state.
     """
 
     summary: Mapping[str, Any]
@@ -42,6 +43,16 @@ class Result:
     psi: np.ndarray
     network: Ansatz | None
     directory: Path | None = None
+    higher: Sequence[tuple[np.ndarray, np.ndarray]] = ()
+
+    @cached_property
+    def states(self) -> list[State]:
+        """By rising energy, and orthonormal. All else here is of the first."""
+        entries = self.summary.get("states") or [
+            state_labels(self.problem.system, self.bits, self.psi, self.summary)
+        ]
+        vectors = [(self.bits, self.psi), *self.higher]
+        return [State(e, *v, self._model) for e, v in zip(entries, vectors, strict=True)]
 
     @property
     def energy(self) -> float:
@@ -116,6 +127,11 @@ class Result:
         return self.problem.system.model
 
     def _network(self) -> Ansatz:
+        require(
+            self.states[0].summary.get("is_one_network", True),
+            "The lowest state combines several networks, or was solved at a higher Sz. To "
+            f"evaluate or sample one network, load a folder such as {stored.network_directory(0)}.",
+        )
         if self.network is None:
             kind = self.summary["settings"]["ansatz"]["kind"]
             raise InputError(
@@ -127,13 +143,9 @@ class Result:
     def save(self, directory: Path) -> None:
         """Write the wave function, the Hamiltonian and last result.json, which marks the end."""
         (directory / stored.RESULT).unlink(missing_ok=True)
-        with atomic_path(directory / stored.WAVEFUNCTION) as scratch:
-            np.savez_compressed(
-                scratch,
-                format_version=stored.FORMAT_VERSION,
-                occupations=self.occupations,
-                amplitudes=self.amplitudes,
-            )
+        write_states(directory / stored.WAVEFUNCTION, {"": self.states[0]})
+        if "networks" in self.summary:
+            write_states(directory / stored.STATES, {f"_{n}": s for n, s in enumerate(self.states)})
         self._model.write((directory / stored.FCIDUMP).with_suffix(self._model.file_suffix))
         write_json(directory / stored.RESULT, self.summary)
 
@@ -155,13 +167,10 @@ def finished_run(
     if summary.get("steps") != checkpoint["global_step"]:
         raise StorageError(f"The run in {directory} has not finished. Use resume={directory}")
     problem = Problem.from_state(checkpoint["anqs"]["problem"])
-    model, path = problem.system.model, directory / stored.WAVEFUNCTION
-    try:
-        with np.load(path, allow_pickle=False) as arrays:
-            stored.require_known_version(path, int(arrays["format_version"]))
-            bits, amplitudes = model.packed(arrays["occupations"]), arrays["amplitudes"]
-    except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
-        raise StorageError(f"Cannot read {path}: {error}") from error
-    psi = amplitudes * model.strings(bits)[1]
-    network = stored_network(checkpoint, problem, ansatz, (bits, psi))
-    return Result(summary, problem, bits, psi, network, directory)
+    model = problem.system.model
+    ((bits, psi),) = read_states(directory / stored.WAVEFUNCTION, model, [""])
+    suffixes = [f"_{number}" for number in range(1, len(summary.get("states", ())))]
+    higher = read_states(directory / stored.STATES, model, suffixes) if suffixes else []
+    is_own = summary.get("states", [{}])[0].get("is_one_network", True)
+    network = stored_network(checkpoint, problem, ansatz, (bits, psi) if is_own else None)
+    return Result(summary, problem, bits, psi, network, directory, higher)

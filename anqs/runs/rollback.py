@@ -71,8 +71,11 @@ def copied_run(source: Path, directory: Path) -> Iterator[None]:
     if taken := ", ".join(str(path) for path in added if os.path.lexists(path)):
         raise StorageError(f"A copy of {source} would overwrite {taken}. Use another directory.")
     saved_at = written_at(source / stored.CHECKPOINT)
+
+    def ignored(folder: str, names: list[str]) -> list[str]:
+        return [n for n in names if n == LOCK or Path(folder, n) == source / stored.CHECKPOINT]
+
     try:
-        ignored = shutil.ignore_patterns(LOCK, Path(stored.CHECKPOINT).name)
         shutil.copytree(source, directory, symlinks=True, ignore=ignored, dirs_exist_ok=True)
         # The checkpoint comes last, because it says that the run is there.
         with atomic_path(directory / stored.CHECKPOINT) as scratch:

@@ -14,7 +14,7 @@ from anqs.core.files import atomic_path, write_json, write_text
 from anqs.errors import StorageError
 from anqs.runs.migrations import migrate
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 CHECKPOINT = "checkpoints/last.ckpt"
 CONFIG = "config.yaml"
@@ -23,10 +23,16 @@ METRICS = "metrics.csv"
 PAULI = "hamiltonian.pauli"
 PLOT = "convergence.png"
 RESULT = "result.json"
+STATES = "states.npz"
 STATUS = "status.json"
 WAVEFUNCTION = "wavefunction.npz"
 
 _ARRAY = "__array__"
+
+
+def network_directory(number: int) -> str:
+    """In a run for several states, each network has a run directory of this name."""
+    return f"network_{number}"
 
 
 def require_known_version(path: Path, version: Any) -> None:

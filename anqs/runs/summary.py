@@ -60,14 +60,18 @@ def summarise(
     figures: dict[str, Any],
     settings: Mapping[str, Any],
     threads: int,
+    is_part: bool = False,
 ) -> dict[str, Any]:
-    """Also warns about anything in the result that the user should know."""
+    """Also warns about anything in the result that the user should know.
+
+    One network of several leaves that to its run.
+    """
     driver, system, references = fit.driver, problem.system, asdict(problem.references)
     stopped_by, shards = fit.stopped_by or "callback", driver.feed.state.shards
     converged, advice = judge(figures, driver, stopped_by, system.model.accuracy)
-    found = dict.fromkeys(system.model.doubts(figures), AnqsWarning)
+    found = dict.fromkeys([] if is_part else system.model.doubts(figures), AnqsWarning)
     found |= {advice: NotConvergedWarning} if advice else {}
-    for message, category in found.items() if shards.rank == 0 else ():
+    for message, category in found.items() if shards.rank == 0 and not is_part else ():
         warnings.warn(message, category, stacklevel=4)
     stages = driver.records(figures["energy"])
     summary = {

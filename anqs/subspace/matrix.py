@@ -1,10 +1,13 @@
 """H within a set of strings, and its lowest eigenvector."""
 
+from typing import Any
+
 import numpy as np
 
 from anqs.core.shards import ALONE, Shards
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import mark_columns
+from anqs.subspace.deflation import Lift, lift_on
 
 DENSE_SIZE = 150
 MAX_BASIS = 16
@@ -14,6 +17,8 @@ MAX_ITERATIONS = 300
 class Subspace:
     """The sparse matrix among distinct strings. Each rank holds only its own rows."""
 
+    lift: Lift | None = None
+
     def __init__(self, hamiltonian: Hamiltonian, bits: np.ndarray, shards: Shards = ALONE) -> None:
         self.bits = bits
         self.scale = hamiltonian.energy_scale
@@ -21,6 +26,7 @@ class Subspace:
         self.rows = shards.rows(len(bits))
         self.diagonal = shards.assemble(hamiltonian.diagonal(bits[self.rows]), self.rows, len(bits))
         self.matrix = hamiltonian.off_diagonal(bits, self.rows)
+        self.lift = lift_on(hamiltonian, bits)
         self.n_nonzero = len(bits) + int(shards.sum(self.matrix.indptr[-1:])[0])
 
     def __len__(self) -> int:
@@ -35,6 +41,8 @@ class Subspace:
             own = np.flatnonzero(self.shards.owns(rows))
             part = self.matrix.multiply(vector, np.searchsorted(self.rows, rows[own]))
             product = self.shards.assemble(part, own, len(rows))
+        if self.lift is not None:
+            product = product + self.lift.off_diagonal_times(vector, rows)
         return product + self.diagonal[rows] * vector[rows]
 
     def reached_from(self, rows: np.ndarray) -> np.ndarray:
@@ -53,6 +61,8 @@ class Subspace:
         dtype = self.matrix.values.dtype
         if len(self) <= DENSE_SIZE:
             dense = self.shards.assemble(self.matrix.dense(len(self)), self.rows, len(self))
+            if self.lift is not None:
+                dense = dense + self.lift.dense_off_diagonal()
             energies, vectors = np.linalg.eigh(dense + np.diag(self.diagonal))
             return float(energies[0]), np.ascontiguousarray(vectors[:, 0])
         basis, images = np.empty((2, MAX_BASIS, len(self)), dtype)
@@ -88,6 +98,22 @@ class Subspace:
             return self.lowest(start)[0]
         operator = LinearOperator((len(self),) * 2, self.multiply, dtype=self.matrix.values.dtype)
         return float(eigsh(operator, 1, which="SA", v0=start, tol=1e-11)[0][0])
+
+
+class LiftedSubspace(Subspace):
+    """Adds the lift of a `Deflated` Hamiltonian to a subspace whose product leaves it out."""
+
+    lift: Lift
+
+    def __init__(self, inner: Subspace, lift: Lift) -> None:
+        self.inner, self.lift = inner, lift
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "inner"), name)
+
+    def multiply(self, vector: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        lifted = self.lift.off_diagonal_times(vector, slice(None) if rows is None else rows)
+        return self.inner.multiply(vector, rows) + lifted
 
 
 def nearest_real(vector: np.ndarray) -> np.ndarray:

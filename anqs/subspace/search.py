@@ -76,7 +76,7 @@ def rivals(hamiltonian: Hamiltonian, ranked: Sequence[Scouted], caution: float =
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """A search makes thousands of short calls. On a busy machine each would wait for a thread."""
     before = numba.get_num_threads()
     numba.set_num_threads(1)
@@ -87,7 +87,7 @@ def _one_thread() -> Iterator[None]:
         numba.set_num_threads(before)
 
 
-@_one_thread()
+@one_thread()
 def rank_starts(
     hamiltonian: Hamiltonian, starts: np.ndarray, stages: Sequence[Stage] = STAGES
 ) -> list[Scouted]:

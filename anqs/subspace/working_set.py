@@ -10,6 +10,7 @@ import numpy as np
 
 from anqs.core.bits import pack
 from anqs.core.memory import MemoryBudget
+from anqs.subspace.deflation import Deflated
 from anqs.subspace.proposals import Proposal, largest, propose
 from anqs.subspace.selection import Selection, minibatch_chances
 from anqs.subspace.strings import DeterminantSet, Target
@@ -53,6 +54,10 @@ class GrowingSet:
     ) -> None:
         self.selection, self.make_set, self.memory = selection, make_set, memory
         self.strings = make_set(pack(reference[None]), np.ones(1))
+        if isinstance(hamiltonian := self.strings.hamiltonian, Deflated):
+            guess, room = hamiltonian.guess, min(selection.initial, selection.max_determinants)
+            kept = np.sort(largest(np.abs(guess.psi), room))
+            self.strings = make_set(guess.bits[kept], guess.psi[kept])
         self.growth = Growth()
         self.tolerance = selection.tolerance * self.strings.hamiltonian.energy_scale
         self._chances: np.ndarray | None = None
@@ -60,6 +65,8 @@ class GrowingSet:
     def start_from(self, bits: np.ndarray, psi: np.ndarray) -> None:
         """Begin with the heaviest of these strings, in tree order, and not with the reference."""
         selection = self.selection
+        if isinstance(self.strings.hamiltonian, Deflated):
+            bits, psi = self.strings.hamiltonian.with_guess(bits, psi)
         room = selection.max_determinants if selection.growth > 1 else self._larger_budget()
         kept = np.sort(largest(np.abs(psi), room))
         self.strings = self.make_set(bits[kept], psi[kept])

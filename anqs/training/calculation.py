@@ -4,18 +4,20 @@ import uuid
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from pytorch_lightning.loggers import Logger
 
 from anqs.core.bits import pack
 from anqs.core.memory import MemoryBudget
 from anqs.errors import AnqsWarning, InputError, StorageError
+from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs.continuation import require_same_run, take_weights, warn_of_another_set_up
 from anqs.runs.directory import RunDirectory
 from anqs.runs.networks import named_options
 from anqs.runs.request import Request
 from anqs.runs.result import Result, finished_run
+from anqs.runs.states import state_labels
 from anqs.runs.summary import summarise
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem
@@ -35,14 +37,42 @@ def make_sampling(
     seed: int,
     spin_penalty: float,
     memory: MemoryBudget,
+    hamiltonian: Hamiltonian | None = None,
 ) -> SamplingDataModule:
-    hamiltonian = problem.system.model.penalised(max(spin_penalty, problem.spin_penalty))
+    penalty = max(spin_penalty, problem.spin_penalty)
+    hamiltonian = hamiltonian or problem.system.model.penalised(penalty)
     if recipe.selection is not None:
         size = min(recipe.selection.initial, recipe.selection.max_determinants, problem.sector.size)
         row = hamiltonian.count_connections(pack(problem.reference[None]))[0]
         memory.require_room(size, size * min(size, row))
     network = make_network(recipe.ansatz, problem, pruning, seed)
     return SamplingDataModule(network, hamiltonian, recipe, memory, seed)
+
+
+class Part(NamedTuple):
+    """One network of a run for several states: what it solves, and what it trains on."""
+
+    problem: Problem
+    hamiltonian: Hamiltonian
+
+
+def recognise(
+    request: Request, saved: dict[str, Any] | None, folder: RunDirectory, options: Mapping[str, Any]
+) -> tuple[System, Problem | None, dict[str, Any]]:
+    """The system, the stored problem if any, and the settings. Another run is refused."""
+    stored = Problem.from_state(saved["anqs"]["problem"]) if saved else None
+    if request.system is not None:
+        system = System.of(request.system)
+    elif stored is not None:
+        system = stored.system
+    else:
+        raise InputError(f"There is no checkpoint to resume in {folder.path}.")
+    settings = request.settings(system) | {"trainer": affecting_result(options)}
+    if saved and stored:
+        require_same_run(saved["anqs"]["settings"], settings, folder.path)
+        warn_of_another_set_up(stored, system, folder.path)
+        settings["init_from"] = saved["anqs"]["settings"].get("init_from")
+    return system, stored, settings
 
 
 class Calculation:
@@ -60,28 +90,18 @@ class Calculation:
         checkpointing: Checkpointing | None,
         memory_gb: float | None,
         progress: bool,
+        part: Part | None = None,
     ) -> None:
         self.request, self.folder, saved = request, folder, folder.read_checkpoint()
-        stored = Problem.from_state(saved["anqs"]["problem"]) if saved else None
-        if request.system is not None:
-            system = System.of(request.system)
-        elif stored is not None:
-            system = stored.system
-        else:
-            raise InputError(f"There is no checkpoint to resume in {folder.path}.")
+        system, stored, self.settings = recognise(request, saved, folder, options)
         memory = MemoryBudget.of(system, memory_gb, local_processes(options))
-        self.settings = request.settings(system) | {"trainer": affecting_result(options)}
-        if saved and stored:
-            require_same_run(saved["anqs"]["settings"], self.settings, folder.path)
-            warn_of_another_set_up(stored, system, folder.path)
-            self.settings["init_from"] = saved["anqs"]["settings"].get("init_from")
+        self.is_part, stored = part is not None, part.problem if part else stored
         self.problem = problem = stored or Problem.of(
             system, request.symmetry, request.spin_penalty
         )
         self.run_id = saved["anqs"]["run_id"] if saved else uuid.uuid4().hex[:12]
-        data = make_sampling(
-            problem, request.recipe, request.pruning, request.seed, request.spin_penalty, memory
-        )
+        parts = request.recipe, request.pruning, request.seed, request.spin_penalty
+        data = make_sampling(problem, *parts, memory, part.hamiltonian if part else None)
         saving = folder.path, checkpointing or Checkpointing(), self._header
         self.training = Training(
             data, problem.references, options, *saving, progress, problem.system.hamiltonian
@@ -111,7 +131,7 @@ class Calculation:
         return None
 
     def train(self, logger: Logger | None) -> None:
-        for note in self.problem.system.model.notes if is_rank_zero() else ():
+        for note in self.problem.system.model.notes if is_rank_zero() and not self.is_part else ():
             warnings.warn(note, AnqsWarning, stacklevel=3)
         if not self.training.has_ended():
             self.training.run(logger, self.folder.resuming)
@@ -129,5 +149,8 @@ class Calculation:
             state.shards,
             state.memory_share,
         )
-        summary = summarise(self.problem, self.training, figures, self.settings, threads)
+        figures["states"] = [state_labels(system, strings.bits, psi, figures)]
+        summary = summarise(
+            self.problem, self.training, figures, self.settings, threads, self.is_part
+        )
         return Result(summary, self.problem, strings.bits, psi, state.network, self.folder.path)

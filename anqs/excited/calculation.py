@@ -1,0 +1,225 @@
+"""A run for several states: one ordinary calculation for each, in a folder of its own."""
+
+import logging
+import re
+import uuid
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from anqs.core.bits import unpack
+from anqs.core.references import References
+from anqs.errors import (
+    AnqsWarning,
+    NotConvergedWarning,
+    RunInterruptedError,
+    StorageError,
+    require,
+)
+from anqs.excited import spectrum
+from anqs.excited.agenda import Agenda, make_agenda
+from anqs.excited.ritz import RitzState, exported
+from anqs.excited.space import all_symmetries
+from anqs.excited.support import require_all_symmetries, require_support
+from anqs.interop.wandb import ForgivingWandbLogger
+from anqs.runs import stored
+from anqs.runs.curves import join_curves
+from anqs.runs.directory import RunDirectory
+from anqs.runs.networks import named_options
+from anqs.runs.ownership import require_own, require_own_file
+from anqs.runs.request import Request
+from anqs.runs.result import Result, finished_run
+from anqs.subspace.deflation import Deflated, SparseState
+from anqs.systems.problem import Problem
+from anqs.systems.target import sector_around
+from anqs.training.arguments import listed
+from anqs.training.calculation import Calculation, Part, recognise
+from anqs.training.checkpoints import Checkpointing
+
+# A lower state is lifted by this many times its distance, and this much of the energy scale more.
+LIFT_RATIO, LIFT_MARGIN = 1.5, 0.5
+# The set-up's notes on the one state that an ordinary run would solve.
+_OF_ONE_STATE = re.compile(r"is solved|state solved|higher spin|ISYM=")
+
+
+class StatesCalculation:
+    """As `Calculation`. The run's own checkpoint holds the system and the agenda."""
+
+    def __init__(
+        self,
+        request: Request,
+        folder: RunDirectory,
+        options: Mapping[str, Any],
+        checkpointing: Checkpointing | None,
+        memory_gb: float | None,
+        progress: bool,
+        threads: int,
+    ) -> None:
+        self.request, self.folder, self.threads = request, folder, threads
+        self._arguments = options, checkpointing, memory_gb, progress
+        saved = folder.read_checkpoint()
+        system, problem, self.settings = recognise(request, saved, folder, options)
+        require_support(request, system, options)
+        self.problem = problem or Problem.of(system, request.symmetry, request.spin_penalty)
+        require_all_symmetries(self.problem)
+        if saved:
+            require("agenda" in saved, f"{folder.path} is one network of the run above it.")
+            self.run_id, self.agenda = saved["anqs"]["run_id"], Agenda.from_state(saved["agenda"])
+        else:
+            self.run_id, self.agenda = uuid.uuid4().hex[:12], make_agenda(self.problem, request)
+        self._require_room()
+        self._callbacks = [(c, deepcopy(c.state_dict())) for c in listed(options.get("callbacks"))]
+        self._notes = [n for n in self.problem.system.model.notes if not _OF_ONE_STATE.search(n)]
+        self.networks: list[Result] = []
+        self._pending = self._next_unfinished()
+        self.finished = None
+        if saved and folder.path and self._pending is None:
+            with suppress(StorageError):
+                self.finished = finished_run(folder.path, saved, request.recipe.ansatz)
+
+    def _require_room(self) -> None:
+        if (path := self.folder.path) is None:
+            return
+        require_own_file(path, stored.STATES)
+        for number in range(len(self.agenda.guesses)):
+            require_own(own := path / stored.network_directory(number))
+            require(
+                self.folder.resuming or not (own / stored.CHECKPOINT).exists(),
+                f"{own} holds a different run. Use another directory.",
+            )
+
+    def _problem_around(self, string: np.ndarray, references: References) -> Problem:
+        symmetries = all_symmetries(self.problem, self.request.symmetry)
+        return replace(
+            self.problem,
+            sector=sector_around(string, symmetries),
+            eigenvalues={s.name: str(s.eigenvalue(string)) for s in symmetries},
+            reference=string,
+            references=references,
+            spin_penalty=self.agenda.spin_penalty,
+            notes=(),
+        )
+
+    def _calculation(self, number: int) -> Calculation:
+        guess, path = self.agenda.guesses[number], self.folder.path
+        problem = self._problem_around(guess.reference, guess.references)
+        plain = problem.system.model.penalised(problem.spin_penalty)
+        lower = [
+            (
+                LIFT_RATIO * max(guess.energy - found.energy, 0) + LIFT_MARGIN * plain.energy_scale,
+                exported(plain, found.bits, found.psi),
+            )
+            for found in self.networks
+            if found.problem.eigenvalues == problem.eigenvalues
+        ]
+        part = Part(problem, Deflated(plain, lower, SparseState(guess.bits, guess.psi)))
+        request = replace(self.request, system=problem.system, seed=self.request.seed + number)
+        folder = RunDirectory(path and path / stored.network_directory(number), True)
+        return Calculation(request, self.folder.enter_context(folder), *self._arguments, part)
+
+    def _next_unfinished(self) -> Calculation | None:
+        while len(self.networks) < len(self.agenda.guesses):
+            run = self._calculation(len(self.networks))
+            if run.finished is None:
+                return run
+            self.networks.append(replace(run.finished, problem=run.problem))
+        return None
+
+    def _save(self, problem: Problem, steps: int, weights: Mapping[str, Any]) -> None:
+        if self.folder.writes is None:
+            return
+        header = {
+            "problem": problem.to_state(),
+            "settings": self.settings,
+            "run_id": self.run_id,
+            "named_options": named_options(self.request.recipe.ansatz),
+        }
+        content = {"anqs": header, "agenda": self.agenda.to_state()}
+        content |= {"global_step": steps, "state_dict": weights}  # type: ignore[dict-item]
+        stored.write_checkpoint(self.folder.writes / stored.CHECKPOINT, content)
+
+    def train(self, logger: ForgivingWandbLogger | None) -> None:
+        for note in self._notes:
+            warnings.warn(note, AnqsWarning, stacklevel=3)
+        self._save(self.problem, -1, {})
+        try:
+            while self._pending is not None:
+                self.networks.append(self._train_one(self._pending, logger))
+                self._pending = self._next_unfinished()
+        finally:
+            if path := self.folder.writes:
+                names = map(stored.network_directory, range(len(self.agenda.guesses)))
+                join_curves(path / stored.METRICS, [path / name / stored.METRICS for name in names])
+
+    def _train_one(self, run: Calculation, logger: ForgivingWandbLogger | None) -> Result:
+        number = len(self.networks)
+        logging.getLogger("anqs").info(f"Training network {number} of 0 to {self._last}.")
+        if logger is not None:
+            logger.steps_before = sum(found.summary["steps"] for found in self.networks)
+            logger.labels = {"network": number}
+        for callback, state in self._callbacks:
+            callback.load_state_dict(deepcopy(state))  # Early stopping must forget lower states.
+        with run.folder.running():
+            try:
+                run.train(logger)
+            except RunInterruptedError as error:
+                message = str(error).replace(f"={run.folder.path}", f"={self.folder.path}")
+                raise RunInterruptedError(
+                    f"Network {number}: {message}", error.signal_number
+                ) from None
+            result = run.evaluate(self.threads)
+            if run.folder.writes:
+                result.save(run.folder.writes)
+        return result
+
+    @property
+    def _last(self) -> int:
+        return len(self.agenda.guesses) - 1
+
+    def _problem_of(self, found: RitzState) -> Problem:
+        network = self.networks[found.network].problem
+        state, references = found.state, self.agenda.guesses[found.rank].references
+        leading = unpack(state.bits, network.system.n_qubits)[np.abs(state.psi).argmax()]
+        return self._problem_around(
+            leading if self.agenda.lowering else network.reference, references
+        )
+
+    def evaluate(self, threads: int) -> Result:
+        request, agenda, networks = self.request, self.agenda, self.networks
+        found = spectrum.combine(networks, agenda.lowering)
+        found = spectrum.whole_levels(found, networks, request.states)
+        problems, lowest, own = (
+            [*map(self._problem_of, found)],
+            found[0],
+            networks[found[0].network],
+        )
+        states = [
+            spectrum.state_figures(problem, state, lowest, agenda.lowering > 0)
+            for problem, state in zip(problems, found, strict=True)
+        ]
+        totals = spectrum.totals([network.summary for network in networks], lowest.network)
+        notes, doubts = spectrum.remarks(
+            self.problem.system, agenda, states, request.states, request.total_spin
+        )
+        advice = [totals["advice"]] if totals["advice"] else []
+        for message in (*doubts, *advice):
+            category = NotConvergedWarning if message in advice else AnqsWarning
+            warnings.warn(message, category, stacklevel=3)
+        summary = {**own.summary, **spectrum.lowest_figures(problems[0], lowest), **totals}
+        summary |= {"states": states, "notes": notes, "settings": self.settings}
+        summary["warnings"] = [*self._notes, *doubts, *advice]
+        self._save(problems[0], totals["steps"], own.network.state_dict() if own.network else {})
+        return Result(
+            summary,
+            problems[0],
+            lowest.state.bits,
+            lowest.state.psi,
+            own.network,
+            self.folder.path,
+            [(each.state.bits, each.state.psi) for each in found[1:]],
+        )

@@ -1,0 +1,89 @@
+"""The states of a result, and the file that holds them if there are several."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from anqs.chemistry.irreps import irrep_name
+from anqs.core.bits import unpack
+from anqs.core.files import atomic_path
+from anqs.errors import StorageError
+from anqs.runs import stored
+from anqs.systems.models import Model
+from anqs.systems.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """One state. Its strings and amplitudes are as in `Result`.
+
+    Attributes:
+        summary: its entry under `states` in result.json.
+    """
+
+    summary: Mapping[str, Any]
+    bits: np.ndarray = field(repr=False)
+    psi: np.ndarray = field(repr=False)
+    model: Model = field(repr=False)
+
+    @property
+    def energy(self) -> float:
+        return self.summary["energy"]
+
+    @property
+    def spin_square(self) -> float | None:
+        return self.summary["spin_square"]
+
+    @property
+    def irrep(self) -> str | int | None:
+        return self.summary["irrep"]
+
+    @property
+    def occupations(self) -> np.ndarray:
+        return self.model.strings(self.bits)[0]
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        return self.psi * self.model.strings(self.bits)[1]
+
+
+def state_labels(
+    system: System, bits: np.ndarray, psi: np.ndarray, figures: Mapping[str, Any]
+) -> dict[str, Any]:
+    """What every entry of `states` has."""
+    leading = unpack(bits[[np.abs(psi).argmax()]], system.n_qubits)[0]
+    return {
+        "energy": figures["energy"],
+        "spin_square": figures.get("spin_square"),
+        "irrep": irrep_name(system.molecule, leading) if system.molecule else None,
+    }
+
+
+def write_states(path: Path, states: Mapping[str, State]) -> None:
+    """The names of each state's arrays end in its key."""
+    arrays: dict[str, Any] = {"format_version": stored.FORMAT_VERSION}
+    for suffix, state in states.items():
+        arrays[f"occupations{suffix}"] = state.occupations
+        arrays[f"amplitudes{suffix}"] = state.amplitudes
+    with atomic_path(path) as scratch:
+        np.savez_compressed(scratch, **arrays)
+
+
+def read_states(
+    path: Path, model: Model, suffixes: Sequence[str]
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The bits and psi of each."""
+    found = []
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            stored.require_known_version(path, int(arrays["format_version"]))
+            for suffix in suffixes:
+                bits = model.packed(arrays[f"occupations{suffix}"])
+                found.append((bits, arrays[f"amplitudes{suffix}"] * model.strings(bits)[1]))
+    except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
+        raise StorageError(f"Cannot read {path}: {error}") from error
+    return found
