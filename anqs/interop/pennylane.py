@@ -1,5 +1,6 @@
-"""A state and its Hamiltonian as PennyLane objects. Wire k is qubit k."""
+"""A state and its Hamiltonian as PennyLane objects."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from anqs.core.bits import unpack
 from anqs.errors import require
 from anqs.hamiltonian.integrals import Integrals
 from anqs.hamiltonian.pauli import PauliHamiltonian
+from anqs.systems.system import System
+from anqs.systems.wires import described_wires, unused_wires
 
 MAX_DENSE_QUBITS = 28
 
@@ -23,21 +26,40 @@ def state_vector(bits: np.ndarray, psi: np.ndarray, n_qubits: int) -> np.ndarray
     return vector
 
 
-def preparation(bits: np.ndarray, psi: np.ndarray, n_qubits: int, sparse: bool) -> Any:
+def wires_of(system: System) -> list[Hashable]:
+    """The label of each qubit: its number, unless the operator came with other labels."""
+    return described_wires(system.description, system.n_qubits)
+
+
+def preparation(
+    bits: np.ndarray,
+    psi: np.ndarray,
+    n_qubits: int,
+    sparse: bool,
+    wires: Sequence[Hashable] | None = None,
+) -> Any:
     import pennylane as qml
 
+    wires = list(wires or range(n_qubits))
     if sparse:
         strings = unpack(bits, n_qubits).astype(int)
-        return qml.Superposition(psi, strings, range(n_qubits), work_wire=n_qubits)
-    return qml.StatePrep(state_vector(bits, psi, n_qubits), range(n_qubits))
+        return qml.Superposition(psi, strings, wires, work_wire=unused_wires(wires, 1)[0])
+    return qml.StatePrep(state_vector(bits, psi, n_qubits), wires)
 
 
-def qubit_operator(source: Integrals | PauliHamiltonian) -> Any:
+def qubit_operator(
+    source: Integrals | PauliHamiltonian, wires: Sequence[Hashable] | None = None
+) -> Any:
     import pennylane as qml
 
     if isinstance(source, PauliHamiltonian):
+        qubits = list(range(source.n_qubits))
         words = {qml.pauli.PauliWord(word): value for value, word in source.terms()}
-        return qml.pauli.PauliSentence(words).operation(wire_order=range(source.n_qubits))
+        operator = qml.pauli.PauliSentence(words).operation(wire_order=qubits)
+        if wires is None or list(wires) == qubits:
+            return operator
+        # Mapped afterwards, because `operation` takes a label that is a tuple for several wires.
+        return operator.map_wires(dict(enumerate(wires)))
     # PennyLane orders the indices of (pq|rs) as p, r, s, q.
     two_body = source.unpacked_two_body().transpose(0, 2, 3, 1)
     fermionic = qml.qchem.fermionic_observable(

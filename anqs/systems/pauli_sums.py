@@ -2,61 +2,86 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from anqs.core.cache import cached, content_hash
 from anqs.core.references import References
-from anqs.errors import InputError, require, require_integer
-from anqs.hamiltonian.pauli import PauliHamiltonian, PauliTerm
+from anqs.errors import require, require_integer
+from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.symmetry.z2 import gf2_basis, z2_generators
 from anqs.systems.discovery import commutes
-from anqs.systems.pauli_text import read_pauli
+from anqs.systems.foreign_operators import openfermion_sum, operator_sum, pennylane_sum, qiskit_sum
+from anqs.systems.pauli_text import read_operator
 from anqs.systems.system import ADDITIVE, System
+from anqs.systems.wires import WiredSum, describe_wires, unused_wires
 
 
 def from_pauli(
-    path: str | os.PathLike[str], *, n_qubits: int | None = None, name: str | None = None
+    path: Any,
+    *,
+    n_qubits: int | None = None,
+    name: str | None = None,
+    wire_order: Sequence[Any] | None = None,
 ) -> System:
-    """A Pauli sum from a text file, as OpenFermion prints a QubitOperator.
+    """A Pauli sum of OpenFermion, Qiskit or PennyLane: a file with its printout, or the object.
 
     Args:
-        n_qubits: by default one more than the highest qubit that the sum acts on.
+        n_qubits: adds idle qubits after the operator's own.
+        wire_order: as in `from_pennylane`.
     """
-    if n_qubits is not None:
-        require_integer("n_qubits", n_qubits, 1)
-    hamiltonian = PauliHamiltonian.from_terms(read_pauli(path), n_qubits)
-    return pauli_system(Path(path).stem if name is None else str(name), hamiltonian)
+    is_file = isinstance(path, str | os.PathLike)
+    operator = read_operator(path) if is_file else operator_sum(path)
+    if name is None:
+        name = Path(path).stem if is_file else "operator"
+    return _wired_system(str(name), operator, wire_order, n_qubits)
 
 
 def from_pennylane(
     operator: Any, *, wire_order: Sequence[Any] | None = None, name: str = "operator"
 ) -> System:
-    """A Pauli sum from a PennyLane operator or `PauliSentence`.
+    """A Pauli sum from a PennyLane operator or `PauliSentence`. Results keep its wire labels.
 
     Args:
         wire_order: the wire of each qubit. By default whole numbers stand for themselves, and
             other labels are taken in the operator's order.
     """
-    sentence = getattr(operator, "pauli_rep", None)
-    if sentence is None:
-        raise InputError(
-            f"{type(operator).__name__} is no sum of Pauli words. For a matrix, use "
-            "pennylane.pauli_decompose first."
+    return _wired_system(name, pennylane_sum(operator), wire_order, None)
+
+
+def from_qiskit(operator: Any, *, name: str = "operator") -> System:
+    """A Pauli sum from a `SparsePauliOp` or a `Pauli`. Qubit 0 is a label's rightmost letter."""
+    return _wired_system(name, qiskit_sum(operator), None, None)
+
+
+def from_openfermion(
+    operator: Any, *, n_qubits: int | None = None, name: str = "operator"
+) -> System:
+    """A Pauli sum from a `QubitOperator`, or by Jordan-Wigner from an operator on fermions.
+
+    Args:
+        n_qubits: by default one more than the highest qubit that the sum acts on.
+    """
+    return _wired_system(name, openfermion_sum(operator), None, n_qubits)
+
+
+def _wired_system(
+    name: str, operator: WiredSum, wire_order: Sequence[Any] | None, n_qubits: int | None
+) -> System:
+    order = operator.qubit_order(wire_order)
+    if n_qubits is not None:
+        require_integer("n_qubits", n_qubits, 1)
+        require(
+            n_qubits >= len(order),
+            f"The operator acts on qubit {len(order) - 1} of only {n_qubits}.",
         )
-    wires = list(operator.wires if wire_order is None else wire_order)
-    if wire_order is None and all(hasattr(wire, "__index__") and wire >= 0 for wire in wires):
-        qubit_of, n_qubits = {wire: int(wire) for wire in wires}, max(wires, default=-1) + 1
-    else:
-        qubit_of, n_qubits = {wire: qubit for qubit, wire in enumerate(wires)}, len(wires)
-    require(len(qubit_of) == len(wires), "wire_order names a wire twice.")
-    for wire in sentence.wires:
-        require(wire in qubit_of, f"wire_order lacks the wire {wire!r}.")
-    terms: list[PauliTerm] = [
-        (value, {qubit_of[wire]: letter for wire, letter in word.items()})
-        for word, value in sentence.items()
-    ]
-    return pauli_system(name, PauliHamiltonian.from_terms(terms, int(n_qubits) or None))
+    hamiltonian = PauliHamiltonian.from_terms(
+        operator.numbered(order), n_qubits or len(order) or None
+    )
+    order += unused_wires(order, hamiltonian.n_qubits - len(order))
+    system = pauli_system(name, hamiltonian)
+    return replace(system, description={**system.description, **describe_wires(order)})
 
 
 def pauli_system(

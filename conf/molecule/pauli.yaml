@@ -1,5 +1,6 @@
-# A sum of Pauli words, as OpenFermion prints a QubitOperator.
+# A sum of Pauli words, as OpenFermion, Qiskit or PennyLane prints it.
 _target_: anqs.from_pauli
 name: null  # the file's name
 path: ???
-n_qubits: null  # one more than the highest qubit acted on
+n_qubits: null  # the operator's own; more are idle
+wire_order: null  # the wire of each qubit; numbers stand for themselves, labels come in order
