@@ -165,7 +165,7 @@ def test_scf_is_retried_then_reported(water_atoms, water_rhf, monkeypatch, cold_
         (N2, {"active_space": [6, 7]}, "3 to 6 orbitals"),
         (N2, {"active_space": 6}, "active_space"),
         (N2, {"irrep": "E1g"}, "B1u"),
-        (N2, {"orbitals": "local"}, "orbitals"),
+        (N2, {"orbitals": "boys"}, "orbitals"),
         (N2, {"bond_length": -1}, "bond_length"),
         ("H 0 0 0", {"bond_length": 1}, "diatomic"),
     ],
