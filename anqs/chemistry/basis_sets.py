@@ -1,5 +1,6 @@
-"""Basis sets by name, each with the core potential that it was made for."""
+"""Basis sets by name or from a file, each with the core potential that it was made for."""
 
+import os
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -8,10 +9,10 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
+from anqs.chemistry.basis_choice import Names, Source, source_for
 from anqs.chemistry.geometry import element_of
+from anqs.chemistry.readers.basis_file import BasisFile
 from anqs.errors import InputError, require
-
-Names = str | Mapping[str, str]
 
 DEFAULT_GTH = "gth-pade"
 # Families whose potential PySCF files under another name than the basis.
@@ -29,38 +30,56 @@ _CORE_SHARE = 0.62
 
 def basis_arguments(
     symbols: Iterable[str], basis: Names, ecp: Names | bool | None
-) -> dict[str, dict[str, Any]]:
-    """`basis`, `ecp` and `pseudo` of a PySCF molecule. A ghost has functions but no potential."""
-    arguments: dict[str, dict[str, Any]] = {"basis": {}, "ecp": {}, "pseudo": {}}
-    chosen_is_used = False
+) -> dict[str, Any]:
+    """`basis`, `ecp`, `pseudo` and `cart` of a PySCF molecule. A ghost has no potential."""
+    arguments: dict[str, Any] = {"basis": {}, "ecp": {}, "pseudo": {}}
+    chosen_is_used, is_cartesian = False, set[bool]()
     for symbol in dict.fromkeys(symbols):
         element = element_of(symbol)
-        name = _name_for(basis, element)
+        name = source_for(basis, element)
         if name is None:
             raise InputError(f"basis names nothing for {element}. Add it, or a 'default' entry.")
         shells = arguments["basis"][symbol] = _load_basis(name, element)
+        if any(shell[0] >= 2 for shell in shells):
+            is_cartesian.add(isinstance(name, BasisFile) and name.cartesian)
         if symbol != element or ecp is False:
             continue
-        chosen = _name_for(ecp, element) if isinstance(ecp, str | Mapping) else None
-        potential = chosen and _load_potential(chosen, element)
+        chosen = None if ecp is None or ecp is True else source_for(ecp, element)
+        potential = _load_potential(chosen, element) if chosen else None
         chosen_is_used |= bool(potential)
         require(
             potential or not (isinstance(ecp, Mapping) and element in ecp),
-            f"PySCF has no core potential {chosen!r} for {element}. Check ecp.",
+            f"{_lacks_potential(chosen)} for {element}. Check ecp.",
         )
         if potential := potential or _load_potential(_own_potential(name), element):
             arguments[potential[0]][symbol] = potential[1]
         elif not holds_core(shells, element):
+            lack = "PySCF has no core potential under that name"
             raise InputError(
-                f"{name} is a valence basis for {element}, and PySCF has no core potential under "
-                "that name. Name the potential with molecule.ecp, or take an all-electron basis."
+                f"{name} is a valence basis for {element}, and "
+                f"{lack if isinstance(name, str) else 'the file has no core potential for it'}. "
+                "Name the potential with molecule.ecp, or take an all-electron basis."
             )
     require(
-        chosen_is_used or not isinstance(ecp, str),
-        f"PySCF has no core potential {ecp!r} for any of these atoms. Check the spelling (ccecp, "
+        chosen_is_used or not isinstance(ecp, Source),
+        f"{_lacks_potential(ecp)} for any of these atoms. Check the spelling (ccecp, "
         "bfd, def2-svp, lanl2dz, gth-pbe).",
     )
-    return arguments
+    require(
+        len(is_cartesian) <= 1,
+        "basis mixes Cartesian and spherical d functions, which PySCF cannot. Write SPHERICAL for "
+        "CARTESIAN in the file, or take Cartesian functions for every element.",
+    )
+    return arguments | {"cart": any(is_cartesian)}
+
+
+def cartesian_notes(mole: gto.Mole) -> list[str]:
+    if not mole.cart:
+        return []
+    return [
+        "The basis file says CARTESIAN, so a d shell has six functions. A basis given by name has "
+        "five, and a higher energy; for that, write SPHERICAL in the file."
+    ]
 
 
 def holds_core(shells: list[Any], element: str) -> bool:
@@ -101,11 +120,25 @@ def missing_potential_notes(mole: gto.Mole) -> list[str]:
     ]
 
 
-def _name_for(names: Names, element: str) -> str | None:
-    return names if isinstance(names, str) else names.get(element, names.get("default"))
+def _lacks_potential(source: object) -> str:
+    if isinstance(source, BasisFile):
+        return f"{source} has no core potential"
+    return f"PySCF has no core potential {source!r}"
 
 
-def _own_potential(basis: str) -> str:
+def _require_no_file(name: str) -> None:
+    """PySCF would read it in place of its own, evaluate its text and leave the cache stale."""
+    stem = name.split("@")[0]
+    for path in (stem, stem.removeprefix("unc"), stem.removeprefix("unc-")):
+        require(
+            not os.path.isfile(path),  # noqa: PTH113 (As PySCF asks.)
+            f"The file {path} hides PySCF's {name!r}. Rename it, or give it as ./{path}.",
+        )
+
+
+def _own_potential(basis: Source) -> Source:
+    if isinstance(basis, BasisFile):
+        return basis
     plain = re.sub(r"[-_ ]", "", basis.split("@")[0]).removeprefix("unc")
     for family, potential in _POTENTIAL_OF_FAMILY.items():
         if match := re.fullmatch(family, plain):
@@ -113,7 +146,12 @@ def _own_potential(basis: str) -> str:
     return basis.split("@")[0].removeprefix("unc").lstrip("-_ ")
 
 
-def _load_basis(name: str, element: str) -> list[Any]:
+def _load_basis(name: Source, element: str) -> list[Any]:
+    if isinstance(name, BasisFile):
+        covered = ", ".join(name.shells) or "no element"
+        require(name.shells.get(element), f"{name} has no basis for {element}; it has {covered}.")
+        return sorted(name.shells[element], key=lambda shell: shell[0])
+    _require_no_file(name)
     try:
         with warnings.catch_warnings(action="ignore"):
             return gto.format_basis({element: name})[element]
@@ -124,8 +162,13 @@ def _load_basis(name: str, element: str) -> list[Any]:
         ) from error
 
 
-def _load_potential(name: str, element: str) -> tuple[str, Any] | None:
+def _load_potential(name: Source, element: str) -> tuple[str, Any] | None:
     """The argument of PySCF's molecule that takes the potential, and its data; None if absent."""
+    if isinstance(name, BasisFile):
+        data = name.potentials.get(element)
+        require(not data or data[1], f"{name}: the core potential of {element} has no terms.")
+        return ("ecp", data) if data else None
+    _require_no_file(name)
     is_gth = name.startswith("gth")
     load: Callable[[str, str], Any] = gto.basis.load_pseudo if is_gth else gto.basis.load_ecp
     try:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,15 @@ class Atom(NamedTuple):
     x: float
     y: float
     z: float
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The atoms in the text's unit, their labels as written, and the lines of text around them."""
+
+    atoms: list[Atom]
+    labels: list[str]
+    remarks: list[str]
 
 
 def element_symbol(label: str) -> str | None:
@@ -101,7 +111,8 @@ def parse_atom(fields: Sequence[str], where: str) -> Atom:
     if symbol is None:
         raise InputError(
             f"{where}: unknown element {fields[0]!r}. Give a symbol or an atomic number, or "
-            "ghost-He for a ghost atom. Dummy atoms and PDB atom names are not read."
+            "ghost-He for a ghost atom. PDB atom names are not read, and dummy atoms only in a "
+            "Z-matrix."
         )
     return Atom(symbol, *(parse_number(field, where) for field in fields[1:]))
 

@@ -175,7 +175,7 @@ def _localised(
         where = " in the Z2 sector of its reference determinant" if len(generators) > 2 else ""
         molecule = replace(molecule, state=f"the lowest with Sz={sz:g}{where}, of any total spin")
     hartree_fock = canonical.integrals, canonical.reference, canonical.z2_generators
-    return with_local_references(molecule, hartree_fock, options.references)
+    return with_local_references(molecule, hartree_fock, options.references, mole)
 
 
 def _active_integrals(mean_field: scf.hf.RHF, core: np.ndarray, active: np.ndarray) -> Integrals:

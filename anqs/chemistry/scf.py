@@ -10,7 +10,8 @@ from pyscf import gto, scf
 from pyscf.lib.exceptions import PointGroupSymmetryError
 from pyscf.scf import stability
 
-from anqs.chemistry.basis_sets import Names, basis_arguments
+from anqs.chemistry.basis_choice import Names
+from anqs.chemistry.basis_sets import basis_arguments
 from anqs.chemistry.geometry import Atom
 from anqs.chemistry.options import split_electrons
 from anqs.errors import InputError, require

@@ -9,6 +9,8 @@ from anqs.hamiltonian.integrals import Integrals, pair_index
 # An orbital repels a tighter one on its own atom by more than this share of its self-repulsion.
 # Across the bond of H2 the share is 0.6.
 _CONCENTRIC = 0.75
+# This share of their repulsion orders atoms that are too far apart to overlap.
+_DISTANT = 1e-9
 
 
 def site_order(
@@ -25,6 +27,7 @@ def site_order(
     atoms = np.unique(atoms, return_inverse=True)[1]
     members = np.eye(atoms.max() + 1)[atoms]
     squares = mean_field_matrix(integrals, n_electrons) ** 2 + exchange**2
+    squares += (_DISTANT * coulomb) ** 2
     path = strongest_path(np.sqrt(members.T @ squares @ members))
     return np.lexsort((-coulomb.diagonal().round(6), np.argsort(path)[atoms]))
 
@@ -32,16 +35,17 @@ def site_order(
 def with_ordered_spins(
     determinant: np.ndarray, integrals: Integrals, generators: np.ndarray | None = None
 ) -> np.ndarray:
-    """The same occupations, with unpaired spins opposite across bonds and parallel on an atom.
+    """The determinant with its unpaired spins opposite across bonds and parallel on an atom.
 
-    The diagonal of H alone would make all of them parallel. With `generators`, the determinant
-    stays as it is if the new one has other eigenvalues.
+    The diagonal of H alone would make all of them parallel, and ionise the ends of a compressed
+    chain. With `generators`, the determinant stays as it is if the new one has other eigenvalues.
     """
     coulomb, exchange = _repulsions(integrals)
     hopping = mean_field_matrix(integrals, int(determinant.sum()))
     on_site = coulomb.diagonal()
     gaps = np.maximum((on_site[:, None] + on_site) / 2 - coulomb, 1e-3)
-    unpaired = np.flatnonzero(determinant[0] != determinant[1])
+    is_half_filled = on_site.min() > 0 and _has_one_electron_each(hopping, determinant)
+    unpaired = np.flatnonzero((determinant[0] != determinant[1]) | is_half_filled)
     couplings = (2 * hopping**2 / gaps - exchange)[np.ix_(unpaired, unpaired)]
     down = spin_pattern(couplings, int(determinant[1, unpaired].sum()))
     ordered = determinant.copy()
@@ -58,6 +62,13 @@ def mean_field_matrix(integrals: Integrals, n_electrons: int) -> np.ndarray:
     coulomb = integrals.two_body[pairs.diagonal()].sum(axis=0)[pairs]
     exchange = sum(integrals.two_body[np.ix_(row, row)] for row in pairs)
     return integrals.one_body + n_electrons / integrals.norb * (coulomb - exchange / 2)
+
+
+def _has_one_electron_each(fock: np.ndarray, determinant: np.ndarray) -> bool:
+    """Whether the lowest levels of `fock` put about one electron into every orbital."""
+    weights = np.linalg.eigh(fock)[1] ** 2
+    occupations = sum(weights[:, :count].sum(axis=1) for count in determinant.sum(axis=1))
+    return determinant.sum() == len(fock) and bool(np.abs(occupations - 1).max() < 0.5)
 
 
 def _repulsions(integrals: Integrals) -> tuple[np.ndarray, np.ndarray]:

@@ -13,14 +13,17 @@ from numpy.typing import ArrayLike
 from anqs.chemistry.arrays import checked_electrons, checked_integrals
 from anqs.chemistry.assembly import occupied_first
 from anqs.chemistry.bare_integrals import molecule_of_integrals
+from anqs.chemistry.basis_choice import Names, identity, standard_names
 from anqs.chemistry.geometry import Atom, atom_rows, formula, standard_atoms, unit_length
 from anqs.chemistry.known_fci import with_chain_energy, with_known_fci
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.options import Options
 from anqs.chemistry.plausibility import bond_notes, label_notes
+from anqs.chemistry.readers.compressed import plain_stem
 from anqs.chemistry.readers.fcidump import read_with_notes
 from anqs.chemistry.readers.xyz import read_frame
 from anqs.chemistry.readers.xyz_remarks import follow_remarks
+from anqs.chemistry.readers.zmatrix import zmatrix_frame
 from anqs.chemistry.transforms import INTEGRAL_CUTOFF, screened
 from anqs.core.cache import Record, cached, content_hash
 from anqs.errors import InputError, require, require_integer, require_number
@@ -29,13 +32,17 @@ from anqs.hamiltonian.integrals import Integrals
 # Raise this with any change that alters what a cached set-up holds.
 SETUP_VERSION = 2
 
+NameOrPath = str | os.PathLike[str]
+# What a Z-matrix states takes the place of these.
+_DEFAULTS = (("charge", 0), ("unit", "angstrom"))
+
 
 def from_geometry(
     atoms: str | Iterable[Any],
     *,
     name: str | None = None,
-    basis: str | Mapping[str, str] = "sto-3g",
-    ecp: str | Mapping[str, str] | bool | None = None,
+    basis: NameOrPath | Mapping[str, NameOrPath] = "sto-3g",
+    ecp: NameOrPath | Mapping[str, NameOrPath] | bool | None = None,
     charge: int = 0,
     spin: int | None = None,
     unit: str = "angstrom",
@@ -50,9 +57,11 @@ def from_geometry(
     """A molecule in symmetry-adapted RHF or ROHF orbitals. The set-up is cached on disk.
 
     Args:
-        atoms: a list of [symbol, x, y, z], or text such as "N 0 0 0; N 0 0 1.1".
+        atoms: a list of [symbol, x, y, z], text such as "N 0 0 0; N 0 0 1.1", or a Z-matrix such
+            as "O; H 1 r; H 1 r 2 104.5; r = 0.96".
         name: for display; the formula by default.
-        basis: the name of a PySCF basis, or one for each element.
+        basis: the name of a PySCF basis or the path of a file in NWChem's or Gaussian's format, or
+            one of these for each element.
         ecp: the core potential, named likewise. By default each basis brings its own; False
             keeps every electron.
         spin: 2S, the number of unpaired electrons; the lowest possible by default.
@@ -67,11 +76,18 @@ def from_geometry(
         references: "auto" for every affordable reference energy, "none" for HF alone.
         known_fci: `energy`, `source` and `fingerprint` of an FCI value too dear to compute.
     """
-    rows = atom_rows(atoms)
+    rows, notes = atom_rows(atoms), list[str]()
+    labels = [row[0] for row in rows if row]
+    text = atoms if isinstance(atoms, str) else "\n".join(map(" ".join, rows))
+    if zmatrix := zmatrix_frame(text, "The Z-matrix"):
+        given = {"charge": charge, "spin": spin, "unit": unit}
+        chosen = {key: value for key, value in given.items() if (key, value) not in _DEFAULTS}
+        settled, notes = follow_remarks(zmatrix.remarks, chosen, "The Z-matrix")
+        charge, spin, unit = (given | settled).values()
+        rows, labels = atom_rows(zmatrix.atoms), zmatrix.labels
     geometry = standard_atoms(rows, unit=unit, bond_length=bond_length)
-    basis = _standard_names("basis", basis)
-    if ecp is not None and ecp is not False:
-        ecp = _standard_names("ecp", ecp)
+    functions = standard_names("basis", basis)
+    potentials = ecp if ecp is None or ecp is False else standard_names("ecp", ecp)
     require(
         hasattr(charge, "__index__") and not isinstance(charge, bool),
         f"charge must be a whole number, not {charge!r}.",
@@ -86,14 +102,15 @@ def from_geometry(
         orbitals=orbitals,
         references=references,
     )
-    system = {"atoms": geometry, "basis": basis, "ecp": ecp, "charge": int(charge), "spin": spin}
+    system = {"atoms": geometry, "basis": identity(functions), "ecp": identity(potentials)}
+    system |= {"charge": int(charge), "spin": spin}
     state = cached(
         "geometry",
         _cache_key(system, options),
-        lambda: _solve_geometry(geometry, basis, ecp, int(charge), spin, options),
+        lambda: _solve_geometry(geometry, functions, potentials, int(charge), spin, options),
     )
     molecule = replace(Molecule.from_state(state), name=_name(name, formula(geometry)))
-    notes = label_notes(row[0] for row in rows)
+    notes += label_notes(labels)
     if bond_length is None:
         notes += bond_notes(geometry, unit_length(unit) != 1, from_file=False)
     molecule = _with_notes(molecule, notes)
@@ -110,7 +127,7 @@ def from_xyz(
     name: str | None = None,
     **options: Any,
 ) -> Molecule:
-    """A molecule from an XYZ file, with the `options` of `from_geometry`.
+    """A molecule from an XYZ or Z-matrix file, with the `options` of `from_geometry`.
 
     A file with several frames needs `frame`: 0 is the first and -1 the last. `charge`, `spin`
     and `unit`, if left out or None, follow what the file's comment states.
@@ -124,7 +141,7 @@ def from_xyz(
         geometry = standard_atoms(found.atoms, unit=unit)
         notes += bond_notes(geometry, unit_length(unit) != 1, from_file=True)
     try:
-        molecule = from_geometry(found.atoms, name=_name(name, Path(path).stem), **options)
+        molecule = from_geometry(found.atoms, name=_name(name, plain_stem(path)), **options)
     except InputError as error:
         # A doubtful reading of the file is the likeliest cause.
         raise InputError(" ".join([str(error), *notes])) from error
@@ -177,7 +194,7 @@ def from_fcidump(
     molecule = _with_notes(Molecule.from_state(state), notes)
     molecule = molecule if molecule.sites else occupied_first(molecule)
     return replace(
-        molecule, name=_name(name, Path(path).stem), description=system | molecule.description
+        molecule, name=_name(name, plain_stem(path)), description=system | molecule.description
     )
 
 
@@ -265,13 +282,13 @@ def from_mean_field(
 
 def _solve_geometry(
     atoms: Sequence[Atom],
-    basis: str | Mapping[str, str],
-    ecp: str | Mapping[str, str] | bool | None,
+    basis: Names,
+    ecp: Names | bool | None,
     charge: int,
     spin: int | None,
     options: Options,
 ) -> Record:
-    from anqs.chemistry.basis_sets import potential_notes
+    from anqs.chemistry.basis_sets import cartesian_notes, potential_notes
     from anqs.chemistry.mean_field import build_molecule, resolve_options
     from anqs.chemistry.scf import build_mole, run_scf, stability_notes
 
@@ -281,37 +298,16 @@ def _solve_geometry(
         warnings.filterwarnings("ignore", ".*Set its comp to 1")  # PySCF's, of its GTH integrals.
         mean_field = run_scf(mole)
         molecule = build_molecule(mean_field, options)
-    system: dict[str, Any] = {"atoms": [list(atom) for atom in atoms], "basis": basis}
+    system: dict[str, Any] = {"atoms": [list(atom) for atom in atoms], "basis": identity(basis)}
     # As text, so that a change from one name to one for each element shows as a change.
-    system["ecp"] = None if ecp is None else json.dumps(ecp, sort_keys=True).strip('"')
+    system["ecp"] = None if ecp is None else json.dumps(identity(ecp), sort_keys=True).strip('"')
     # Local orbitals are taken where Hartree-Fock is known to be poor.
     unstable = [] if options.orbitals == "local" else stability_notes(mean_field)
     return replace(
         molecule,
         description=system | molecule.description,
-        notes=(*potential_notes(mole, ecp), *unstable, *molecule.notes),
+        notes=(*potential_notes(mole, ecp), *cartesian_notes(mole), *unstable, *molecule.notes),
     ).to_state()
-
-
-def _standard_names(option: str, names: Any) -> str | dict[str, str]:
-    """A basis or a core potential: one name, or one for each element."""
-    if isinstance(names, Mapping):
-        return {
-            "default" if key == "default" else str(key).capitalize(): _standard_name(option, name)
-            for key, name in names.items()
-        }
-    return _standard_name(option, names)
-
-
-def _standard_name(option: str, name: Any) -> str:
-    kind, example = ("basis", "sto-3g") if option == "basis" else ("core potential", "ccecp")
-    # PySCF would also read a file, whose changes the cache and a resumed run could not see.
-    require(
-        isinstance(name, str) and name.strip() and "/" not in name and "\n" not in name,
-        f"{option} must be the name of a PySCF {kind}, such as {example!r}, not {name!r}. For a "
-        f"{kind} of your own, run PySCF yourself and use anqs.from_mean_field.",
-    )
-    return name.strip().lower()
 
 
 def _with_notes(molecule: Molecule, notes: Iterable[str]) -> Molecule:

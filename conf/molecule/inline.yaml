@@ -1,10 +1,11 @@
 # A geometry in the config or on the command line, and the base of every preset:
 #   molecule=inline 'molecule.atoms="N 0 0 0; N 0 0 1.1"'
+#   molecule=inline 'molecule.atoms="O; H 1 0.96; H 1 0.96 2 104.5"'
 _target_: anqs.from_geometry
 name: null  # the formula
 atoms: ???
-basis: "sto-3g"
-ecp: null  # a core potential by name; null is the basis's own
+basis: "sto-3g"  # or the path of a file
+ecp: null  # a core potential by name or path; null is the basis's own
 charge: 0
 spin: null  # 2S; null is the lowest possible
 unit: angstrom  # or bohr

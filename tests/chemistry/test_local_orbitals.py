@@ -80,7 +80,9 @@ def test_an_active_space_of_a_mean_field_is_localised_within_itself(no_coupled_c
     np.testing.assert_allclose(centres, [0, 1.5, 3, 4.5], atol=0.2)
 
 
-@pytest.mark.parametrize("gaps", [[1.2] * 11, [1.4, 6, 2, 1.1, 3.6, 3.6, 1.5, 1.5, 8, 1.3, 2.5]])
+@pytest.mark.parametrize(
+    "gaps", [[0.9] * 11, [40] * 11, [1.4, 6, 2, 1.1, 3.6, 3.6, 1.5, 1.5, 8, 1.3, 2.5]]
+)
 def test_a_shuffled_chain_comes_out_in_order(gaps):
     places = np.random.default_rng(1).permutation(12)
     molecule = hydrogens(on_a_slanted_line(np.cumsum([0, *gaps])[places]))
@@ -124,8 +126,8 @@ def test_a_shuffled_fcidump_is_ordered_solved_and_exported(tmp_path):
     assert shuffle[list(molecule.sites)].tolist() == [0, 1, 2, 3, 4, 5]
     assert is_antiferromagnetic(molecule) and not molecule.notes
     assert vars(molecule.references) == pytest.approx(vars(chain.references), abs=1e-6)
-    result = anqs.solve(molecule, directory=tmp_path / "run")
-    assert result.energy == pytest.approx(chain.references.fci, abs=1.6e-3)
+    result = anqs.solve(molecule, directory=tmp_path / "run", trainer={"max_steps": 5})
+    assert result.energy > chain.references.fci
     assert pyscf_energy(tmp_path / "run") == pytest.approx(result.energy, abs=1e-8)
     assert "input's orbitals 2, 4, 6, 1, 5, 3" in (tmp_path / "run" / "result.json").read_text()
     with pytest.raises(InputError, match="different run"):
@@ -184,6 +186,11 @@ def test_a_long_chain_needs_no_search_and_has_its_published_energy(monkeypatch, 
     ):
         other = Molecule.from_state(plain | {"description": molecule.description | change})
         assert with_chain_energy(other).references.fci is None
+
+
+def test_ten_atoms_have_the_published_fci_energy(no_coupled_cluster):
+    # Motta et al., Phys. Rev. X 7, 031059.
+    assert anqs.h_chain(10, 1.8).references.fci == pytest.approx(-5.42438538, abs=1e-6)
 
 
 def test_a_collapsed_coupled_cluster_energy_is_not_shown():

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from anqs.chemistry.arrays import SYMMETRY_TOLERANCE
+from anqs.chemistry.readers.compressed import read_unpacked
 from anqs.chemistry.readers.fcidump_header import USE_RESTRICTED, Header, parse_header
-from anqs.core.text import parse_number, read_text
+from anqs.core.text import parse_number
 from anqs.errors import InputError, require
 from anqs.hamiltonian.integrals import Integrals, pair_index
 
@@ -23,7 +24,7 @@ def read_with_notes(
     path: str | os.PathLike[str], core_energy: float | None = None
 ) -> tuple[Header, Integrals, list[str]]:
     """The file's content, and any warnings. `core_energy` stands in for a line that it lacks."""
-    text, where = read_text(path), str(path)
+    text, where = read_unpacked(path), str(path)
     header, start = parse_header(text, where)
     table = _table(text[start:], where, first_line=text.count("\n", 0, start) + 1)
     values, indices = table[:, 0], _indices(table[:, 1:], header.norb, where)

@@ -1,4 +1,4 @@
-"""Reads XYZ and extended XYZ files as people and programs save them."""
+"""Reads XYZ and extended XYZ files as people and programs save them, or else a Z-matrix."""
 
 import os
 import re
@@ -6,22 +6,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, takewhile
 
-from anqs.chemistry.geometry import Atom, atom_symbol, formula, parse_atom, split_fields
+from anqs.chemistry.geometry import Atom, Frame, atom_symbol, formula, parse_atom, split_fields
+from anqs.chemistry.readers.compressed import read_unpacked
 from anqs.chemistry.readers.xyz_remarks import CHARGE_AND_MULTIPLICITY
-from anqs.core.text import is_number, read_text
+from anqs.chemistry.readers.zmatrix import zmatrix_frame
+from anqs.core.text import is_number
 from anqs.errors import InputError, require
 
 _PLAIN_COLUMNS = (0, 1, 2, 3)
 _KEEP_THREE = "Keep only the element and its three coordinates."
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The atoms in the file's unit, their labels as written, and the lines of text above them."""
-
-    atoms: list[Atom]
-    labels: list[str]
-    remarks: list[str]
 
 
 @dataclass(frozen=True)
@@ -63,8 +56,10 @@ def read_frame(path: str | os.PathLike[str], frame: int | None = None) -> Frame:
         frame is None or (isinstance(frame, int) and not isinstance(frame, bool)),
         f"frame must be a whole number, not {frame!r}.",
     )
-    texts = read_text(path).split("\n")
-    frames = list(_frames([_Line(f"{path}, line {n}", text) for n, text in enumerate(texts, 1)]))
+    text = read_unpacked(path)
+    lines = [_Line(f"{path}, line {n}", line) for n, line in enumerate(text.split("\n"), 1)]
+    zmatrix = zmatrix_frame(text, str(path))
+    frames = [zmatrix] if zmatrix else list(_frames(lines))
     require(frames, f"{path} has no atoms. Each needs a line with an element and x, y and z.")
     choice = f"Set molecule.frame to a number from 0 to {len(frames) - 1}, or -1 for the last."
     require(frame is not None or len(frames) == 1, f"{path} has {len(frames)} frames. {choice}")

@@ -13,10 +13,12 @@ _UNPAIRED = re.compile(r"\b(?:uhf|2s|ms2)" + _VALUE)
 # Gaussian's and Psi4's line, or ORCA's.
 CHARGE_AND_MULTIPLICITY = re.compile(r"\s*(?:\*\s*xyz\s+)?([+-]?\d)[\s,]+([1-9])\s*", re.IGNORECASE)
 _UNIT = re.compile(r"""\b(?:length_)?units?\s*[=:]?\s*["']?(bohr|angstrom|ang\b)""")
+FRAGMENTS = "charges and spins of fragments"
 # What may be a statement, for each option; it is reported unless that option is settled.
 _HINTS = {
-    "charge": r"\b(?:charge\s*[=:]\s*\S+|(?:di)?(?:an|cat)ion\b)",
-    "spin": r"\b(?:(?:spin|s)\s*[=:]\s*(?!0\b)\d\S*|triplet|quartet|quintet|sextet|septet)",
+    "charge": rf"\b(?:{FRAGMENTS}|charge\s*[=:]\s*\S+|(?:di)?(?:an|cat)ion\b)",
+    "spin": rf"\b(?:{FRAGMENTS}|(?:spin|s)\s*[=:]\s*(?!0\b)\d\S*|"
+    r"triplet|quartet|quintet|sextet|septet)",
     "unit": r"\b(?:bohr|atomic units|units?\s*[=:]\s*\"?(?:a\.?u|nm|pm)\b)",
 }
 

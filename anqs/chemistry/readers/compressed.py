@@ -1,0 +1,74 @@
+"""Text files that may be compressed, whatever their name says."""
+
+import bz2
+import gzip
+import lzma
+import os
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from anqs.core.text import read_text
+from anqs.errors import InputError, require
+
+# Above the size of an FCIDUMP of as many orbitals as anqs takes.
+MAX_UNPACKED_BYTES = 4 * 10**9
+_CHUNK_BYTES = 2**22
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+
+
+def read_unpacked(path: str | os.PathLike[str]) -> str:
+    """`read_text`, also of a file packed by gzip, bzip2 or xz."""
+    opener = _opener(path)
+    if opener is None:
+        return read_text(path)
+    with TemporaryDirectory() as directory:
+        unpacked = Path(directory, "unpacked")
+        try:
+            with unpacked.open("wb") as stream:
+                stream.writelines(_chunks(opener, path))
+        except OSError as error:
+            raise InputError(f"Cannot unpack {path} in {directory}: {error.strerror}.") from error
+        try:
+            return read_text(unpacked)
+        except InputError as error:
+            raise InputError(str(error).replace(str(unpacked), f"{path}, unpacked,")) from None
+
+
+def plain_stem(path: str | os.PathLike[str]) -> str:
+    """The name without its suffix, or that of an archive."""
+    return Path(re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", Path(path).name)).stem
+
+
+def _opener(path: str | os.PathLike[str]) -> Callable[..., Any] | None:
+    with suppress(OSError, TypeError, ValueError):  # `read_text` says what is wrong.
+        file = Path(path).expanduser()
+        if file.is_file():  # A pipe can be read only once.
+            with file.open("rb") as stream:
+                head = stream.read(8)
+            return next((o for mark, o in _OPENERS.items() if head.startswith(mark)), None)
+    return None
+
+
+def _chunks(opener: Callable[..., Any], path: str | os.PathLike[str]) -> Iterator[bytes]:
+    try:
+        with opener(Path(path).expanduser()) as stream:
+            while chunk := stream.read(_CHUNK_BYTES):
+                require(chunk[257:262] != b"ustar", f"{path} is a tar archive. Extract the file.")
+                require(
+                    stream.tell() <= MAX_UNPACKED_BYTES,
+                    f"{path} unpacks to over {MAX_UNPACKED_BYTES / 1e9:g} GB, which is too large.",
+                )
+                yield chunk
+    except EOFError as error:
+        raise InputError(f"The archive {path} is cut short. Copy it again.") from error
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"The archive {path} is damaged ({error}). Copy it again.") from error
