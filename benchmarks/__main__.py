@@ -14,6 +14,7 @@ NAMES = (
     "busy",
     "large",
     "costs",
+    "excited",
 )
 
 

@@ -12,12 +12,33 @@ REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T
 FILES = (
     stored.RESULT,
     stored.WAVEFUNCTION,
+    stored.STATES,
     stored.FCIDUMP,
     stored.PAULI,
     stored.METRICS,
     stored.PLOT,
     stored.CHECKPOINT,
 )
+
+
+def _state_lines(summary: Mapping[str, Any]) -> list[str]:
+    """A column is left out if no state has a value in it."""
+    units, states = units_of(summary), summary["states"]
+    is_molecule = states[0]["excitation_energy_ev"] is not None
+    columns = {
+        "irrep": ("irrep", "", 1),
+        "<S^2>": ("spin_square", "z.3f", 1),
+        units.energy: ("energy", ".7f", 1),
+        f"- {units.exact} / {units.thousandth}": ("error", "z.4f", 1e3),
+        "excitation" + " / eV" * is_molecule: ("excitation_energy" + "_ev" * is_molecule, ".4f", 1),
+        "oscillator strength": ("oscillator_strength", ".5f", 1),
+    }
+    table = [["state", *map(str, range(len(states)))]]
+    for heading, (key, form, factor) in columns.items():
+        cells = ["" if s[key] is None else format(s[key] * factor, form) for s in states]
+        table += [[heading, *cells]] if any(cells) else []
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in table]
+    return ["  ".join(row) for row in zip(*padded, strict=True)]
 
 
 def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
@@ -45,6 +66,7 @@ def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
             difference = "" if exact is None else f"{1e3 * (value - exact):.4f}"
             bar = f"  +- {1e3 * error:.2g} {units.thousandth}" if error else ""
             lines.append(f"{name:18}{value:15.7f}{difference:>16}{bar}")
+    lines += _state_lines(summary) if "networks" in summary else []
     reached = summary["seconds_to_chemical_accuracy"]
     lines.append(
         f"{summary['steps']:,} steps in {summary['train_seconds']:.1f} s ({summary['stopped_by']})"

@@ -23,7 +23,7 @@ GUESS_SIZE = 500
 # The amplitude of a sector's other roots in a guess. Close roots may be found in another order.
 OTHER_ROOTS = 0.1
 # In Ha: the range of the spin penalty, and how far it must lift higher spins above those wanted.
-FIRST_PENALTY, LAST_PENALTY, CLEARANCE = 0.1, 100.0, 0.03
+FIRST_PENALTY, LAST_PENALTY, CLEARANCE = 0.1, 100.0, 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

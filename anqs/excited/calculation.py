@@ -23,6 +23,7 @@ from anqs.errors import (
 )
 from anqs.excited import spectrum
 from anqs.excited.agenda import Agenda, make_agenda
+from anqs.excited.leaning import lean_towards
 from anqs.excited.ritz import RitzState, exported
 from anqs.excited.space import all_symmetries
 from anqs.excited.support import require_all_symmetries, require_support
@@ -40,11 +41,23 @@ from anqs.systems.target import sector_around
 from anqs.training.arguments import listed
 from anqs.training.calculation import Calculation, Part, recognise
 from anqs.training.checkpoints import Checkpointing
+from anqs.variational.recipe import Recipe
 
 # A lower state is lifted by this many times its distance, and this much of the energy scale more.
 LIFT_RATIO, LIFT_MARGIN = 1.5, 0.5
+# Of convergence.tolerance. A network's errors in phase and along other states are removed later.
+RELAXATION = 4
 # The set-up's notes on the one state that an ordinary run would solve.
 _OF_ONE_STATE = re.compile(r"is solved|state solved|higher spin|ISYM=")
+
+
+def _relaxed(recipe: Recipe) -> Recipe:
+    def relaxed(part: Any) -> Any:
+        rule = part.convergence
+        rule = rule and replace(rule, tolerance=RELAXATION * rule.tolerance)
+        return replace(part, convergence=rule)
+
+    return replace(relaxed(recipe), opening=[relaxed(stage) for stage in listed(recipe.opening)])
 
 
 class StatesCalculation:
@@ -118,7 +131,8 @@ class StatesCalculation:
             if found.problem.eigenvalues == problem.eigenvalues
         ]
         part = Part(problem, Deflated(plain, lower, SparseState(guess.bits, guess.psi)))
-        request = replace(self.request, system=problem.system, seed=self.request.seed + number)
+        recipe, seed = _relaxed(self.request.recipe), self.request.seed + number
+        request = replace(self.request, system=problem.system, recipe=recipe, seed=seed)
         folder = RunDirectory(path and path / stored.network_directory(number), True)
         return Calculation(request, self.folder.enter_context(folder), *self._arguments, part)
 
@@ -158,12 +172,16 @@ class StatesCalculation:
 
     def _train_one(self, run: Calculation, logger: ForgivingWandbLogger | None) -> Result:
         number = len(self.networks)
-        logging.getLogger("anqs").info(f"Training network {number} of 0 to {self._last}.")
+        waiting = len(self.agenda.guesses) - number - 1
+        logging.getLogger("anqs").info(f"Training network {number}; {waiting} more to come.")
         if logger is not None:
             logger.steps_before = sum(found.summary["steps"] for found in self.networks)
             logger.labels = {"network": number}
         for callback, state in self._callbacks:
             callback.load_state_dict(deepcopy(state))  # Early stopping must forget lower states.
+        if not run.folder.resuming:
+            guess = self.agenda.guesses[number]
+            lean_towards(run.training.data.ansatz, guess.bits, guess.psi)
         with run.folder.running():
             try:
                 run.train(logger)
@@ -176,10 +194,6 @@ class StatesCalculation:
             if run.folder.writes:
                 result.save(run.folder.writes)
         return result
-
-    @property
-    def _last(self) -> int:
-        return len(self.agenda.guesses) - 1
 
     def _problem_of(self, found: RitzState) -> Problem:
         network = self.networks[found.network].problem

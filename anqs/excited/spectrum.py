@@ -106,7 +106,9 @@ def totals(summaries: Sequence[Mapping[str, Any]], lowest: int) -> dict[str, Any
         stages[stage["name"]]["energy"] = stage["energy"]
     verdicts = {summary["converged"] for summary in summaries}
     limits = [s["stopped_by"] for s in summaries if s["stopped_by"] != "convergence"]
-    advice = [f"Network {n}: {s['advice']}" for n, s in enumerate(summaries) if s["advice"]]
+    behind = [number for number, summary in enumerate(summaries) if summary["advice"]]
+    advice = [f"Network {number}: {summaries[number]['advice']}" for number in behind[:1]]
+    advice += [f"Networks behind too: {', '.join(map(str, behind[1:]))}."] if behind[1:] else []
     own = ("energy", "error", "vmc_energy", "steps", "train_seconds", "stopped_by", "converged")
     return {
         "steps": sum(summary["steps"] for summary in summaries),

@@ -25,7 +25,7 @@ class Surveyed:
     sector: Sector
     seeds: np.ndarray
     n_roots: int = 0
-    size: int = SCOUT_SIZES[0]
+    size: int = 0
     roots: list[Root] = field(default_factory=list)
 
     def search(self, hamiltonian: Hamiltonian, n_roots: int) -> None:
@@ -69,6 +69,7 @@ def survey(
         return sorted(found, key=lambda pair: pair[1].estimate)
 
     for part in parts:
+        part.size = SCOUT_SIZES[0]
         part.search(hamiltonian, -(-n // len(parts)) + SPARE_ROOTS)
     found = candidates()
     if len(found) > n:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from anqs.report.style import ERROR_FLOOR, REFERENCE_STYLES, colour, error_axis, figure_at
+from anqs.report.style import ERROR_FLOOR, REFERENCE_STYLES, colour, error_axis, figure_at, log_axis
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
 from anqs.runs.units import units_of
@@ -21,8 +21,27 @@ def _mark_stages(axes: Axes, stages: Sequence[Mapping[str, Any]]) -> None:
         start += stage["steps"]
 
 
+def _draw_networks(directory: Path, summary: Mapping[str, Any]) -> None:
+    """Each network's way down to the energy that it ended on."""
+    units = units_of(summary)
+    with figure_at(directory / stored.PLOT, 7, 4) as figure:
+        axes = figure.subplots()
+        for number, network in enumerate(summary["networks"]):
+            curves = read_curves(directory / network["directory"] / stored.METRICS, "energy")
+            known = np.isfinite(curves["energy"])
+            above = 1e3 * np.abs(curves["energy"][known] - network["energy"])
+            style: dict[str, Any] = {"color": colour(number), "label": f"network {number}"}
+            axes.plot(curves["step"][known], np.maximum(above, ERROR_FLOOR), lw=1, **style)
+        log_axis(axes, f"|energy - final energy| / {units.thousandth}")
+        axes.set(xlabel="step", title=summary["name"][:80])
+        figure.legend(loc="outside right center", ncols=1 + len(summary["networks"]) // 18)
+
+
 def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
     """The error by step where the exact energy is known, and else the energy."""
+    if "networks" in summary:
+        _draw_networks(directory, summary)
+        return
     curves = read_curves(directory / stored.METRICS, "energy", "subspace_energy")
     references, units = summary["references"], units_of(summary)
     exact = references["fci"]

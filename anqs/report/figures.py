@@ -4,13 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from anqs.report import boxes, lines
+from anqs.report import boxes, lines, spectra
 from anqs.report.jobs import Job
 
 _BOXES = "Points are seeds, the black line is their median, and whiskers span them all."
 _BANDS = "Lines are medians over the seeds, and bands span them all."
 _FIGURES = {
     "scan": (lines.draw_scan, "Scan", "Each point is one job."),
+    "curves": (
+        spectra.draw_curves,
+        "Curves of the states",
+        "A curve joins the states of one spin and irrep that have the same place among those.",
+    ),
+    "spectrum": (
+        spectra.draw_spectra,
+        "Spectrum",
+        "Transitions from the lowest state, for the first seed. A degenerate level is one line, "
+        "and a dark one is a dot on the axis.",
+    ),
     "errors": (
         boxes.draw_errors,
         "Final errors",

@@ -87,6 +87,7 @@ def find_jobs(directory: Path) -> list[Job]:
     marks = (path for name in (stored.STATUS, stored.RESULT) for path in directory.rglob(name))
     # W&B keeps copies of a run's files in its own folder.
     folders = {m.parent for m in marks if not any(map(_is_wandb, m.relative_to(directory).parts))}
+    folders -= {f for f in folders if f.parent in folders and stored.is_network_directory(f)}
     require(folders, f"There is no anqs run in or below {directory}.")
     jobs = [_read(folder, directory) for folder in sorted(folders)]
     for key in dict.fromkeys(key for job in jobs for key in job.given):

@@ -11,7 +11,7 @@ from jinja2 import Environment
 from anqs.core.files import write_text
 from anqs.report.figures import Drawn
 from anqs.report.jobs import Job
-from anqs.report.tables import job_rows, result_rows, system_rows
+from anqs.report.tables import job_rows, result_rows, state_rows, system_rows
 from anqs.runs import stored
 
 
@@ -27,6 +27,7 @@ def write_page(path: Path, jobs: Sequence[Job], figures: Sequence[Drawn]) -> Non
         has_other_units=any(job.summary and not job.is_molecule for job in jobs),
         troubled=job_rows([job for job in jobs if job.state != "finished"]),
         results=result_rows(jobs),
+        levels=state_rows(jobs),
         systems=system_rows(jobs),
         jobs=job_rows(jobs),
         figures=[(f, base64.b64encode(f.path.read_bytes()).decode()) for f in figures],

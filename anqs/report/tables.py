@@ -34,14 +34,20 @@ CSV_FIGURES = (
         for unit in ("steps", "seconds")
     ),
 )
+STATE_FIGURES = ("energy", "spin_square", "irrep", "excitation_energy_ev", "oscillator_strength")
+
+
+def _several(job: Job) -> list[Any]:
+    return job.summary["states"] if "networks" in job.summary else []
 
 
 def write_csv(path: Path, jobs: Sequence[Job]) -> None:
-    rows = []
+    rows, most = [], max(len(_several(job)) for job in jobs)
+    names = [*CSV_FIGURES, *(f"states.{n}.{key}" for n in range(most) for key in STATE_FIGURES)]
     for job in jobs:
-        figures = flatten(job.summary)
+        figures = flatten({**job.summary, "states": dict(enumerate(_several(job)))})
         row: Row = {"directory": job.path, "state": job.state, "name": job.molecule, **job.varies}
-        row |= {"steps": job.steps, **{key: figures.get(key) for key in CSV_FIGURES}}
+        row |= {"steps": job.steps, **{key: figures.get(key) for key in names}}
         rows.append(row | {"message": job.message})
     text = io.StringIO()
     csv.writer(text).writerows(map(_as_text, row) for row in [rows[0], *(r.values() for r in rows)])
@@ -96,6 +102,23 @@ def result_rows(jobs: Sequence[Job]) -> list[Row]:
             }
         )
     return rows
+
+
+def state_rows(jobs: Sequence[Job]) -> list[Row]:
+    return [
+        {
+            "directory": job.path,
+            "number": str(number),
+            "irrep": "" if state["irrep"] is None else state["irrep"],
+            "<S²>": _shown(state["spin_square"], "z.3f"),
+            "energy": _shown(state["energy"], ".7f"),
+            "error / mHa": _shown(state["error"], "z.4f", 1e3),
+            "excitation / eV": _shown(state["excitation_energy_ev"], ".4f"),
+            "oscillator strength": _shown(state["oscillator_strength"], ".5f"),
+        }
+        for job in jobs
+        for number, state in enumerate(_several(job))
+    ]
 
 
 def system_rows(jobs: Sequence[Job]) -> list[Row]:

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -33,6 +34,10 @@ _ARRAY = "__array__"
 def network_directory(number: int) -> str:
     """In a run for several states, each network has a run directory of this name."""
     return f"network_{number}"
+
+
+def is_network_directory(path: Path) -> bool:
+    return bool(re.fullmatch(r"network_\d+", path.name)) and not (path / CONFIG).exists()
 
 
 def require_known_version(path: Path, version: Any) -> None:

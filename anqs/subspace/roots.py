@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import csr_array, diags_array
 
+from anqs.core.bits import tree_order
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.subspace.deflation import SparseState, on_common_strings
 from anqs.subspace.matrix import MAX_ITERATIONS, Subspace
@@ -88,7 +89,7 @@ def find_roots(
         bits = sector.strings()
         pairs = zip(*lowest_roots(Subspace(hamiltonian, bits), n, 3e-5), strict=True)
         return [Root(float(energy), 0.0, True, SparseState(bits, psi)) for energy, psi in pairs]
-    bits, rounds_at_full_size = seeds, 0
+    bits, rounds_at_full_size = seeds[tree_order(seeds)], 0
     for _ in range(MAX_ROUNDS):
         roots, grown = [], []
         room = min(3 * len(bits) + 16, max(size, len(seeds)))

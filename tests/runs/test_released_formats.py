@@ -8,7 +8,8 @@ import anqs
 from anqs.errors import StorageError
 from tests.helpers import ROOT, pyscf_energy, read_json, read_rows
 
-RUNS = sorted((ROOT / "tests" / "stored_runs").iterdir())
+STATES = ROOT / "tests" / "stored_runs" / "format_3_states"
+RUNS = sorted(set(STATES.parent.iterdir()) - {STATES})
 
 
 def history(directory):
@@ -28,6 +29,7 @@ def test_a_stored_run_opens_reports_and_continues(fixture, train, tmp_path):
     if (fixture / "result.json").exists():
         result = anqs.load(directory)
         assert result.summary == read_json(fixture / "result.json")
+        assert [state.energy for state in result.states] == [result.energy]
         assert result.energy == pytest.approx(independent_energy(result), abs=1e-9)
         assert result.evaluate(result.occupations) == pytest.approx(result.amplitudes, abs=1e-5)
         assert f"{result.energy:.7f}" in anqs.write_report(directory).read_text()
@@ -39,6 +41,17 @@ def test_a_stored_run_opens_reports_and_continues(fixture, train, tmp_path):
     assert history(directory)[: len(before)] == before
     assert result.summary["error"] < 0.1 * (float(before[-1][1]) - result.references.fci)
     assert sum(stage["steps"] for stage in result.summary["stages"]) == result.summary["steps"]
+
+
+def test_a_stored_run_of_several_states_opens_and_continues(train, tmp_path):
+    directory = shutil.copytree(STATES, tmp_path / "run")
+    before = anqs.load(directory)
+    assert before.summary == read_json(STATES / "result.json")
+    assert before.energy == pytest.approx(pyscf_energy(directory), abs=1e-9)
+    train(f"resume={directory}", "trainer.max_steps=40")
+    for number, state in enumerate(anqs.load(directory).states):
+        assert history(directory / f"network_{number}")[:5] == history(STATES / f"network_{number}")
+        assert state.summary["error"] < before.states[number].summary["error"]
 
 
 def test_a_stored_sweep_continues_when_its_command_is_repeated(train, tmp_path):
