@@ -96,3 +96,11 @@ def test_the_weights_of_a_small_system_fit_the_largest():
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         half_filled(4, **options)
+
+
+def test_it_learns_from_its_own_samples_and_loads(train, tmp_path):
+    options = "recipe=vmc", "ansatz=transformer", "logger=csv"
+    train("molecule=lih", *options, "trainer.max_steps=150", f"hydra.run.dir={tmp_path / 'run'}")
+    result = anqs.load(tmp_path / "run")
+    assert result.summary["error"] < 1.6e-3
+    np.testing.assert_allclose(result.evaluate(result.occupations), result.amplitudes, atol=1e-4)
