@@ -130,7 +130,7 @@ class _Qiskit(_Parser):
             )
         self.qubit_of = self.qubit_of or {qubit: qubit for qubit in single.wires}
         factors = (factor(letter, qubit) for qubit, letter in single.terms[0][1].items())
-        return reduce(multiply, factors, {(0, 0): 1})
+        return reduce(multiply, factors, factor("I", 0))
 
 
 @lru_cache(maxsize=1024)

@@ -71,7 +71,8 @@ def _term(node: ast.expr) -> tuple[str | dict[int, str], complex]:
         case [label, value]:
             return _text(label), _number(value)
         case [label, ast.List(entries), value]:
-            qubits, letters = [getattr(entry, "value", None) for entry in entries], _text(label)
+            qubits: list[Any] = [getattr(entry, "value", None) for entry in entries]
+            letters = _text(label)
             numbered = all(type(qubit) is int for qubit in qubits)
             if numbered and len(set(qubits)) == len(qubits) == len(letters):
                 return dict(zip(qubits, letters, strict=True)), _number(value)
