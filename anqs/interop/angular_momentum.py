@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from anqs.runs.result import Result
+
 # The last digit of PySCF's label is the abelian subgroup's; these are of the cos(m phi) orbitals.
 _COSINES = (0, 2, 5, 7)
 
@@ -13,10 +15,19 @@ def projection(irrep: int) -> int:
     return 2 * (irrep // 10) + (irrep % 10 in (2, 3, 6, 7))
 
 
-def lz_square(orbsym: Sequence[int], rdm1: np.ndarray, rdm2: np.ndarray) -> float | None:
+def has_projection(
+    state: Result, lz: int, orbsym: Sequence[int], partners: np.ndarray | None
+) -> bool:
+    """Whether the state has this |Lz|, as far as the orbitals let one tell."""
+    square = lz_square(orbsym, partners, state.rdm1(), state.rdm2())
+    return square is None or abs(square - lz**2) <= 1
+
+
+def lz_square(
+    orbsym: Sequence[int], partners: np.ndarray | None, rdm1: np.ndarray, rdm2: np.ndarray
+) -> float | None:
     """<Lz^2>, or None if an orbital lacks its partner. Phases are taken to be PySCF's."""
     labels = np.asarray(orbsym)
-    partners = getattr(orbsym, "degen_mapping", None)
     rotation = np.zeros((len(labels), len(labels)))
     for label in set(labels.tolist()):
         own, other = np.flatnonzero(labels == label), np.flatnonzero(labels == label ^ 1)

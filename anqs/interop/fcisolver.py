@@ -1,54 +1,62 @@
 """anqs as the active-space solver of PySCF's CASCI and CASSCF."""
 
-import copy
-import warnings
 from dataclasses import replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
+from pyscf.lib import logger
 
-from anqs.chemistry import Molecule, from_integrals
-from anqs.chemistry.options import split_electrons
-from anqs.errors import AnqsWarning, InputError, require, require_integer
-from anqs.hamiltonian.molecular import MolecularHamiltonian
-from anqs.interop.angular_momentum import lz_square, projection
+from anqs.chemistry.arrays import checked_integrals
+from anqs.errors import require
+from anqs.interop.ci_functions import CIFunctions
+from anqs.interop.ci_vectors import Origin, SparseVector, ci_vector
+from anqs.interop.roots import STALE as STALE
+from anqs.interop.roots import Roots
+from anqs.interop.wanted import space_of, wanted_of
 from anqs.run import solve
-from anqs.runs.result import Result
-from anqs.subspace.matrix import Subspace
+from anqs.subspace.deflation import SparseState
 from anqs.variational.evaluation import Evaluation
 
-# In Ha. A state is trained anew once new orbitals have left it this much further from the best.
-STALE = 1e-6
 
+class FCISolver(CIFunctions):
+    """`mc.fcisolver = anqs.FCISolver(mol)`. Each root in `mc.ci` is then a `Result`.
 
-class FCISolver:
-    """`mc.fcisolver = anqs.FCISolver(mol)`. PySCF's `mc.ci` is then a `Result`.
+    Where memory allows it is PySCF's array of CI coefficients as well.
 
     Args:
         mol: needed only to give `wfnsym` by name.
         options: arguments of `solve`, such as `seed`, `recipe` or `spin_penalty`.
 
     Attributes:
+        nroots: how many states to find.
         orbsym, wfnsym: the irreps of the orbitals and the target, which PySCF sets for a molecule
             with symmetry. Without them the lowest sector is searched for.
         spin: 2 Sz. If it is set, it decides how the active electrons divide, as in PySCF.
+        max_memory: in MB, for whole CI vectors; None takes that of the CASCI or CASSCF.
     """
-
-    nroots = 1
-    spin: int | None = None
 
     def __init__(self, mol: Any = None, **options: Any) -> None:
         require(
             not {"directory", "logger"} & options.keys(),
             "PySCF calls its solver many times, so it takes no directory or logger.",
         )
-        self.mol = mol
+        known = signature(solve).parameters.keys() - {"system", "states", "total_spin"}
+        require(
+            options.keys() <= known,
+            f"FCISolver takes no {', '.join(sorted(options.keys() - known))}. Its options are "
+            "those of anqs.solve; choose states as in PySCF, by setting nroots and by fix_spin_.",
+        )
+        super().__init__(mol)
         self.options = {"evaluation": Evaluation(network_energy=False, correction=False), **options}
-        self.orbsym: Any = None
-        self.wfnsym: Any = None
-        self.converged = False
-        self._excess = 0.0
-        self._penalty = options.get("spin_penalty")
+        self._trained: Roots | None = None
+
+    def dump_flags(self, verbose: Any = None) -> "FCISolver":
+        log = logger.new_logger(self, verbose)
+        log.info("******** %s ********", self.__class__)
+        log.info("nroots = %s, spin = %s, wfnsym = %s", self.nroots, self.spin, self.wfnsym)
+        log.info("options of anqs.solve: %s", ", ".join(self.options))
+        return self
 
     def kernel(
         self,
@@ -59,121 +67,63 @@ class FCISolver:
         ci0: Any = None,
         ecore: float = 0.0,
         **overrides: Any,
-    ) -> tuple[float, Result]:
-        """The network's energy and state. `ci0` is kept while training cannot better it.
+    ) -> tuple[Any, Any]:
+        """The networks' energies and states; for one root, not in lists.
 
-        CASSCF needs that: the noise of a fresh training would exceed its convergence threshold.
+        Any `ci0` means that the call goes on from this solver's last. No array can be loaded into
+        a network, and between CASSCF's iterations PySCF may pass a mere flag.
         """
-        require(self.nroots == 1, "anqs finds one state: nroots must be 1.")
-        if self.spin is not None:
-            require_integer("fcisolver.spin (2S)", self.spin, -norb)
-            more, fewer = split_electrons(int(np.sum(nelec)), abs(self.spin), norb)
-            nelec = (more, fewer) if self.spin >= 0 else (fewer, more)
-        orbsym = self.orbsym if overrides.get("orbsym") is None else overrides["orbsym"]
-        irrep = self._irrep(orbsym, overrides.get("wfnsym"))
-        # PySCF's labels for linear molecules end in that of the abelian subgroup.
-        molecule = from_integrals(
-            h1e,
-            eri,
-            nelec,
-            constant=ecore,
-            references="none",
-            orbsym=None if irrep is None else [int(label) % 10 + 1 for label in orbsym],
-            irrep=None if irrep is None else irrep % 10 + 1,
-        )
-        kept, options = None, self.options | self._fixed_spin(molecule)
-        penalty, self._penalty = self._penalty, options.get("spin_penalty")
-        if isinstance(ci0, Result) and penalty == self._penalty and _same_sector(ci0, molecule):
-            kept, excess = self._with_new_integrals(ci0, molecule)
-            if excess < self._excess + STALE:
-                self._require_angular_momentum(kept, orbsym, irrep)
-                return kept.energy, kept
-        found = solve(molecule, **options)
-        self._require_angular_momentum(found, orbsym, irrep)
-        if kept is not None and kept.energy < found.energy:
-            found = kept
-        found, self._excess = self._with_new_integrals(found, molecule)
-        ended, judged = found.summary["stopped_by"], found.summary["converged"]
-        self.converged = ended == "convergence" and judged is not False
-        return found.energy, found
-
-    def copy(self) -> "FCISolver":
-        """PySCF's `fix_spin_` needs this."""
-        return copy.copy(self)
-
-    def approx_kernel(self, *_: Any, ci0: Result, **__: Any) -> tuple[float, Result]:
-        """CASSCF's inner iterations turn the orbitals under a fixed state."""
-        return ci0.energy, ci0
-
-    def make_rdm1(self, state: Result, *_: Any, **__: Any) -> np.ndarray:
-        return state.rdm1()
-
-    def make_rdm1s(self, state: Result, *_: Any, **__: Any) -> tuple[np.ndarray, ...]:
-        return tuple(state.rdm1s())
-
-    def make_rdm12(self, state: Result, *_: Any, **__: Any) -> tuple[np.ndarray, np.ndarray]:
-        return state.rdm1(), state.rdm2()
-
-    def spin_square(self, state: Result, *_: Any) -> tuple[float, float]:
-        """<S^2> and the multiplicity."""
-        value = state.summary["spin_square"]
-        return value, 2 * (value + 0.25) ** 0.5
-
-    def _irrep(self, orbsym: Any, wfnsym: Any) -> int | None:
-        """PySCF's label of the target, if there is one."""
-        wfnsym = self.wfnsym if wfnsym is None else wfnsym
-        if wfnsym is None:
-            return None
-        if orbsym is None or not len(orbsym):
-            message = f"wfnsym={wfnsym} is ignored: the molecule was built without symmetry=True."
-            warnings.warn(message, AnqsWarning, stacklevel=3)
-            return None
-        if isinstance(wfnsym, str):
-            from pyscf import symm
-
-            require(self.mol is not None, "To give wfnsym by name, use anqs.FCISolver(mol).")
-            wfnsym = symm.irrep_name2id(self.mol.groupname, wfnsym)
-        return int(wfnsym)
-
-    def _fixed_spin(self, molecule: Molecule) -> dict[str, float]:
-        """The penalty that PySCF's `fix_spin_` has asked for."""
-        if not hasattr(self, "ss_penalty"):
-            return {}
-        sz, wanted = (molecule.nelec[0] - molecule.nelec[1]) / 2, getattr(self, "ss_value", None)
+        space = space_of(self, norb, nelec)
+        self._offered_memory = overrides.get("max_memory") or self._offered_memory
+        if not space.fits(self.memory_limit):
+            space.refuse_hopeless_callers()
+        last = None if ci0 is None else self._trained
+        wanted = wanted_of(self, space, ci0, last.wanted if last else None, overrides)
+        molecule = wanted.molecule(h1e, eri, ecore)
         require(
-            sz >= 0 and (wanted is None or abs(wanted - sz * (sz + 1)) < 0.1),
-            f"fix_spin_ can only hold S at Sz, here {sz:g}. Set fcisolver.spin to 2S.",
+            molecule.norb == norb, f"The integrals are of {molecule.norb} orbitals, not {norb}."
         )
-        return {"spin_penalty": float(self.ss_penalty)}
+        if last and (last.wanted, last.options) == (wanted, self.options):
+            roots, is_new = last.continued(molecule)
+        else:
+            roots, is_new = Roots.train(wanted, molecule, dict(self.options)), True
+        if is_new:
+            self._trained = roots
+        self.norb, self.nelec, self.converged = space.norb, space.nelec, roots.converged
+        self.eci, self.ci = self._for_pyscf(roots)
+        return self.eci, self.ci
 
-    def _require_angular_momentum(self, state: Result, orbsym: Any, irrep: int | None) -> None:
-        """Sigma and Delta states share an irrep of the abelian subgroup, where anqs works."""
-        group = getattr(self.mol, "groupname", None)
-        is_linear = group in ("Dooh", "Coov") or hasattr(orbsym, "degen_mapping")
-        if irrep is None or not is_linear:
-            return
-        square = lz_square(orbsym, state.rdm1(), state.rdm2())
-        if square is not None and abs(square - projection(irrep) ** 2) > 1:
-            raise InputError(
-                f"wfnsym asks for |Lz|={projection(irrep)}, but the lowest state in its irrep of "
-                f"the abelian subgroup has |Lz|={abs(square) ** 0.5:.2f}, and anqs cannot reach "
-                "those above it. To accept that state, build the molecule with symmetry='D2h' or "
-                "'C2v'."
-            )
+    def approx_kernel(
+        self,
+        h1e: Any = None,
+        eri: Any = None,
+        *_: Any,
+        ci0: Any,
+        ecore: float = 0.0,
+        **__: Any,
+    ) -> tuple[Any, Any]:
+        """CASSCF's inner iterations: the states relax on their determinants, with no training.
 
-    @staticmethod
-    def _with_new_integrals(state: Result, molecule: Molecule) -> tuple[Result, float]:
-        """The same state with its new energy, and how far that is above the best on its set."""
-        subspace = Subspace(MolecularHamiltonian(molecule.integrals), state.bits)
-        energy = float(np.vdot(state.psi, subspace.multiply(state.psi)).real)
-        problem = replace(state.problem, system=replace(state.problem.system, source=molecule))
-        moved = replace(state, summary={**state.summary, "energy": energy}, problem=problem)
-        return moved, energy - subspace.lowest(state.psi)[0]
+        That only steers the orbitals. What CASSCF reports comes from `kernel`.
+        """
+        trained = self._trained
+        if h1e is None or trained is None:
+            require(hasattr(ci0, "energy"), "approx_kernel goes on from kernel: call that first.")
+            return ci0.energy, ci0
+        integrals = checked_integrals(h1e, eri, ecore)
+        moved = trained.moved(replace(trained.molecule, integrals=integrals))
+        # Near the end, the orbitals must settle for the very states that `kernel` will keep.
+        return self._for_pyscf(
+            replace(moved, states=moved.best) if trained.is_stale(moved) else moved
+        )
 
-
-def _same_sector(state: Result, molecule: Molecule) -> bool:
-    before = state.problem.system.molecule
-    if before is None or (before.norb, before.nelec) != (molecule.norb, molecule.nelec):
-        return False
-    excitation = (before.reference ^ molecule.reference).T.ravel()
-    return not (molecule.z2_generators @ excitation % 2).any()
+    def _for_pyscf(self, roots: Roots) -> tuple[Any, Any]:
+        space, vectors = roots.wanted.space, list[Any]()
+        for index, state in enumerate(roots.states):
+            if space.fits(self.memory_limit, len(roots.states)):
+                table = space.table(SparseState(state.bits, state.psi.real))
+                vectors.append(ci_vector(table, Origin(roots, index)))
+            else:
+                vectors.append(SparseVector(space, Origin(roots, index)))
+        energies = np.array([state.energy for state in roots.states])
+        return (energies, vectors) if len(vectors) > 1 else (energies[0], vectors[0])

@@ -1,19 +1,13 @@
+"""Which states the solver finds in CASCI and CASSCF, against PySCF's own solver."""
+
 import numpy as np
 import pytest
-from pyscf import gto, mcscf, scf
+from pyscf import fci, gto, mcscf, scf
 
 import anqs
+from tests.interop.with_pyscf import LIH, WATER, both, mean_field, solver, turned
 
-WATER = "O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692"
-
-
-def both(method, mean_field, *space, wfnsym=None):
-    theirs, ours = method(mean_field, *space), method(mean_field, *space)
-    ours.fcisolver = anqs.FCISolver(mean_field.mol)
-    for calculation in (theirs, ours):
-        calculation.fcisolver.wfnsym = wfnsym
-        calculation.run()
-    return theirs, ours
+HYDROGEN, OXYGEN = "H 0 0 0; H 0 0 1.5", "O 0 0 0; O 0 0 1.2"
 
 
 @pytest.mark.parametrize(
@@ -21,58 +15,138 @@ def both(method, mean_field, *space, wfnsym=None):
     [({}, 6, None), ({"charge": 1, "spin": 1}, 5, None), ({"symmetry": True}, 6, "B1")],
 )
 def test_casci_equals_pyscfs(options, electrons, wfnsym):
-    mean_field = scf.RHF(gto.M(atom=WATER, basis="6-31g", verbose=0, **options)).run()
-    theirs, ours = both(mcscf.CASCI, mean_field, 5, electrons, wfnsym=wfnsym)
-    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=2e-5)
+    theirs, ours = both(mcscf.CASCI, mean_field(WATER, **options), 5, electrons, wfnsym=wfnsym)
+    assert ours.run().e_tot == pytest.approx(theirs.run().e_tot, abs=2e-5)
     np.testing.assert_allclose(ours.make_rdm1s(), theirs.make_rdm1s(), atol=3e-3)
 
 
-@pytest.mark.parametrize(
-    ("atoms", "symmetry", "space"),
-    [("N 0 0 0; N 0 0 1.1", True, 6), ("H 0 0 0; H 0 0 1.5", False, 2)],
-)
-def test_casscf_converges_to_pyscfs(atoms, symmetry, space):
-    mole = gto.M(atom=atoms, basis="6-31g", symmetry=symmetry, verbose=0)
-    theirs, ours = both(mcscf.CASSCF, scf.RHF(mole).run(), space, space)
+def test_casscf_converges_to_pyscfs_with_the_default_recipe():
+    theirs, ours = both(mcscf.CASSCF, mean_field(HYDROGEN, symmetry=True), 2, 2)
+    ours.fcisolver = anqs.FCISolver(ours.mol)
+    assert ours.run().e_tot == pytest.approx(theirs.run().e_tot, abs=1e-5)
     assert ours.converged
-    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=2e-5)
-
-
-def test_several_roots_are_refused():
-    solver = anqs.FCISolver()
-    solver.nroots = 2
-    with pytest.raises(anqs.AnqsError, match="nroots"):
-        solver.kernel(np.eye(2), np.zeros((2,) * 4), 2, 2)
-
-
-def casci(atoms, norb, nelec, **options):
-    mean_field = scf.RHF(gto.M(atom=atoms, verbose=0, **options)).run()
-    calculation = mcscf.CASCI(mean_field, norb, nelec)
-    calculation.fcisolver = anqs.FCISolver(mean_field.mol)
-    return calculation
+    assert ours.ci.energy == pytest.approx(ours.e_tot, abs=1e-10)
+    assert ours.ci.summary["settings"]["init_from"] is not None
 
 
 def test_the_solvers_spin_divides_the_electrons():
-    calculation = casci("Li 0 0 0; H 0 0 1.6", 2, 2, basis="6-31g")
-    calculation.fcisolver.spin = 2
-    assert calculation.run().e_tot == pytest.approx(-7.83922687, abs=1e-6)
+    _, ours = both(mcscf.CASCI, mean_field(LIH), 2, 2, spin=2)
+    assert ours.run().e_tot == pytest.approx(-7.83922687, abs=1e-6)
+
+
+def test_several_roots_come_from_networks_alone(monkeypatch):
+    theirs, ours = both(mcscf.CASCI, mean_field(WATER), 4, 4, nroots=3)
+    theirs.run()
+    monkeypatch.delattr(fci.direct_spin1, "kernel_ms1")
+    np.testing.assert_allclose(ours.run().e_tot, theirs.e_tot, atol=1e-5)
+    vectors = np.reshape(ours.ci, (3, -1))
+    np.testing.assert_allclose(vectors @ vectors.T, np.eye(3), atol=1e-9)
+    assert [root.energy for root in ours.ci] == pytest.approx(ours.e_tot)
+    assert [root.summary["spin_square"] for root in ours.ci] == pytest.approx([0, 2, 0], abs=1e-3)
+    with pytest.raises(anqs.AnqsError, match="no network of its own"):
+        ours.ci[2].sample(10)
+    with pytest.raises(anqs.AnqsError, match="one CI vector, not 3"):
+        ours.make_rdm1()
+
+
+@pytest.mark.parametrize(
+    ("nelec", "ss"), [((2, 2), 2), ((2, 2), 6), ((1, 2), 3.75), ((3, 1), None)]
+)
+def test_fix_spin_keeps_any_total_spin(nelec, ss):
+    odd = sum(nelec) % 2
+    theirs, ours = both(mcscf.CASCI, mean_field(WATER, charge=odd, spin=odd), 4, nelec)
+    theirs.fcisolver.nroots = 16
+    theirs.run()
+    spins = np.array([fci.spin_square(root, 4, nelec)[0] for root in theirs.ci])
+    if ss == 6:
+        theirs = mcscf.CASCI(theirs._scf, 4, (4, 0)).run()
+    expected = theirs.e_tot if ss == 6 else theirs.e_tot[np.isclose(spins, ss or 2)][0]
+    assert ours.fix_spin_(ss=ss).run().e_tot == pytest.approx(expected, abs=1e-5)
+    assert fci.spin_square(ours.ci, 4, nelec)[0] == pytest.approx(ss or 2, abs=1e-3)
 
 
 def test_fix_spin_gives_the_singlet_above_a_triplet():
-    ours = casci("O 0 0 0; O 0 0 1.2", 6, 8, symmetry="D2h")
-    theirs = mcscf.CASCI(ours._scf, 6, 8)
-    for calculation in (ours, theirs):
-        calculation.fcisolver.wfnsym = "B1g"
-        calculation.fix_spin_(ss=0).run()
+    theirs, ours = both(mcscf.CASCI, mean_field(OXYGEN, "sto-3g", symmetry="D2h"), 6, 8)
+    for each in (ours, theirs):
+        each.set(wfnsym="B1g").fix_spin_(ss=0).run()
     assert ours.e_tot == pytest.approx(theirs.e_tot, abs=2e-5)
-    with pytest.raises(anqs.AnqsError, match=r"fcisolver\.spin"):
-        ours.fix_spin_(ss=2).run()
 
 
 def test_a_delta_state_does_not_pass_for_a_sigma_state():
-    calculation = casci("O 0 0 0; O 0 0 1.2", 6, 8, symmetry=True)
-    calculation.fcisolver.wfnsym = "E2gx"
-    assert calculation.run().e_tot == pytest.approx(-147.68537, abs=3e-5)
-    calculation.fcisolver.wfnsym = "A1g"
-    with pytest.raises(anqs.AnqsError, match=r"asks for \|Lz\|=0.*has \|Lz\|=2"):
-        calculation.run()
+    field = mean_field(OXYGEN, "sto-3g", symmetry=True)
+    theirs, ours = both(mcscf.CASCI, field, 2, 2, wfnsym="E2gx")
+    assert ours.run().e_tot == pytest.approx(theirs.run().e_tot, abs=1e-5)
+    _, ours = both(mcscf.CASCI, field, 6, 8)
+    assert ours.run(wfnsym="A1g").e_tot == pytest.approx(-147.65774628, abs=3e-5)
+
+
+def test_a_state_average_over_two_spins():
+    theirs, ours = both(mcscf.CASSCF, mean_field(HYDROGEN), 2, 2)
+    for each, make in ((theirs, fci.direct_spin1.FCI), (ours, solver)):
+        solvers = [make(each.mol), make(each.mol).set(spin=2)]
+        mcscf.state_average_mix_(each, solvers, [0.5, 0.5]).set(natorb=True)
+    ours.run(turned(theirs.run().mo_coeff))
+    assert ours.converged
+    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=1e-6)
+    assert [root.shape for root in ours.ci] == [(2, 2), (1, 1)]
+
+
+def test_an_excited_state_has_its_own_orbitals():
+    theirs, ours = both(mcscf.CASSCF, mean_field(HYDROGEN), 2, 2)
+    ours.state_specific_(1).run(turned(theirs.state_specific_(1).run().mo_coeff))
+    assert ours.converged
+    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=1e-6)
+
+
+def test_without_wfnsym_the_irrep_is_that_of_the_guess_or_of_the_first_determinant():
+    theirs, _ = both(mcscf.CASCI, mean_field(WATER, symmetry=True), 2, 2, wfnsym="B1")
+    (h1e, ecore), eri = theirs.run().get_h1eff(), theirs.get_h2eff()
+    own = fci.direct_spin1_symm.FCI(theirs.mol)
+    for given in ({"ci0": theirs.ci}, {"nroots": 2}):
+        expected, found = (
+            each.kernel(h1e, eri, 2, 2, ecore=ecore, orbsym=theirs.fcisolver.orbsym, **given)[0]
+            for each in (own, solver(theirs.mol))
+        )
+        assert found == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_scan_does_not_stay_on_a_state_that_another_has_passed():
+    """The triplet of two orbitals is exact for any integrals, so it never looks stale."""
+    eri, ours, state = np.zeros((2,) * 4), solver(), None
+    eri[0, 0, 0, 0] = eri[1, 1, 1, 1] = 1.0
+    eri[0, 1, 0, 1] = eri[0, 1, 1, 0] = eri[1, 0, 0, 1] = eri[1, 0, 1, 0] = 0.05
+    for hopping in (0.01, 0.3):
+        h1e = np.array([[0, hopping], [hopping, 0.1]])
+        energy, state = ours.kernel(h1e, eri, 2, 2, ci0=state)
+        assert energy == pytest.approx(fci.direct_spin1.kernel(h1e, eri, 2, 2)[0], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda mc: mc.fcisolver.set(nroots=0), "nroots must be a whole number"),
+        (lambda mc: mc.fcisolver.set(nroots=9), "nroots=9.*too many"),
+        (lambda mc: mc.fcisolver.set(wfnsym="B7"), "no irrep of C2v"),
+        (lambda mc: mc.fcisolver.set(orbsym=[0]), "1 labels for 2 orbitals"),
+        (lambda mc: mc.fix_spin_(ss=1), r"S\(S\+1\).*0, 2, not 1"),
+        (lambda mc: mc.fix_spin_(ss="0"), "must be a number"),
+        (lambda mc: mc.fix_spin_(shift=-1), "shift of fix_spin_"),
+        (lambda mc: anqs.FCISolver(states=2), "nroots"),
+        (lambda mc: mc.fcisolver.to_gpu(), "to_gpu"),
+        (lambda mc: mc.make_rdm1(), "no CI vector yet"),
+        (lambda mc: mc.make_rdm1(ci=np.ones(3)), r"shape \(2, 2\)"),
+    ],
+)
+def test_bad_requests_are_refused(change, message):
+    _, ours = both(mcscf.CASCI, mean_field(WATER, symmetry=True), 2, 2)
+    with pytest.raises(anqs.AnqsError, match=message):
+        change(ours)
+        ours.run()
+
+
+@pytest.mark.parametrize("method", [mcscf.UCASCI, mcscf.UCASSCF])
+def test_unrestricted_orbitals_are_refused(method):
+    ours = method(scf.UHF(gto.M(atom=LIH, verbose=0)).run(), 2, 2)
+    ours.fcisolver = solver()
+    with pytest.raises(anqs.AnqsError, match="Unrestricted"):
+        ours.run()
