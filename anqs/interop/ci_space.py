@@ -49,6 +49,11 @@ class CISpace:
         """`max_memory` is in MB, as in PySCF."""
         return BYTES_PER_DETERMINANT * self.size * n_vectors <= 1e6 * max_memory
 
+    def holds(self, state: SparseState) -> bool:
+        """False only if the option `symmetry` has let the state take other electron counts."""
+        counts = to_occupations(state.bits, self.norb).sum(axis=2)
+        return bool(np.linalg.norm(state.psi[(counts != self.nelec).any(axis=1)]) < 1e-2)
+
     def table(self, state: SparseState) -> np.ndarray:
         """The state as PySCF's array."""
         occupations, table = to_occupations(state.bits, self.norb), np.zeros(self.shape)

@@ -120,9 +120,9 @@ class FCISolver(CIFunctions):
     def _for_pyscf(self, roots: Roots) -> tuple[Any, Any]:
         space, vectors = roots.wanted.space, list[Any]()
         for index, state in enumerate(roots.states):
-            if space.fits(self.memory_limit, len(roots.states)):
-                table = space.table(SparseState(state.bits, state.psi.real))
-                vectors.append(ci_vector(table, Origin(roots, index)))
+            own = SparseState(state.bits, state.psi.real)
+            if space.fits(self.memory_limit, len(roots.states)) and space.holds(own):
+                vectors.append(ci_vector(space.table(own), Origin(roots, index)))
             else:
                 vectors.append(SparseVector(space, Origin(roots, index)))
         energies = np.array([state.energy for state in roots.states])

@@ -88,6 +88,14 @@ def test_natural_orbitals_turn_the_array_and_the_result(casci):
     assert turned.energy == pytest.approx(casci.e_tot, abs=1e-5)
 
 
+def test_a_state_in_another_sector_is_not_cut_to_fit_the_array(casci):
+    triplet = anqs.FCISolver(
+        symmetry=anqs.SymmetrySet(sector={"spin": 1}), trainer={"max_steps": 2}
+    )
+    _, state = triplet.kernel(casci.get_h1eff()[0], casci.get_h2eff(), 4, 4)
+    assert [part.trace() for part in triplet.make_rdm1s(state, 4, 4)] == pytest.approx([3, 1])
+
+
 def test_a_space_of_billions_of_determinants_is_never_made_whole():
     """Ten electrons of each spin in twenty levels that do not interact."""
     ours, levels = solver(), np.arange(20.0)
