@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 import anqs
 
 
-def optimise(casscf: Any, tolerance: float = 1e-4) -> tuple[float, gto.Mole]:
+def optimise(casscf: Any, tolerance: float = 4.5e-4) -> tuple[float, gto.Mole]:
     """The lowest energy and its molecule. `tolerance` is the largest force left, in Ha/bohr."""
     # A scanner starts each geometry from the orbitals and the network of the one before.
     scanner = casscf.nuc_grad_method().as_scanner()

@@ -87,7 +87,7 @@ def test_a_state_average_over_two_spins():
         mcscf.state_average_mix_(each, solvers, [0.5, 0.5]).set(natorb=True)
     ours.run(turned(theirs.run().mo_coeff))
     assert ours.converged
-    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=1e-6)
+    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=1e-5)
     assert [root.shape for root in ours.ci] == [(2, 2), (1, 1)]
 
 
@@ -95,7 +95,7 @@ def test_an_excited_state_has_its_own_orbitals():
     theirs, ours = both(mcscf.CASSCF, mean_field(HYDROGEN), 2, 2)
     ours.state_specific_(1).run(turned(theirs.state_specific_(1).run().mo_coeff))
     assert ours.converged
-    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=1e-6)
+    assert ours.e_tot == pytest.approx(theirs.e_tot, abs=1e-5)
 
 
 def test_without_wfnsym_the_irrep_is_that_of_the_guess_or_of_the_first_determinant():

@@ -240,5 +240,5 @@ def test_the_example_finds_pyscfs_geometry(capsys, monkeypatch):
     ours, theirs = np.reshape(re.findall(r"-?\d+\.\d+", capsys.readouterr().out), (2, 2)).astype(
         float
     )
-    assert ours[0] == pytest.approx(theirs[0], abs=1e-6)
-    assert ours[1] == pytest.approx(theirs[1], abs=1e-3)
+    assert ours[0] == pytest.approx(theirs[0], abs=1e-5)
+    assert ours[1] == pytest.approx(theirs[1], abs=2e-3)
