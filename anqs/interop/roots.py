@@ -110,6 +110,8 @@ class Roots:
             return moved, False
         is_warm = same_sector and moved.excess < self.excess + WARM
         found = Roots.train(self.wanted, molecule, self.options, self.run if is_warm else None)
+        if is_warm and self.converged and not found.converged:
+            found = Roots.train(self.wanted, molecule, self.options)
         # A share of a lower state with the wrong spin lowers the energy, and must not count.
         totals = [sum(state.energy for state in r.best) + r.excess for r in (moved, found)]
         return moved if is_near and totals[0] < totals[1] else found, True
