@@ -1,5 +1,5 @@
 # @package _global_
-# The two lowest singlet A1 states of LiF, through the avoided crossing of ionic and covalent: 10 jobs.
+# The two lowest singlet A1 states of LiF, ionic and covalent, through their avoided crossing.
 defaults:
   - override /molecule: lif
   - override /recipe: fast
