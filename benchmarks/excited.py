@@ -22,7 +22,7 @@ def exact_spectrum(molecule: Molecule, n: int) -> tuple[np.ndarray, np.ndarray]:
     """The lowest energies, and the oscillator strengths from the first."""
     assert molecule.dipole is not None
     integrals, size = molecule.integrals, (molecule.norb, molecule.nelec)
-    orbsym, roots = orbital_irreps(molecule.z2_generators), []
+    orbsym, roots = orbital_irreps(molecule.z2_generators), list[Any]()
     for irrep in range(1 << int(orbsym.max()).bit_length()):
         solver = fci.direct_spin1_symm.FCI().set(
             nroots=ROOTS_PER_IRREP, orbsym=orbsym, wfnsym=irrep, conv_tol=1e-9, verbose=0

@@ -75,7 +75,7 @@ class Deflated(Hamiltonian):
         lift = lift_on(self, bits)
         return self.plain.diagonal(bits) + (lift.diagonal if lift else 0)
 
-    def _connect(self, *arrays: np.ndarray) -> None:  # type: ignore[override]
+    def _connect(self, *arrays: np.ndarray) -> None:
         self.plain._connect(*arrays)
 
     def off_diagonal(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
