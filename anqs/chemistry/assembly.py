@@ -44,5 +44,6 @@ def reordered(molecule: Molecule, order: np.ndarray) -> Molecule:
         z2_generators=molecule.z2_generators.take(qubits, axis=1),
         dipole=dipole and replace(dipole, integrals=dipole.integrals[:, order[:, None], order]),
         orbitals=None if orbitals is None else orbitals.take(order, axis=1),
+        irreps=molecule.irreps and tuple(molecule.irreps[orbital] for orbital in order),
         sites=molecule.sites and tuple(molecule.sites[orbital] for orbital in order),
     )

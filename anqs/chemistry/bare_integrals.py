@@ -86,6 +86,8 @@ def molecule_of_integrals(
         notes=tuple(notes),
         state=f"the lowest with Sz={(nelec[0] - nelec[1]) / 2:g}{irrep}, of any total spin",
         lowest_of="sz" if target is None else "sector",
+        irreps=tuple(labels.irreps.tolist()) if labels else (),
+        irrep_names=tuple(range(labels.origin, labels.origin + 16)) if labels else (),
     )
     if is_local:
         return _in_site_order(replace(molecule, sites=tuple(kept.tolist())), options.references)

@@ -87,7 +87,7 @@ def build_molecule(mean_field: scf.hf.RHF, options: Options) -> Molecule:
     choice = Choice(reference=aufbau_determinant(space.norb, space.nelec))
     irrep_name = None if resolved.irrep is None else symm.irrep_id2name(group, resolved.irrep)
     two_s = space.nelec[0] - space.nelec[1]
-    is_local = options.orbitals == "local"
+    is_local, label_of = options.orbitals == "local", symm.param.IRREP_ID_TABLE[group]
     is_searched = options.irrep is None and (not is_local or is_searchable(space))
     if is_searched:
         choice = lowest_of_spin(integrals, choice.reference, generators, sector_name)
@@ -131,6 +131,8 @@ def build_molecule(mean_field: scf.hf.RHF, options: Options) -> Molecule:
         else f"the lowest in {where} with Sz={two_s / 2:g}, of any total spin",
         lowest_of="spin" if is_searched else "sector",
         spin_penalty=choice.spin_penalty,
+        irreps=() if is_local else tuple(irreps.tolist()),
+        irrep_names=() if is_local else tuple(sorted(label_of, key=label_of.get)),
     )
     if is_local:
         return _localised(molecule, mean_field, core, irreps, options)

@@ -42,6 +42,8 @@ class Molecule:
         lowest_of: among which states that one is the lowest: those of its "sector", all with its
             "sz", or all with its total "spin".
         spin_penalty: what must multiply S_- S_+ in H, if a higher spin lies below that state.
+        irreps: of the orbitals, as labels that multiply by XOR; empty if they are not known.
+        irrep_names: what `irrep=` calls each label.
         sites: where each local orbital is from, counted from 0: its atom or, with no `orbitals`,
             its place in the integrals that were given. Empty unless the orbitals are local.
     """
@@ -59,6 +61,8 @@ class Molecule:
     state: str = ""
     lowest_of: str = "sector"
     spin_penalty: float = 0.0
+    irreps: tuple[int, ...] = ()
+    irrep_names: tuple[str | int, ...] = ()
     sites: tuple[int, ...] = ()
 
     @property
@@ -82,6 +86,8 @@ class Molecule:
             "orbitals": self.orbitals,
             "description": self.description,
             "notes": list(self.notes),
+            "irreps": list(self.irreps),
+            "irrep_names": list(self.irrep_names),
             "sites": list(self.sites),
             **{name: getattr(self, name) for name in _OPTIONAL},
         }
@@ -113,6 +119,8 @@ class Molecule:
             orbitals=None if state["orbitals"] is None else np.asarray(state["orbitals"]),
             description=dict(state["description"]),
             notes=tuple(state["notes"]),
+            irreps=tuple(state.get("irreps", ())),
+            irrep_names=tuple(state.get("irrep_names", ())),
             sites=tuple(state.get("sites", ())),
             **{name: state[name] for name in _OPTIONAL if name in state},
         )

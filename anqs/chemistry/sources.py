@@ -30,7 +30,7 @@ from anqs.errors import InputError, require, require_integer, require_number
 from anqs.hamiltonian.integrals import Integrals
 
 # Raise this with any change that alters what a cached set-up holds.
-SETUP_VERSION = 2
+SETUP_VERSION = 3
 
 NameOrPath = str | os.PathLike[str]
 # What a Z-matrix states takes the place of these.
