@@ -1,6 +1,7 @@
 """The autoregressive wave function: psi(x) is a product of masked, normalised conditionals."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,6 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.utils.checkpoint import checkpoint
 
+from anqs.ansatz.layout import Layout
 from anqs.ansatz.tree import NO_CHOICE, Nodes, PrefixTree
 from anqs.core.bits import tree_order, unpack
 from anqs.symmetry.pruning import Masks, Pruning
@@ -28,6 +30,9 @@ class Ansatz(nn.Module):
 
     kinds: ClassVar[dict[str, type["Ansatz"]]] = {}
     """Subclasses by name. A stored run names its ansatz, and nothing is imported on its word."""
+
+    layout: Layout | None = None
+    """An order of reading and a sign rule. A constructor with this option gets the system's."""
 
     allowed: Tensor
 
@@ -60,7 +65,7 @@ class Ansatz(nn.Module):
         logits = self.logits(prefixes.to(parameter), nodes.counts.tolist())
         return self._normalised(logits, nodes.states)
 
-    def _normalised(self, logits: Tensor, states: np.ndarray) -> Tensor:
+    def _normalised(self, logits: Tensor, states: np.ndarray | Tensor) -> Tensor:
         modulus, phase = logits.unbind(dim=1)
         allowed = self.allowed[torch.as_tensor(states, device=self.allowed.device)]
         modulus = torch.log_softmax((2 * modulus).masked_fill(~allowed, -torch.inf), dim=1) / 2
@@ -99,22 +104,31 @@ class Ansatz(nn.Module):
         total = torch.zeros(2 * paths.shape[1], dtype=torch.float64, device=table.device)
         return total.index_add(0, targets, terms.double()).view(-1, 2)
 
+    def tree(self, bits: np.ndarray) -> PrefixTree:
+        """What `forward` takes for these packed strings."""
+        if self.layout is None:
+            return PrefixTree.of(bits, self.masks)
+        tree = PrefixTree.of(self.layout.arranged(bits), self.masks)
+        return replace(tree, phases=np.pi * self.layout.signs.is_negative(bits))
+
     def forward(self, tree: PrefixTree) -> Tensor:
         """log psi of the tree's strings: float64 [strings, 2], log-modulus then phase."""
-        return self.sum_paths(self.conditionals(tree.nodes), tree.paths)
+        log_psi = self.sum_paths(self.conditionals(tree.nodes), tree.paths)
+        if tree.phases is not None:
+            log_psi[:, 1] += torch.as_tensor(tree.phases, device=log_psi.device)
+        return log_psi
 
     @torch.no_grad()
     def log_psi(self, bits: np.ndarray) -> np.ndarray:
         """Complex log psi of any number of packed strings of the sector, in any order."""
-        is_sorted = bits.shape[1] == 1 and (bits[1:] >= bits[:-1]).all()
-        order = None if is_sorted else tree_order(bits)
+        keys = self.layout.arranged(bits) if self.layout else bits
+        is_sorted = keys.shape[1] == 1 and (keys[1:] >= keys[:-1]).all()
+        order = None if is_sorted else tree_order(keys)
         values = np.empty(len(bits), complex)
         for start in range(0, len(bits), CHUNK_STRINGS):
             part = slice(start, start + CHUNK_STRINGS)
             rows = part if order is None else order[part]
-            values[rows] = as_complex(
-                self(PrefixTree.of(np.ascontiguousarray(bits[rows]), self.masks))
-            )
+            values[rows] = as_complex(self(self.tree(np.ascontiguousarray(bits[rows]))))
         return values
 
 

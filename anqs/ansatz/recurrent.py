@@ -1,18 +1,23 @@
 """Networks that carry a state from level to level, so that no prefix is read twice."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, func, nn
 
 from anqs.ansatz.base import Ansatz
 from anqs.ansatz.tree import Nodes
-from anqs.core.bits import pack
+from anqs.core.bits import pack, unpack
 from anqs.core.index import distinct
 from anqs.errors import require
 from anqs.symmetry.pruning import Masks
 
+CompiledDescent = Callable[[int, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+"""From a level, and the parents, bits and states of its prefixes, to their log-moduli."""
+Factors = list[tuple[Tensor, Tensor]]
+"""For each parameter, symmetric matrices for the left and the right of it, `as_matrix`."""
 Carry = tuple[Tensor, ...]
 """What a prefix hands to its children. Each tensor has a row for each prefix."""
 
@@ -118,3 +123,68 @@ class RecurrentAnsatz(Ansatz):
     def conditionals(self, nodes: Nodes) -> Tensor:
         # Chunks of nodes would each start from the root again.
         return self.eager_conditionals(nodes)
+
+    def compiled_descent(self) -> CompiledDescent | None:
+        """A quicker way for a sampler to go down the levels once, if there is one."""
+        return None
+
+    def whole_logits(self, outcomes: Tensor, states: Tensor) -> Tensor:
+        """What `step` gives on every level: [strings, levels, 2, outcomes].
+
+        Args:
+            outcomes, states: int64 [strings, levels], each level's own.
+        """
+        carry = tuple(part.expand(len(states), *part.shape[1:]) for part in self.initial_carry())
+        previous, tables = torch.zeros_like(outcomes[:, 0]), []
+        for level in range(states.shape[1]):
+            logits, carry = self.step(level, carry, previous, states[:, level])
+            previous = outcomes[:, level]
+            tables.append(logits)
+        return torch.stack(tables, dim=1)
+
+    def jacobian(self, bits: np.ndarray, factors: Factors | None = None) -> Tensor:
+        """Each string's gradient: [parts, strings, weights], of the log-modulus and of the phase.
+
+        The weights are those of `parameters()`, flattened. Without a learned phase, parts may be 1.
+        With `factors`, a parameter's gradient G gives way to left G right.
+        """
+        masks, whole = self.masks, _WholeString(self)
+        qubits = unpack(
+            self.layout.arranged(bits) if self.layout else bits, masks.n_levels * masks.width
+        )
+        outcomes = qubits.reshape(len(bits), -1, masks.width) @ 2 ** np.arange(masks.width)[::-1]
+        states = np.zeros_like(outcomes)
+        for level in range(1, masks.n_levels):
+            states[:, level] = masks.child[states[:, level - 1], outcomes[:, level - 1]]
+        weights = {name: weight.detach() for name, weight in whole.named_parameters()}
+        gradient = func.jacrev(lambda weights, *path: func.functional_call(whole, weights, path))
+        paths = (torch.as_tensor(part, device=self.allowed.device) for part in (outcomes, states))
+        rows = func.vmap(gradient, in_dims=(None, 0, 0))(weights, *paths)
+        blocks = [
+            rows[name].reshape(len(bits), 2, *as_matrix(w).shape) for name, w in weights.items()
+        ]
+        if factors:
+            blocks = [
+                left @ (block @ right) for block, (left, right) in zip(blocks, factors, strict=True)
+            ]
+        return torch.cat([block.transpose(0, 1).flatten(2) for block in blocks], dim=2)
+
+
+def as_matrix(weight: Tensor) -> Tensor:
+    return weight.reshape(len(weight) if weight.ndim > 1 else 1, -1)
+
+
+class _WholeString(nn.Module):
+    """log psi of one string as a module's `forward`, which is what `torch.func` can call."""
+
+    def __init__(self, network: RecurrentAnsatz) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, outcomes: Tensor, states: Tensor) -> Tensor:
+        logits = self.network.whole_logits(outcomes[None], states[None])[0]
+        table = self.network._normalised(logits, states)
+        branches = self.network.allowed[states].sum(dim=1, keepdim=True) > 1
+        return (table.gather(2, outcomes[:, None, None].expand(-1, 2, 1))[..., 0] * branches).sum(
+            dim=0
+        )

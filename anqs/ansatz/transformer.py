@@ -5,17 +5,18 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad, silu
 
+from anqs.ansatz.layout import Layout
 from anqs.ansatz.recurrent import Carry, RecurrentAnsatz
+from anqs.ansatz.state_features import peaked_offsets
 from anqs.errors import require, require_integer
 from anqs.symmetry.completions import completion_shares, state_levels
-from anqs.symmetry.pruning import Masks, Pruning
+from anqs.symmetry.pruning import Pruning
 from anqs.symmetry.sector import Sector
 
 EDGE_LEVELS = 4  # So many levels at either end have a feature of their own.
 LEARNED_DISTANCES = 16  # Levels further back share the attention bias of the last of these.
 STEEPEST_DECAY = 3.0
 OUTPUT_GAIN = 0.05
-LOGIT_PER_EXCITATION = -2.0
 UNPHYSICAL_LOGIT = -100.0
 
 
@@ -24,13 +25,6 @@ def _position_features(n_levels: int) -> np.ndarray:
     distances = np.arange(n_levels)[:, None]
     from_start = np.hstack([distances == np.arange(EDGE_LEVELS), 1 / (1 + distances)])
     return np.hstack([from_start, from_start[::-1]])
-
-
-def _excitations(masks: Masks, reference: np.ndarray) -> np.ndarray:
-    """On how many qubits each outcome differs from the reference, [levels, outcomes]."""
-    padded = np.pad(reference, (0, -masks.n_qubits % masks.width))
-    outcomes = padded.reshape(-1, masks.width) @ 2 ** np.arange(masks.width)[::-1]
-    return np.bitwise_count(outcomes[:, None] ^ np.arange(masks.n_outcomes))
 
 
 def _unit_size(tokens: Tensor) -> Tensor:
@@ -77,6 +71,7 @@ class Transformer(RecurrentAnsatz):
     Args:
         hidden: the width of a token, a multiple of `heads`.
         peaked: start peaked on the reference, and not uniform over the sector.
+        layout: gives the order of reading and the sign rule; `solve` derives it from H.
     """
 
     features: Tensor
@@ -94,8 +89,10 @@ class Transformer(RecurrentAnsatz):
         layers: int = 2,
         heads: int = 4,
         peaked: bool = False,
+        layout: Layout | None = None,
     ) -> None:
         super().__init__(sector, pruning, reference, qubits_per_level)
+        self.layout = layout
         for name, value in {"hidden": hidden, "layers": layers, "heads": heads}.items():
             require_integer(f"ansatz.{name}", value, 1)
         require(hidden % heads == 0, f"ansatz.hidden={hidden} is no multiple of {heads} heads.")
@@ -116,7 +113,8 @@ class Transformer(RecurrentAnsatz):
         physical = shares > 0
         moduli = np.log(np.where(physical, shares, 1)) / 2
         if peaked:
-            moduli = LOGIT_PER_EXCITATION * _excitations(masks, self.reference)[levels]
+            order = self.layout.order if self.layout else np.arange(masks.n_qubits)
+            moduli = peaked_offsets(masks, self.reference[order]) / 2
         moduli = np.where(physical, moduli, UNPHYSICAL_LOGIT)
         features = np.hstack([2 * np.sqrt(shares), _position_features(masks.n_levels)[levels]])
         back = torch.arange(masks.n_levels)[:, None] - torch.arange(masks.n_levels)

@@ -70,10 +70,12 @@ class PrefixTree:
     Attributes:
         paths: [levels, strings]; where each string's log-modulus stands in the flattened table
             [nodes, 2, outcomes] of conditionals, or NO_CHOICE.
+        phases: [strings], what a sign rule adds.
     """
 
     nodes: Nodes
     paths: np.ndarray
+    phases: np.ndarray | None = None
 
     @classmethod
     def of(cls, bits: np.ndarray, masks: Masks) -> "PrefixTree":

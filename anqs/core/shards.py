@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,12 @@ class Shards:
         tensor = torch.tensor(array, device=device)
         distributed.all_reduce(tensor)
         return tensor.cpu().numpy()
+
+    def mean(self, tensor: Any) -> Any:
+        """The elementwise mean of a PyTorch tensor over ranks."""
+        if self.size == 1:
+            return tensor
+        return tensor.new_tensor(self.sum(tensor.cpu().numpy()) / self.size)
 
     def assemble(self, values: np.ndarray, rows: np.ndarray, n: int) -> np.ndarray:
         """The whole array of `n` rows, of which this rank computed `rows`."""

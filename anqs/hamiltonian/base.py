@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +29,13 @@ class Connections:
 
     def spread(self, per_row: np.ndarray) -> np.ndarray:
         """For each entry, its row's element of an array over all the input strings."""
-        return np.repeat(per_row[self.rows], np.diff(self.indptr))
+        return np.repeat(per_row[self.rows], np.diff(self.indptr), axis=0)
+
+    def only(self, kept: np.ndarray) -> "Connections":
+        """Those entries for which `kept` holds."""
+        return Connections(
+            self.rows, offsets(kept)[self.indptr], self.bits[kept], self.values[kept]
+        )
 
 
 class Hamiltonian(ABC):
@@ -85,6 +91,30 @@ class Hamiltonian(ABC):
             self._connect(bits[rows], thresholds[rows], indptr[:-1].copy(), out_bits, values)
             yield Connections(rows, indptr, out_bits, values)
             start = rows.stop
+
+    def sampled_connections(
+        self, bits: np.ndarray, threshold: float, uniforms: np.ndarray
+    ) -> Iterator[Connections]:
+        """Connections whose mean over `uniforms`, one in [0, 1) for each string, is the whole row.
+
+        Elements of at least `threshold` are exact. A smaller one is kept with the probability
+        |element| / threshold, at the size of the threshold. The draw is systematic, which varies
+        less than independent ones.
+        """
+        for chunk in self.connections(bits):
+            sizes = np.abs(chunk.values)
+            small = sizes < threshold
+            if not small.any():
+                yield chunk
+                continue
+            passed = np.concatenate([[0], np.cumsum(small * sizes / threshold)])
+            start = np.repeat(passed[chunk.indptr[:-1]], np.diff(chunk.indptr)) + chunk.spread(
+                uniforms
+            )
+            kept = ~small | (np.ceil(passed[1:] - start) > np.ceil(passed[:-1] - start))
+            yield replace(chunk, values=chunk.values * np.where(small, threshold / sizes, 1)).only(
+                kept
+            )
 
     def off_diagonal(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
         """The given rows (rising) of H among the distinct strings `bits`, less the diagonal."""

@@ -1,5 +1,6 @@
 """The electronic Hamiltonian in the Jordan-Wigner encoding."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
 
@@ -7,12 +8,12 @@ import numpy as np
 
 from anqs.core.limits import require_qubits
 from anqs.errors import require_number
-from anqs.hamiltonian import slater_condon
-from anqs.hamiltonian.base import Hamiltonian
+from anqs.hamiltonian import semistochastic, slater_condon
+from anqs.hamiltonian.base import CHUNK_CONNECTIONS, Connections, Hamiltonian
 from anqs.hamiltonian.integrals import Integrals, pair_index
 from anqs.hamiltonian.pattern import excitation_pattern
 from anqs.hamiltonian.slater_condon import HeatBathTable, SlaterCondonTables
-from anqs.hamiltonian.sparse import SparseRows
+from anqs.hamiltonian.sparse import SparseRows, offsets
 
 
 def _tables(integrals: Integrals, spin_penalty: float) -> SlaterCondonTables:
@@ -46,6 +47,7 @@ class MolecularHamiltonian(Hamiltonian):
         self.n_qubits = 2 * integrals.norb
         self.integrals = integrals
         self._tables = _tables(integrals, spin_penalty)
+        self._room: dict[float, int] = {}  # For each threshold, more than any row has needed.
 
     @cached_property
     def _doubles(self) -> HeatBathTable:
@@ -57,6 +59,36 @@ class MolecularHamiltonian(Hamiltonian):
             order = start + np.argsort(-np.abs(values[start:stop]), kind="stable")
             targets[start:stop], values[start:stop] = targets[order], values[order]
         return HeatBathTable(indptr, targets, values)
+
+    @cached_property
+    def _tails(self) -> np.ndarray:
+        """For each entry of `_doubles`, the sum of the magnitudes from it to its pair's end."""
+        tails = np.abs(self._doubles.values)
+        for start, stop in pairwise(self._doubles.indptr):
+            tails[start:stop] = tails[start:stop][::-1].cumsum()[::-1]
+        return tails
+
+    def sampled_connections(
+        self, bits: np.ndarray, threshold: float, uniforms: np.ndarray
+    ) -> Iterator[Connections]:
+        """The small double excitations are drawn without being listed."""
+        if not threshold:
+            yield from self.connections(bits)
+            return
+        start, tables = 0, (self._tables, self._doubles, self._tails)
+        while start < len(bits):
+            room = self._room.setdefault(threshold, self.n_qubits**2)
+            rows = slice(start, min(start + max(CHUNK_CONNECTIONS // room, 1), len(bits)))
+            n = rows.stop - start
+            out = np.empty((n, room, bits.shape[1]), np.uint64), np.empty((n, room))
+            counts = semistochastic.draw(*tables, bits[rows], threshold, uniforms[rows], *out)
+            if counts.max() > room or 3 * counts.max() < room - 8:
+                self._room[threshold] = 3 * int(counts.max()) // 2 + 8
+            if counts.max() <= room:
+                filled = np.flatnonzero(np.arange(room) < counts[:, None])
+                found = out[0].reshape(n * room, -1).take(filled, axis=0), out[1].take(filled)
+                yield Connections(rows, offsets(counts), *found)
+                start = rows.stop
 
     def diagonal(self, bits: np.ndarray) -> np.ndarray:
         return self.integrals.constant + slater_condon.diagonal(self._tables.on_site, bits)

@@ -55,7 +55,7 @@ def single_sign(bits: np.ndarray, row: int, hole: int, particle: int) -> int:
 
 
 @njit(inline="always")
-def _reordered(crossings: int, q: int, p: int, r: int, s: int) -> int:
+def reordered(crossings: int, q: int, p: int, r: int, s: int) -> int:
     """The sign of a double excitation, from the electrons before its four qubits."""
     return 1 - 2 * ((crossings + 1 + (q < r) + (p < r) + (q < s) + (p < s)) & 1)
 
@@ -65,7 +65,7 @@ def double_sign(bits: np.ndarray, row: int, q: int, p: int, r: int, s: int) -> i
     """The sign of a+_r a+_s a_p a_q on the string, for q < p and r < s."""
     crossings = count_before(bits, row, q) + count_before(bits, row, p)
     crossings += count_before(bits, row, r) + count_before(bits, row, s)
-    return _reordered(crossings, q, p, r, s)
+    return reordered(crossings, q, p, r, s)
 
 
 @njit(inline="always")
@@ -85,7 +85,7 @@ def excitation(bits: np.ndarray, row: int, other: int) -> tuple[int, int, int, i
 
 
 @njit(inline="always")
-def _single_value(tables: Any, occupied: np.ndarray, count: int, hole: int, particle: int) -> Any:
+def single_value(tables: Any, occupied: np.ndarray, count: int, hole: int, particle: int) -> Any:
     pair = tables.pair[hole >> 1, particle >> 1]
     value = tables.one_body[hole >> 1, particle >> 1]
     for electron in range(count):
@@ -138,7 +138,7 @@ def _fill_elements_lane(
         for entry in range(indptr[position], indptr[position + 1]):
             q, p, r, s = excitation(bits, row, columns[entry])
             if q < 0:
-                value = _single_value(tables, occupied, count, p, s)
+                value = single_value(tables, occupied, count, p, s)
                 values[entry] = single_sign(bits, row, p, s) * value
             else:
                 value = _double_value(tables, q, p, r, s)
@@ -222,7 +222,7 @@ def _connect_lane(
             for s in range(p & 1, n_qubits, 2):
                 if not vacant[s] or tables.single_bound[tables.pair[p >> 1, s >> 1]] <= threshold:
                     continue
-                value = _single_value(tables, occupied, count, p, s)
+                value = single_value(tables, occupied, count, p, s)
                 if abs(value) > threshold:
                     if write:
                         for word in range(bits.shape[1]):
@@ -242,7 +242,7 @@ def _connect_lane(
                     for changed in (q, p, np.int64(r), np.int64(t)):
                         flip(out_bits, to, changed)
                     crossings = first + second + before[r] + before[t]
-                    out_values[to] = _reordered(crossings, q, p, r, t) * doubles.values[entry]
+                    out_values[to] = reordered(crossings, q, p, r, t) * doubles.values[entry]
                 at += n_open
         cursor[row] = at
 

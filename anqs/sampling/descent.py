@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from anqs.ansatz.base import Ansatz
-from anqs.ansatz.recurrent import Links, RecurrentAnsatz
+from anqs.ansatz.recurrent import CompiledDescent, Links, RecurrentAnsatz
 from anqs.ansatz.tree import Nodes
 from anqs.core.shards import Shards
 
@@ -60,7 +60,21 @@ class RecurrentDescent:
         return whole(table[:, 0])[masks.branches[states]]
 
 
-def descent_of(ansatz: Ansatz, shards: Shards) -> PlainDescent | RecurrentDescent:
-    if isinstance(ansatz, RecurrentAnsatz):
-        return RecurrentDescent(ansatz, shards)
-    return PlainDescent(ansatz, shards)
+class KernelDescent:
+    """It costs so little beside the local energies that every rank does all of it."""
+
+    def __init__(self, ansatz: RecurrentAnsatz, advance: CompiledDescent) -> None:
+        self.masks, self.advance = ansatz.masks, advance
+
+    def log_moduli(
+        self, level: int, bits: np.ndarray, states: np.ndarray, links: Links
+    ) -> np.ndarray:
+        """As `PlainDescent.log_moduli`."""
+        return self.advance(level, links.parents, bits, states)[self.masks.branches[states]]
+
+
+def descent_of(ansatz: Ansatz, shards: Shards) -> PlainDescent | RecurrentDescent | KernelDescent:
+    if not isinstance(ansatz, RecurrentAnsatz):
+        return PlainDescent(ansatz, shards)
+    advance = ansatz.compiled_descent()
+    return KernelDescent(ansatz, advance) if advance else RecurrentDescent(ansatz, shards)

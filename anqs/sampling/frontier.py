@@ -64,12 +64,13 @@ class Frontier:
 
     Attributes:
         bits: the packed prefixes, with zeros after them; whole strings after the last level.
+            Until then the qubits stand in the order of the network's `layout`, if it has one.
         states: the state of each in `Masks`.
     """
 
     def __init__(self, ansatz: Ansatz, shards: Shards = ALONE) -> None:
         self._masks, self._descent = ansatz.masks, descent_of(ansatz, shards)
-        self._links = Links.root()
+        self._layout, self._links = ansatz.layout, Links.root()
         self._known: np.ndarray | None = None
         self.level = 0
         self.bits = np.zeros((1, n_words(ansatz.masks.n_qubits)), np.uint64)
@@ -110,6 +111,8 @@ class Frontier:
             self.bits, self.states, self._masks.child, stop, links.parents, links.previous
         )
         self.level, self._links, self._known = self.level + 1, links, None
+        if self._layout and self.level == self._masks.n_levels:
+            self.bits = self._layout.restored(self.bits)
 
     def _log_moduli(self) -> np.ndarray:
         if self._known is None:

@@ -11,6 +11,7 @@ from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import SparseRows
 from anqs.sampling.reached import HashedStrings, RankedStrings, Ranking
 from anqs.subspace.matrix import Subspace
+from anqs.subspace.probes import Scales, scales_of
 
 SMALL_SECTOR = 20_000
 # Bounds memory: an entry takes 12 bytes, and a distinct string about 80.
@@ -28,6 +29,7 @@ class LocalEnergies:
     Args:
         memory_share: the part of the usual work space (about 2.5 GB) that may be used. Past it
             the samples are taken in several groups.
+        rng: the state's own, for an objective that samples elements of H.
     """
 
     def __init__(
@@ -36,10 +38,15 @@ class LocalEnergies:
         ansatz: Ansatz,
         shards: Shards = ALONE,
         memory_share: float = 1.0,
+        rng: np.random.Generator | None = None,
     ) -> None:
         self.hamiltonian, self.ansatz, self.shards = hamiltonian, ansatz, shards
-        self.memory_share = memory_share
+        self.memory_share, self.rng = memory_share, rng or np.random.default_rng(0)
         self._whole: tuple[Subspace, StringIndex] | None = None
+
+    @cached_property
+    def scales(self) -> Scales:
+        return scales_of(self.hamiltonian, self.ansatz.masks.sector)
 
     def __call__(self, bits: np.ndarray, log_psi: np.ndarray) -> np.ndarray:
         """H_loc of distinct strings in tree order, whose complex log psi is known."""

@@ -86,11 +86,13 @@ class Proposal:
     Attributes:
         gain: the second-order estimate of the energy still outside the set, from every string
             that was looked at.
+        weight: likewise the first-order estimate of the squared norm outside; the set has 1.
     """
 
     bits: np.ndarray
     amplitudes: np.ndarray
     gain: float
+    weight: float = 0.0
 
 
 def propose(
@@ -109,8 +111,9 @@ def propose(
     denominators = np.maximum(half_gap + np.hypot(half_gap, np.abs(couplings)), 1e-100)
     gains = np.abs(couplings) ** 2 / denominators
     best = largest(gains, n_wanted)
-    amplitudes = -couplings[best] / np.maximum(denominators[best], np.abs(couplings[best]))
-    return Proposal(outside[best], amplitudes, float(gains.sum()))
+    amplitudes = -couplings / np.maximum(denominators, np.abs(couplings))
+    weight = float(np.vdot(amplitudes, amplitudes).real)
+    return Proposal(outside[best], amplitudes[best], float(gains.sum()), weight)
 
 
 def largest(scores: np.ndarray, n: int) -> np.ndarray:

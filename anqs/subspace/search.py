@@ -37,11 +37,15 @@ TIE = 1e-4
 
 
 class Scouted(NamedTuple):
-    """A sector's estimated lowest energy, the likely size of its error, and its leading string."""
+    """A sector's estimated lowest energy, the likely size of its error, and its leading string.
+
+    `outside` is the `Proposal.weight` beyond the strings that it rests on.
+    """
 
     energy: float
     doubt: float
     leading: np.ndarray
+    outside: float = 0.0
 
 
 def _scout(hamiltonian: Hamiltonian, start: np.ndarray, size: int) -> Scouted:
@@ -60,7 +64,7 @@ def _scout(hamiltonian: Hamiltonian, start: np.ndarray, size: int) -> Scouted:
         noise = 0.1 * rng.normal(size=len(kept)) / np.sqrt(len(kept))
         energy, vector = Subspace(hamiltonian, bits).lowest(guess[kept] + noise, 1e-4)
     leading = unpack(bits, len(start))[np.abs(vector).argmax()]
-    return Scouted(energy - proposal.gain, proposal.gain, leading)
+    return Scouted(energy - proposal.gain, proposal.gain, leading, proposal.weight)
 
 
 def is_clearly_below(hamiltonian: Hamiltonian, lower: Scouted, upper: Scouted) -> bool:

@@ -66,28 +66,33 @@ def add_tile(
     return types.void(c, size, a, size, size, size, b, size, size, size), emit
 
 
+def emit_exp(builder: Any, value: Any) -> Any:
+    """The instructions of `exp32`, for a float32 or a vector of them."""
+    count = getattr(value.type, "count", None)
+    integers = ir.VectorType(_INT32, count) if count else _INT32
+
+    def constant(number: float, kind: Any = value.type) -> Any:
+        return ir.Constant(kind, [number] * count if count else number)
+
+    def multiply_add(left: Any, right: float | Any, addend: float | Any) -> Any:
+        right, addend = (constant(v) if isinstance(v, float) else v for v in (right, addend))
+        return builder.fadd(builder.fmul(left, right, flags=_FUSED), addend, flags=_FUSED)
+
+    for comparison, bound in (("<", constant(-40.0)), (">", constant(40.0))):
+        value = builder.select(builder.fcmp_ordered(comparison, value, bound), bound, value)
+    # Adding 1.5 * 2^23 rounds to a whole number and leaves it in the low bits.
+    shifted = multiply_add(value, 1 / math.log(2), 12582912.0)
+    twos = builder.fsub(shifted, constant(12582912.0))
+    rest = multiply_add(twos, 0.693359375 - math.log(2), multiply_add(twos, -0.693359375, value))
+    series = constant(1 / 720)
+    for order in range(5, -1, -1):
+        series = multiply_add(series, rest, 1 / math.factorial(order))
+    exponent = builder.add(builder.bitcast(shifted, integers), constant(127, integers))
+    power = builder.shl(exponent, constant(23, integers))
+    return builder.fmul(series, builder.bitcast(power, value.type))
+
+
 @intrinsic
 def exp32(_: Any, x: Any) -> Any:
     """exp(x) to float32 accuracy, with x clipped to [-40, 40] so that nothing turns denormal."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        def multiply_add(left: Any, right: float | Any, addend: float | Any) -> Any:
-            right, addend = (_FLOAT(v) if isinstance(v, float) else v for v in (right, addend))
-            return builder.fadd(builder.fmul(left, right, flags=_FUSED), addend, flags=_FUSED)
-
-        value = args[0]
-        for comparison, bound in (("<", _FLOAT(-40)), (">", _FLOAT(40))):
-            value = builder.select(builder.fcmp_ordered(comparison, value, bound), bound, value)
-        # Adding 1.5 * 2^23 rounds to a whole number and leaves it in the low bits.
-        shifted = multiply_add(value, 1 / math.log(2), 12582912.0)
-        twos = builder.fsub(shifted, _FLOAT(12582912.0))
-        rest = multiply_add(
-            twos, 0.693359375 - math.log(2), multiply_add(twos, -0.693359375, value)
-        )
-        series = _FLOAT(1 / 720)
-        for order in range(5, -1, -1):
-            series = multiply_add(series, rest, 1 / math.factorial(order))
-        exponent = builder.add(builder.bitcast(shifted, _INT32), _INT32(127))
-        return builder.fmul(series, builder.bitcast(builder.shl(exponent, _INT32(23)), _FLOAT))
-
-    return types.float32(types.float32), emit
+    return types.float32(types.float32), lambda _c, builder, _s, args: emit_exp(builder, args[0])
