@@ -12,6 +12,8 @@ from anqs.errors import require
 from anqs.excited.calculation import StatesCalculation
 from anqs.interop.wandb import Wandb, tracking
 from anqs.report.convergence_plot import write_convergence_plot
+from anqs.report.correlation_plot import write_correlation_plot
+from anqs.runs import stored
 from anqs.runs.directory import RunDirectory
 from anqs.runs.request import Request
 from anqs.runs.result import Result
@@ -87,6 +89,9 @@ def solve(
                 result = run.evaluate(n_threads)
                 if folder.writes:
                     write_convergence_plot(folder.writes, result.summary)
+                    if result.measured is not None:
+                        plot = folder.writes / stored.CORRELATION_PLOT
+                        write_correlation_plot(plot, result.measured, result.summary["name"])
                     result.save(folder.writes)
                 tracker.summary = result.summary
     return result

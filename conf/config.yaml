@@ -24,6 +24,7 @@ total_spin: null  # S, to keep the states of this spin only
 seed: 0
 resume: null  # a run directory to continue
 init_from: null  # a run directory whose weights start a new run
+grow: null  # smaller systems to solve first, each as changes to molecule: [{n_atoms: 10}]
 spin_penalty: 0.0  # Ha; raises the states of higher spin
 threads: null  # OMP_NUM_THREADS, else all the cores
 memory_gb: null  # of each process; by default 80% of the machine, the cgroup or the job
@@ -39,6 +40,7 @@ evaluation:
   network_energy: true
   correction: true
   max_connections: 1e7
+  samples: 32768  # under recipe=recurrent
 
 hydra:
   output_subdir: null

@@ -72,3 +72,9 @@ def test_the_first_python_in_the_docs_prints_fci(page, water_run, tmp_path, monk
 def test_the_documented_pyscf_check_gives_the_energy(water_run, tmp_path, monkeypatch, capsys):
     run_page("docs/results.md", water_run, tmp_path, monkeypatch)
     assert float(capsys.readouterr().out) == pytest.approx(water_run.energy, abs=1e-7)
+
+
+def test_the_documented_spread_state_is_solved(water_run, tmp_path, monkeypatch, capsys):
+    run_page("docs/spread.md", water_run, tmp_path, monkeypatch)
+    energy, exact = map(float, capsys.readouterr().out.split())
+    assert 0 < energy - exact < 0.01 * abs(exact)

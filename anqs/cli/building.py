@@ -31,7 +31,7 @@ def recipe_parts() -> list[str]:
 
 def known_keys() -> list[str]:
     """The top-level keys that a job reads. Any other is refused."""
-    return ["molecule", "logger", "resume", *PLAIN, *BUILT, *recipe_parts()]
+    return ["molecule", "logger", "resume", "grow", *PLAIN, *BUILT, *recipe_parts()]
 
 
 def build(config: Mapping[str, Any], key: str) -> Any:

@@ -15,6 +15,7 @@ from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
 
 import anqs
 from anqs.cli.building import build, solve_arguments
+from anqs.cli.growing import grown_start
 from anqs.cli.interrupts import exit_on_interrupt
 from anqs.cli.keys import require_known_keys
 from anqs.cli.naming import varies
@@ -24,6 +25,7 @@ from anqs.cli.saved_config import continued_config
 from anqs.cli.table import final_table
 from anqs.errors import InputError, RunInterruptedError, StorageError, require
 from anqs.runs import stored
+from anqs.runs.leading import leading_energy
 from anqs.runs.overrides import section_of
 from anqs.runs.rollback import copied_run, unchanged_if_refused
 from anqs.training import slurm
@@ -128,6 +130,8 @@ def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> float:
     warn_of_an_idle_sampler(config, fresh["job"]["varies"])
     arguments, logger = solve_arguments(config), _logger(config)
     system = build(config, "molecule") if needs_system else None
+    if config.get("grow") and source is None and is_rank_zero():  # DDP copies its weights.
+        arguments["init_from"] = grown_start(config, arguments)
     with ExitStack() as undo:
         if source is not None and source != directory and is_rank_zero():
             undo.enter_context(copied_run(source, directory))
@@ -147,7 +151,7 @@ def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> float:
             directory.relative_to(Path.cwd()) if directory.is_relative_to(Path.cwd()) else directory
         )
         print(final_table(result.summary, shown))
-    return result.energy
+    return leading_energy(result.summary)
 
 
 def _wait_for(path: Path) -> None:

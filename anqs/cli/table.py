@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from anqs.runs import stored
+from anqs.runs.leading import is_led_by_network
 from anqs.runs.units import units_of
 
 REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T)", "fci": "FCI"}
@@ -13,10 +14,12 @@ FILES = (
     stored.RESULT,
     stored.WAVEFUNCTION,
     stored.STATES,
+    stored.CORRELATIONS,
     stored.FCIDUMP,
     stored.PAULI,
     stored.METRICS,
     stored.PLOT,
+    stored.CORRELATION_PLOT,
     stored.CHECKPOINT,
 )
 
@@ -41,6 +44,20 @@ def _state_lines(summary: Mapping[str, Any]) -> list[str]:
     return ["  ".join(row) for row in zip(*padded, strict=True)]
 
 
+def _sampled_lines(summary: Mapping[str, Any]) -> list[str]:
+    lines = [
+        f"{name:18}{summary[key]['value']:15.3g}  +- {summary[key]['error']:.1g}"
+        for key, name in (("variance", "  variance"), ("v_score", "  V-score"))
+        if summary.get(key)
+    ]
+    if summary.get("spread"):
+        lines.append(
+            f"The state is spread: its {summary['n_determinants']:,} exported determinants alone "
+            f"have energy = {summary['energy']:.4f}."
+        )
+    return lines
+
+
 def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
     references, network, correction = (
         summary[k] for k in ("references", "network_energy", "correction")
@@ -48,17 +65,20 @@ def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
     units = units_of(summary)
     names = REFERENCE_NAMES | {"fci": units.exact}
     rows = [(name, references[key], 0.0) for key, name in names.items()]
-    if summary.get("vmc_energy") != summary["energy"]:
-        rows.append(("anqs, by sampling", summary.get("vmc_energy"), 0.0))
-    rows.append(("anqs energy", summary["energy"], 0.0))
-    rows.append(("  whole network", network["value"], network["error"]))
+    if is_led_by_network(summary):
+        rows.append(("anqs network", network["value"], network["error"]))
+    else:
+        if summary.get("vmc_energy") != summary["energy"]:
+            rows.append(("anqs, by sampling", summary.get("vmc_energy"), 0.0))
+        rows.append(("anqs energy", summary["energy"], 0.0))
+        rows.append(("  whole network", network["value"], network["error"]))
     if correction:
         rows.append(("  subspace + PT2", correction["corrected_energy"], correction["error"]))
     headings = units.energy, f"- {units.exact} / {units.thousandth}"
-    exact = references["fci"]
+    exact, size = references["fci"], summary["sector_size"]
     lines = [
         f"{summary['name']}: {summary['n_qubits']} qubits, {summary['n_z2']} Z2 symmetries, "
-        f"{summary['n_determinants']:,} of {summary['sector_size']:,} determinants",
+        f"{summary['n_determinants']:,} of {size:{',' if size < 1e15 else '.2e'}} determinants",
         f"{'':18}{headings[0]:>15}{'' if exact is None else headings[1]:>16}",
     ]
     for name, value, error in rows:
@@ -67,6 +87,7 @@ def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
             bar = f"  +- {1e3 * error:.2g} {units.thousandth}" if error else ""
             lines.append(f"{name:18}{value:15.7f}{difference:>16}{bar}")
     lines += _state_lines(summary) if "networks" in summary else []
+    lines += _sampled_lines(summary)
     reached = summary["seconds_to_chemical_accuracy"]
     lines.append(
         f"{summary['steps']:,} steps in {summary['train_seconds']:.1f} s ({summary['stopped_by']})"

@@ -17,7 +17,7 @@ from anqs.runs.states import state_labels
 from anqs.subspace.deflation import SparseState
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
-from anqs.variational.evaluation import _leading_determinants
+from anqs.variational.evaluation import leading_determinants
 
 EV_PER_HARTREE = physical_constants["Hartree energy in eV"][0]
 # A state that overlaps no network more than this is no one network's.
@@ -92,7 +92,7 @@ def lowest_figures(problem: Problem, lowest: RitzState) -> dict[str, Any]:
         "sector": dict(problem.eigenvalues),
         "sector_size": problem.sector.size,
         "n_determinants": len(bits),
-        "leading_determinants": _leading_determinants(system, bits, psi),
+        "leading_determinants": leading_determinants(system, bits, psi),
     }
 
 

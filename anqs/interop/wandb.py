@@ -19,6 +19,7 @@ from anqs.core.nested import flatten
 from anqs.core.references import References
 from anqs.errors import AnqsWarning, require
 from anqs.runs import stored
+from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy, leading_error
 
 MODES = ("auto", "online", "offline", "disabled")
 # The service's limits, for a project, a group or a run's name, and for a tag.
@@ -146,6 +147,13 @@ class ForgivingWandbLogger(WandbLogger):
                 shown["stages"] = {stage["name"]: stage for stage in summary.get("stages", ())}
                 for key in shown.keys() & {"states", "networks"}:
                     shown[key] = dict(enumerate(shown[key]))
+                if is_led_by_network(summary):
+                    # The logged energies are estimates for the whole network, and so is their last.
+                    shown |= {"energy": leading_energy(summary), "error": leading_error(summary)}
+                    shown |= {
+                        "energy_error_bar": leading_bar(summary),
+                        "exported_energy": summary["energy"],
+                    }
                 run.summary.update(flatten(shown))
                 artifact = wandb.Artifact(f"result-{run.id}", type="result")
                 more = [stored.STATES] if "networks" in summary else []

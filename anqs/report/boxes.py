@@ -18,6 +18,7 @@ from anqs.report.style import (
     figure_at,
     log_axis,
 )
+from anqs.runs.leading import is_led_by_network, leading_energy
 
 Measure = Callable[[Job], float | None]
 PRUNING_ORDER = {"mu": 0, "mu2": 1, "du": 2}
@@ -26,7 +27,7 @@ PRUNING_ORDER = {"mu": 0, "mu2": 1, "du": 2}
 def shown_error(job: Job, reference: str | None = None) -> float | None:
     """In mHa, of the job's energy or of one of its references."""
     references = job.summary["references"]
-    energy = job.summary["energy"] if reference is None else references[reference]
+    energy = leading_energy(job.summary) if reference is None else references[reference]
     if energy is None or references["fci"] is None:
         return None
     return max(1e3 * abs(energy - references["fci"]), ERROR_FLOOR)
@@ -35,7 +36,7 @@ def shown_error(job: Job, reference: str | None = None) -> float | None:
 def sampling_error(job: Job, key: str = "vmc_energy") -> float | None:
     """In mHa, at the end of the sampling stage; the final error of a job that had none."""
     energy, exact = job.summary.get(key), job.summary["references"]["fci"]
-    if energy is None or exact is None:
+    if energy is None or exact is None or is_led_by_network(job.summary):
         return shown_error(job)
     return max(1e3 * abs(energy - exact), ERROR_FLOOR)
 
@@ -109,7 +110,9 @@ def draw_lowest(path: Path, jobs: Sequence[Job]) -> bool:
     jobs = [
         job
         for job in jobs
-        if job.summary and job.summary.get("vmc_energy") == job.summary["energy"]
+        if job.summary
+        and job.summary.get("vmc_energy") == job.summary["energy"]
+        and not is_led_by_network(job.summary)
     ]
     return draw_errors(path, jobs, lambda job: sampling_error(job, "lowest_estimate_biased_low"))
 

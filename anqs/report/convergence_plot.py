@@ -1,6 +1,6 @@
 """The convergence plot of one run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,10 @@ from matplotlib.axes import Axes
 from anqs.report.style import ERROR_FLOOR, REFERENCE_STYLES, colour, error_axis, figure_at, log_axis
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
+from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy
 from anqs.runs.units import units_of
+
+MEANS = 40
 
 
 def _mark_stages(axes: Axes, stages: Sequence[Mapping[str, Any]]) -> None:
@@ -19,6 +22,14 @@ def _mark_stages(axes: Axes, stages: Sequence[Mapping[str, Any]]) -> None:
         axes.axvline(start, color="0.75", lw=0.8)
         axes.text(start, 0.99, f" {stage['name'][:20]}", transform=place, va="top", color="0.35")
         start += stage["steps"]
+
+
+def _draw_means(axes: Axes, curves: Mapping[str, np.ndarray], shown: Callable[[Any], Any]) -> None:
+    """One step's estimate is mostly noise."""
+    known = np.flatnonzero(np.isfinite(curves["energy"]))
+    blocks = np.array_split(known, max(min(len(known), MEANS), 1)) if len(known) else []
+    steps, means = ([curves[key][rows].mean() for rows in blocks] for key in ("step", "energy"))
+    axes.plot(steps, shown(np.array(means)), color=colour(1), lw=1.5, label="mean of many steps")
 
 
 def _draw_networks(directory: Path, summary: Mapping[str, Any]) -> None:
@@ -57,7 +68,13 @@ def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
             if known.any():
                 values = shown(curves[column][known])
                 axes.plot(curves["step"][known], values, color=colour(number), lw=1, label=label)
-        axes.plot(summary["steps"], shown(summary["energy"]), "o", color=colour(0), label="result")
+        result, bar = leading_energy(summary), leading_bar(summary)
+        if is_led_by_network(summary):
+            _draw_means(axes, curves, shown)
+            ends = shown(np.array([result - bar, result, result + bar]))
+            axes.plot([summary["steps"]] * 2, [ends.min(), ends.max()], color="black", lw=1.5)
+        style = ("black", "network_energy") if bar else (colour(0), "result")
+        axes.plot(summary["steps"], shown(result), "o", color=style[0], label=style[1])
         _mark_stages(axes, summary.get("stages", ()))
         if summary.get("vmc_energy") not in (None, summary["energy"]):
             sampled = [s["energy"] for s in summary["stages"]].index(summary["vmc_energy"])
@@ -73,7 +90,7 @@ def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
             axes.ticklabel_format(axis="y", useOffset=False)
             # The first steps lie far above the rest, and would flatten it.
             late = curves["energy"][curves["step"] > summary["steps"] // 8]
-            levels = [references[key] or summary["energy"] for key in REFERENCE_STYLES]
+            levels = [references[key] or result for key in REFERENCE_STYLES]
             low, high = np.nanquantile([*late, *levels], [0, 1])
             margin = 0.15 * (high - low) + 1e-6
             axes.set_ylim(low - margin, high + margin)

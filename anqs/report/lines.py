@@ -15,6 +15,7 @@ from anqs.report.layout import panels
 from anqs.report.style import ERROR_FLOOR, REFERENCE_STYLES, colour, error_axis, log_axis
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
+from anqs.runs.leading import leading_energy
 
 N_POINTS = 300
 Curve = tuple[np.ndarray, np.ndarray]
@@ -116,7 +117,7 @@ def draw_scan(path: Path, jobs: Sequence[Job]) -> bool:
                     "ms": 4,
                     "label": variant or "anqs",
                 }
-                energy_axes.plot(at, [job.summary["energy"] for job in group], "o", **style)
+                energy_axes.plot(at, [leading_energy(job.summary) for job in group], "o", **style)
                 error_axes.plot(at, np.array([shown_error(j) for j in group], float), "o", **style)
             energy_axes.set(xlabel=key, ylabel=scan[0].units.energy)
             energy_axes.ticklabel_format(axis="y", useOffset=False)

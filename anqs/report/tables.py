@@ -10,6 +10,7 @@ from typing import Any
 from anqs.core.files import write_text
 from anqs.core.nested import flatten
 from anqs.report.jobs import Job, grouped
+from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy, leading_error
 
 Row = dict[str, Any]
 CSV_FIGURES = (
@@ -19,6 +20,8 @@ CSV_FIGURES = (
     "converged",
     "network_energy.value",
     "network_energy.error",
+    "spread",
+    *(f"{name}.{part}" for name in ("variance", "v_score") for part in ("value", "error")),
     "correction.corrected_energy",
     "correction.error",
     "lowest_estimate_biased_low",
@@ -75,9 +78,23 @@ def _median_reached(jobs: Sequence[Job], key: str, form: str) -> str:
 
 
 def _median_error(summaries: Sequence[Any], key: str) -> str:
-    pairs = [(summary.get(key), summary["references"]["fci"]) for summary in summaries]
+    pairs = [
+        (summary.get(key), summary["references"]["fci"])
+        for summary in summaries
+        if not is_led_by_network(summary)
+    ]
     errors = [energy - exact for energy, exact in pairs if None not in (energy, exact)]
     return _shown(median(errors) if errors else None, ".4f", 1e3)
+
+
+def _median_energy(summaries: Sequence[Any]) -> str:
+    """That of a spread state is marked, and has its error bar."""
+    if not summaries:
+        return ""
+    energy = format(median(map(leading_energy, summaries)), ".7f")
+    if not any(map(is_led_by_network, summaries)):
+        return energy
+    return f"{energy} ± {median(map(leading_bar, summaries)):.7f} (network)"
 
 
 def result_rows(jobs: Sequence[Job]) -> list[Row]:
@@ -85,13 +102,13 @@ def result_rows(jobs: Sequence[Job]) -> list[Row]:
     rows = []
     for (system, variant), group in grouped(jobs, lambda job: (job.system, job.variant())).items():
         done = [job.summary for job in group if job.summary]
-        errors = [summary["error"] for summary in done if summary["error"] is not None]
+        errors = [error for error in map(leading_error, done) if error is not None]
         rows.append(
             {
                 "system": system,
                 "variant": variant,
                 "finished": f"{len(done)} of {len(group)}",
-                "energy": _shown(median(s["energy"] for s in done) if done else None, ".7f"),
+                "energy": _median_energy(done),
                 "error / mHa": _shown(median(errors) if errors else None, ".4f", 1e3),
                 "worst / mHa": _shown(max(errors, default=None), ".4f", 1e3),
                 "sampling stage / mHa": _median_error(done, "vmc_energy"),
@@ -145,8 +162,8 @@ def job_rows(jobs: Sequence[Job]) -> list[Row]:
             "directory": job.path,
             "state": job.state,
             "steps": f"{job.steps:,}",
-            "energy": _shown(job.summary.get("energy"), ".7f"),
-            "error / mHa": _shown(job.summary.get("error"), ".4f", 1e3),
+            "energy": _median_energy([job.summary] if job.summary else []),
+            "error / mHa": _shown(leading_error(job.summary) if job.summary else None, ".4f", 1e3),
             "message": job.message,
         }
         for job in jobs

@@ -27,7 +27,11 @@ def require_same_run(before: Mapping[str, Any], now: Mapping[str, Any], director
     if now.get("init_from") in (None, os.path.normpath(directory)):
         fixed.pop("init_from", None)  # To continue, the start need not be named again.
     found = differences(before, fixed)
-    if not before["system"].keys() <= now["system"].keys():
+    reshaped = any(
+        isinstance(value, Mapping) != isinstance(now["system"].get(key), Mapping)
+        for key, value in before["system"].items()
+    )
+    if reshaped or not before["system"].keys() <= now["system"].keys():
         found.insert(0, "the system comes from another kind of input")
     require(
         not found,
@@ -52,7 +56,7 @@ def warn_of_another_set_up(before: Problem, now: System, directory: Any) -> None
 
 
 def take_weights(ansatz: Ansatz, source: Result | str | os.PathLike[str]) -> None:
-    """Copy the weights of a network of the same shape."""
+    """Copy the weights of a network of the same shape, which a recurrent one has at any size."""
     if isinstance(source, Result):
         require(source.network is not None, "init_from: that result has no network.")
         weights = source.network.state_dict() if source.network else {}
@@ -64,7 +68,8 @@ def take_weights(ansatz: Ansatz, source: Result | str | os.PathLike[str]) -> Non
     )
     require(
         theirs == ours,
-        "init_from needs the same ansatz and number of qubits, but the weights differ in shape: "
+        "init_from needs the same ansatz, and for a NADE the same number of qubits. A GRU needs "
+        "the same kind of geometry and sign rule. The weights differ in shape: "
         f"{'; '.join(differences(theirs, ours)) or 'the layers have other names'}.",
     )
     ansatz.load_state_dict(weights)

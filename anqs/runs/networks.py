@@ -3,19 +3,24 @@
 import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 
 import anqs.ansatz.complex_nade
-import anqs.ansatz.real_nade  # noqa: F401  (Defining a subclass is what registers it.)
+import anqs.ansatz.gru
+import anqs.ansatz.real_nade
+import anqs.ansatz.transformer  # noqa: F401  (Defining a subclass is what registers it.)
 from anqs.ansatz.base import Ansatz
+from anqs.ansatz.layout import Layout
 from anqs.errors import InputError, require
 from anqs.subspace.proposals import largest
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem
 from anqs.variational.description import options_of, plain
+from anqs.variational.state import make_network
 
 
 def named_options(ansatz: Callable[..., Ansatz]) -> list[str]:
@@ -33,6 +38,11 @@ def _is_plain(value: Any) -> bool:
 
 def ansatz_weights(checkpoint: Mapping[str, Any]) -> dict[str, Any]:
     return {name.removeprefix("ansatz."): value for name, value in checkpoint["state_dict"].items()}
+
+
+def stored_layout(header: Mapping[str, Any]) -> Layout | None:
+    """It is stored, because the weights fit no other, however a later release would derive it."""
+    return Layout.from_state(header["layout"]) if header.get("layout") else None
 
 
 def _find(name: Any, kind: type) -> Any:
@@ -83,16 +93,17 @@ def stored_network(
 ) -> Ansatz | None:
     """None if its class is not imported, or its options cannot be made again from their names."""
     header = checkpoint["anqs"]
-    arguments = problem.sector, Pruning(**header["settings"]["pruning"]), problem.reference
+    pruning, layout = Pruning(**header["settings"]["pruning"]), stored_layout(header)
     kind = Ansatz.kinds.get(header["settings"]["ansatz"]["kind"])
     try:
         if ansatz is not None:
-            network = ansatz(*arguments)
+            network = make_network(ansatz, problem, pruning, 0, layout)
         elif kind is None:
             return None
         else:
-            options = _options(kind, header)
-            network = kind(*arguments, **options)
+            network = make_network(
+                partial(kind, **_options(kind, header)), problem, pruning, 0, layout
+            )
         network.load_state_dict(ansatz_weights(checkpoint))
         if state is not None and not type(network).__module__.startswith("anqs."):
             _require_amplitudes(network, *state)

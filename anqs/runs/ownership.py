@@ -18,6 +18,7 @@ _HEAD_BYTES = 1 << 22
 _MARKS = {
     stored.CHECKPOINT: ("format_version", "anqs"),
     stored.CONFIG: ("format_version", "job", "varies", "choices"),
+    stored.CORRELATIONS: ("format_version.npy", "spin_error.npy"),
     stored.METRICS: ("step", "lowest_estimate_biased_low"),
     stored.RESULT: ("format_version", "energy", "n_z2"),
     stored.STATES: ("format_version.npy", "amplitudes_0.npy"),
@@ -30,6 +31,8 @@ _MARKS = {
 # How the files of a trained run begin. That is all there is to see in one that is cut short, or
 # whose format has no room for a mark.
 _BEGINNINGS = {
+    stored.CORRELATIONS: rb"PK.{28}format_version",
+    stored.CORRELATION_PLOT: rb"\x89PNG",
     stored.FCIDUMP: rb" &FCI NORB=\d+,NELEC=",
     stored.METRICS: rb"step,seconds,",
     stored.PAULI: rb"\S+ \[",

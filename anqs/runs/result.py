@@ -1,5 +1,6 @@
 """A finished run: its figures, its wave function and its network."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +14,15 @@ from anqs.ansatz.base import Ansatz
 from anqs.chemistry.density import Densities
 from anqs.core.files import write_json
 from anqs.core.references import References
-from anqs.errors import InputError, StorageError, require, require_number
+from anqs.core.runtime import computing, thread_count
+from anqs.errors import AnqsWarning, InputError, StorageError, require, require_number
 from anqs.interop import pennylane as export
+from anqs.measurement.correlations import Correlations, correlations
+from anqs.measurement.expectation import Measured, WithinSector, moments
+from anqs.measurement.figures import has_electrons
+from anqs.measurement.operators import operator_on
 from anqs.runs import stored
+from anqs.runs.correlation_file import read_correlations, write_correlations
 from anqs.runs.networks import stored_network
 from anqs.runs.states import State, read_states, state_labels, write_states
 from anqs.sampling.samplers import BinomialSampler
@@ -35,6 +42,7 @@ class Result:
         summary: the content of result.json.
         bits, psi: the state as packed strings and normalised amplitudes in the qubit basis.
         higher: those two of each further state.
+        measured: the correlations that a run of `recipe=recurrent` has sampled.
     """
 
     summary: Mapping[str, Any]
@@ -44,6 +52,7 @@ class Result:
     network: Ansatz | None
     directory: Path | None = None
     higher: Sequence[tuple[np.ndarray, np.ndarray]] = ()
+    measured: Correlations | None = None
 
     @cached_property
     def states(self) -> list[State]:
@@ -95,20 +104,63 @@ class Result:
         drawn = BinomialSampler().draw(self._network(), int(n_samples), np.random.default_rng(seed))
         return self._model.strings(drawn.bits)[0], drawn.counts
 
+    def expect(
+        self, operator: Any = None, n_samples: int = 16_384, seed: int | None = None
+    ) -> Measured:
+        """The `value` and standard `error` of an operator in the whole network, from fresh samples.
+
+        Args:
+            operator: H by default. Any Hermitian Pauli sum: of PennyLane, Qiskit or OpenFermion, a
+                file, a system, or terms such as `[(0.5, {0: "X", 1: "X"})]`.
+        """
+        system, network = self.problem.system, self._network()
+        measured = system.hamiltonian
+        if operator is not None:
+            measured = WithinSector(operator_on(system, operator), self.problem.sector)
+        with computing(thread_count(None)):
+            return moments(
+                measured, network, n_samples, np.random.default_rng(seed), variance=False
+            ).mean
+
+    def correlations(self, n_samples: int | None = None, seed: int | None = None) -> Correlations:
+        """Of the whole network, with error bars. With no argument, the run's own if it has any."""
+        if self.measured is not None and n_samples is None and seed is None:
+            return self.measured
+        electrons, rng = has_electrons(self.problem.system), np.random.default_rng(seed)
+        with computing(thread_count(None)):
+            return correlations(
+                self._network(), electrons, 16_384 if n_samples is None else n_samples, rng
+            )
+
+    def _warn_if_spread(self) -> None:
+        if self.summary.get("spread"):
+            warnings.warn(
+                f"This is the network cut to {len(self.bits):,} strings, without "
+                f"{self.summary['outside_probability']:.1%} of its probability. For the whole "
+                "network use expect, correlations, sample and evaluate.",
+                AnqsWarning,
+                stacklevel=3,
+            )
+
     def state_vector(self) -> np.ndarray:
         """The state in the qubit basis, [2^n_qubits], with qubit 0 the most significant."""
+        self._warn_if_spread()
         return export.state_vector(self.bits, self.psi, self.problem.sector.n_qubits)
 
     def to_pennylane(self, sparse: bool = False) -> Any:
         """A `StatePrep` of the state, or a `Superposition`, which takes one more wire for work."""
-        return export.preparation(self.bits, self.psi, self.problem.sector.n_qubits, sparse)
+        self._warn_if_spread()
+        wires = export.wires_of(self.problem.system)
+        return export.preparation(self.bits, self.psi, len(wires), sparse, wires)
 
     def pennylane_hamiltonian(self) -> Any:
         """The run's Hamiltonian on the same wires; for a molecule, in the run's own orbitals."""
-        return export.qubit_operator(self._model.terms)
+        return export.qubit_operator(self._model.terms, export.wires_of(self.problem.system))
 
     def rdm1s(self) -> np.ndarray:
-        """<p+ q> for each spin, [2, orbitals, orbitals]."""
+        """<p+ q> for each spin, [2, orbitals, orbitals]; sampled if the state is spread."""
+        if self.summary.get("spread") and (sampled := self.correlations().one_particle):
+            return sampled.value
         return self._densities.one_particle
 
     def rdm1(self) -> np.ndarray:
@@ -116,6 +168,11 @@ class Result:
 
     def rdm2(self) -> np.ndarray:
         """[p, q, r, s] = <p+ r+ s q>, summed over spins, as PySCF's `make_rdm12` gives it."""
+        require(
+            not self.summary.get("spread"),
+            "A spread state has no rdm2: its exported strings are too small a part of it. Use "
+            "expect for the elements that you need.",
+        )
         return self._model.densities(self.bits, self.psi, True).two_particle
 
     @cached_property
@@ -146,6 +203,8 @@ class Result:
         write_states(directory / stored.WAVEFUNCTION, {"": self.states[0]})
         if "networks" in self.summary:
             write_states(directory / stored.STATES, {f"_{n}": s for n, s in enumerate(self.states)})
+        if self.measured is not None:
+            write_correlations(directory / stored.CORRELATIONS, self.measured)
         self._model.write((directory / stored.FCIDUMP).with_suffix(self._model.file_suffix))
         write_json(directory / stored.RESULT, self.summary)
 
@@ -173,4 +232,5 @@ def finished_run(
     higher = read_states(directory / stored.STATES, model, suffixes) if suffixes else []
     is_own = summary.get("states", [{}])[0].get("is_one_network", True)
     network = stored_network(checkpoint, problem, ansatz, (bits, psi) if is_own else None)
-    return Result(summary, problem, bits, psi, network, directory, higher)
+    measured = read_correlations(directory / stored.CORRELATIONS) if "variance" in summary else None
+    return Result(summary, problem, bits, psi, network, directory, higher, measured)

@@ -4,14 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 
 from anqs.chemistry.irreps import irrep_name
 from anqs.core.bits import unpack
 from anqs.core.files import atomic_path
-from anqs.errors import StorageError
 from anqs.runs import stored
 from anqs.systems.models import Model
 from anqs.systems.system import System
@@ -78,12 +76,8 @@ def read_states(
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """The bits and psi of each."""
     found = []
-    try:
-        with np.load(path, allow_pickle=False) as arrays:
-            stored.require_known_version(path, int(arrays["format_version"]))
-            for suffix in suffixes:
-                bits = model.packed(arrays[f"occupations{suffix}"])
-                found.append((bits, arrays[f"amplitudes{suffix}"] * model.strings(bits)[1]))
-    except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
-        raise StorageError(f"Cannot read {path}: {error}") from error
+    with stored.opened_arrays(path) as arrays:
+        for suffix in suffixes:
+            bits = model.packed(arrays[f"occupations{suffix}"])
+            found.append((bits, arrays[f"amplitudes{suffix}"] * model.strings(bits)[1]))
     return found

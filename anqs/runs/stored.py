@@ -4,7 +4,8 @@ import json
 import pickle
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,8 @@ FORMAT_VERSION = 3
 
 CHECKPOINT = "checkpoints/last.ckpt"
 CONFIG = "config.yaml"
+CORRELATIONS = "correlations.npz"
+CORRELATION_PLOT = "correlations.png"
 FCIDUMP = "hamiltonian.fcidump"
 METRICS = "metrics.csv"
 PAULI = "hamiltonian.pauli"
@@ -62,6 +65,17 @@ def read_json(path: Path) -> dict[str, Any]:
         path, content.get("format_version") if isinstance(content, dict) else None
     )
     return content
+
+
+@contextmanager
+def opened_arrays(path: Path) -> Iterator[Any]:
+    """A versioned NumPy archive of a run. An array that is missing or damaged is a StorageError."""
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            require_known_version(path, int(arrays["format_version"]))
+            yield arrays
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise StorageError(f"Cannot read {path}: {error}") from error
 
 
 def write_config(directory: Path, config: Mapping[str, Any]) -> None:

@@ -69,7 +69,10 @@ def summarise(
     driver, system, references = fit.driver, problem.system, asdict(problem.references)
     stopped_by, shards = fit.stopped_by or "callback", driver.feed.state.shards
     converged, advice = judge(figures, driver, stopped_by, system.model.accuracy)
-    found = dict.fromkeys([] if is_part else system.model.doubts(figures), AnqsWarning)
+    found = dict.fromkeys(
+        [] if is_part else [] if figures.get("spread") else system.model.doubts(figures),
+        AnqsWarning,
+    )
     found |= {advice: NotConvergedWarning} if advice else {}
     for message, category in found.items() if shards.rank == 0 and not is_part else ():
         warnings.warn(message, category, stacklevel=4)

@@ -36,6 +36,11 @@ def judge(
 ) -> tuple[bool | None, str | None]:
     """`converged` and `advice` of result.json."""
     above, outside = shortfalls(figures, driver)
+    if "spread" in figures and stopped_by in _ON_A_LIMIT:
+        return (
+            False,
+            f"The run has not converged: its rate has not annealed. {_ON_A_LIMIT[stopped_by]}.",
+        )
     if above is None or outside is None:
         return None, None
     if above + outside <= accuracy:

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 from pytorch_lightning.loggers import Logger
 
+from anqs.ansatz.layout import Layout
 from anqs.core.bits import pack
 from anqs.core.memory import MemoryBudget
+from anqs.core.nested import differences
 from anqs.errors import AnqsWarning, InputError, StorageError
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs.continuation import require_same_run, take_weights, warn_of_another_set_up
 from anqs.runs.directory import RunDirectory
-from anqs.runs.networks import named_options
+from anqs.runs.networks import named_options, stored_layout
 from anqs.runs.request import Request
 from anqs.runs.result import Result, finished_run
 from anqs.runs.states import state_labels
@@ -26,6 +28,7 @@ from anqs.training.checkpoints import Checkpointing
 from anqs.training.data import SamplingDataModule
 from anqs.training.fit import Training
 from anqs.training.options import affecting_result, is_rank_zero, local_processes
+from anqs.variational.fitness import warn_of_another_recipe
 from anqs.variational.recipe import Recipe
 from anqs.variational.state import make_network
 
@@ -38,6 +41,7 @@ def make_sampling(
     spin_penalty: float,
     memory: MemoryBudget,
     hamiltonian: Hamiltonian | None = None,
+    layout: Layout | None = None,
 ) -> SamplingDataModule:
     penalty = max(spin_penalty, problem.spin_penalty)
     hamiltonian = hamiltonian or problem.system.model.penalised(penalty)
@@ -45,7 +49,7 @@ def make_sampling(
         size = min(recipe.selection.initial, recipe.selection.max_determinants, problem.sector.size)
         row = hamiltonian.count_connections(pack(problem.reference[None]))[0]
         memory.require_room(size, size * min(size, row))
-    network = make_network(recipe.ansatz, problem, pruning, seed)
+    network = make_network(recipe.ansatz, problem, pruning, seed, layout)
     return SamplingDataModule(network, hamiltonian, recipe, memory, seed)
 
 
@@ -100,8 +104,9 @@ class Calculation:
             system, request.symmetry, request.spin_penalty
         )
         self.run_id = saved["anqs"]["run_id"] if saved else uuid.uuid4().hex[:12]
+        layout = stored_layout(saved["anqs"]) if saved else None
         parts = request.recipe, request.pruning, request.seed, request.spin_penalty
-        data = make_sampling(problem, *parts, memory, part.hamiltonian if part else None)
+        data = make_sampling(problem, *parts, memory, part.hamiltonian if part else None, layout)
         saving = folder.path, checkpointing or Checkpointing(), self._header
         self.training = Training(
             data, problem.references, options, *saving, progress, problem.system.hamiltonian
@@ -113,7 +118,9 @@ class Calculation:
             _ = self.training.trainer
 
     def _header(self) -> dict[str, Any]:
+        layout = self.training.data.ansatz.layout
         return {
+            "layout": layout and layout.to_state(),
             "problem": self.problem.to_state(),
             "settings": self.settings,
             "run_id": self.run_id,
@@ -125,8 +132,8 @@ class Calculation:
         if self.folder.path and self.training.has_ended():
             with suppress(StorageError):
                 result = finished_run(self.folder.path, saved, self.request.recipe.ansatz)
-                wanted = self.settings["evaluation"]
-                if result.summary["settings"].get("evaluation", wanted) == wanted:
+                before = result.summary["settings"].get("evaluation", {})
+                if not differences(before, self.settings["evaluation"]):
                     return result
         return None
 
@@ -134,23 +141,30 @@ class Calculation:
         for note in self.problem.system.model.notes if is_rank_zero() and not self.is_part else ():
             warnings.warn(note, AnqsWarning, stacklevel=3)
         if not self.training.has_ended():
+            if is_rank_zero() and not (self.is_part or self.folder.resuming):
+                warn_of_another_recipe(self.problem, self.request.recipe)
             self.training.run(logger, self.folder.resuming)
 
     def evaluate(self, threads: int) -> Result:
         feed, system = self.training.data.feed, self.problem.system
         state, strings = feed.state, feed.supply.final_strings(feed)
         feed.release_matrix()
-        psi, figures = self.request.evaluation(
-            system,
-            state.hamiltonian,
-            state.network,
-            strings.bits,
-            self.request.seed,
-            state.shards,
-            state.memory_share,
-        )
+        evaluation, measured = self.request.evaluation, None
+        given = state.network, strings.bits, self.request.seed, state.shards
+        if self.request.recipe.is_for_spread_states:
+            psi, figures, measured = evaluation.by_sampling(system, *given)
+        else:
+            psi, figures = evaluation(system, state.hamiltonian, *given, state.memory_share)
         figures["states"] = [state_labels(system, strings.bits, psi, figures)]
         summary = summarise(
             self.problem, self.training, figures, self.settings, threads, self.is_part
         )
-        return Result(summary, self.problem, strings.bits, psi, state.network, self.folder.path)
+        return Result(
+            summary,
+            self.problem,
+            strings.bits,
+            psi,
+            state.network,
+            self.folder.path,
+            measured=measured,
+        )

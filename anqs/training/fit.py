@@ -25,9 +25,10 @@ from anqs.training.options import is_rank_zero as is_rank_zero
 from anqs.training.options import limits, make_trainer
 from anqs.training.options import local_processes as local_processes
 from anqs.variational.feed import Feed
+from anqs.variational.optimisers.spring import SPRING, require_recurrent
 
 
-def warm_up(data: SamplingDataModule) -> None:
+def warm_up(data: SamplingDataModule, optimizer: Any = None) -> None:
     """Compile or load each stage's kernels on a few strings, before the clock starts."""
     state = replace(data.feed.state, rng=np.random.default_rng(0))
     for stage in data.feed.recipe.stages:
@@ -35,7 +36,11 @@ def warm_up(data: SamplingDataModule) -> None:
             stage = replace(stage, source=replace(stage.source, initial=200))
         recipe = replace(data.feed.recipe, opening=stage, schedule=Schedule([4], []))
         batch = Feed(state, recipe, data.feed.memory).next_batch()
-        state.loss(batch, stage.objective).surrogate.backward()
+        if isinstance(optimizer, SPRING):
+            state.loss(batch, stage.objective, autograd=False)
+            require_recurrent(state.network).jacobian(batch.strings.bits)
+        else:
+            state.loss(batch, stage.objective).surrogate.backward()
     state.network.zero_grad()
 
 
@@ -110,7 +115,7 @@ class Training:
         trainer = self.trainer
         if logger is not None and self.options.get("logger") is not False:
             trainer.loggers = [logger, *trainer.loggers]
-        warm_up(self.data)
+        warm_up(self.data, self.driver.optimizer)
         try:
             trainer.fit(
                 self.module, datamodule=self.data, ckpt_path=self.checkpoint if resuming else None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from anqs.errors import require, require_integer, require_number
@@ -47,6 +47,12 @@ class Convergence:
         )
         require_number("The least convergence.anneal_ratio", ratios[0], 1e-3)
         require_number("The greatest convergence.anneal_ratio", ratios[1], ratios[0])
+
+    def stretched(self, factor: float) -> "Convergence":
+        """The same course over more steps."""
+        names = "min_explore_steps", "max_explore_steps"
+        steps: dict[str, Any] = {name: round(factor * getattr(self, name)) for name in names}
+        return replace(self, **steps)
 
 
 @dataclass

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
 
+import numpy as np
 from torch import Tensor
 
 from anqs.core.stopwatch import Stopwatch
@@ -16,7 +17,9 @@ from anqs.variational.feed import Feed
 from anqs.variational.fresh_samples import FreshSamples
 from anqs.variational.objectives import Estimate, squared
 from anqs.variational.optimisers.minsr import MinSR
+from anqs.variational.optimisers.spring import SPRING, Observation, require_recurrent
 from anqs.variational.stages import Stage
+from anqs.variational.state import Loss
 
 
 class Driver:
@@ -36,6 +39,8 @@ class Driver:
         self.feed, self.stages, self.reported = feed, feed.recipe.stages, reported
         with settings_of("optimizer"):
             self.optimizer = feed.recipe.optimizer(feed.state.network.parameters())
+        if isinstance(self.optimizer, SPRING):
+            require_recurrent(feed.state.network)
         self.learning_rates = [group["lr"] for group in self.optimizer.param_groups]
         self.stopwatch = feed.stopwatch = Stopwatch()
         self.estimate: Estimate | None = None
@@ -53,24 +58,43 @@ class Driver:
         return self.plan.is_finished(self.feed.step)
 
     def step(self, batch: Batch | None = None) -> None:
-        """For one process."""
-        chosen = batch or self.feed.next_batch()
-        self.optimizer.zero_grad()
-        self.update(self.optimizer, lambda: self.backward(self.loss(chosen)))
+        """With no Lightning, so it averages the gradient over any ranks itself."""
+        chosen, state = batch or self.feed.next_batch(), self.feed.state
+
+        def compute_gradient() -> None:
+            self.optimizer.zero_grad()
+            self.backward(self.loss(chosen))
+            for parameter in state.network.parameters() if state.shards.size > 1 else ():
+                parameter.grad = state.shards.mean(parameter.grad)
+
+        self.update(self.optimizer, compute_gradient)
 
     def loss(self, batch: Batch) -> Tensor:
         state, self.stepped = self.feed.state, len(self.ends)
         try:
-            loss = state.loss(batch, self.stage.objective, self.strings, self.stopwatch)
+            autograd = not isinstance(self.optimizer, SPRING)
+            loss = state.loss(batch, self.stage.objective, self.strings, self.stopwatch, autograd)
         except TrainingError as error:
             raise TrainingError(f"{str(error).rstrip('.')} at step {self.feed.step}.") from error
         self.estimate, self.strings = loss.estimate, loss.strings
-        if loss.strings is not None and isinstance(self.optimizer, MinSR):
-            weights = batch.born_weights
-            weights = squared(loss.strings.psi) if weights is None else weights
-            invariant = abs(loss.derivative.sum()) <= 1e-9 * abs(loss.derivative).sum()
-            self.optimizer.observe(state.network, loss.strings.bits, weights, bool(invariant))
+        if loss.strings is not None and isinstance(self.optimizer, MinSR | SPRING):
+            self._show_samples(self.optimizer, batch, loss.strings, loss)
         return loss.surrogate
+
+    def _show_samples(
+        self, optimizer: MinSR | SPRING, batch: Batch, strings: EvaluatedSet, loss: Loss
+    ) -> None:
+        state, weights = self.feed.state, getattr(loss.estimate, "weights", batch.born_weights)
+        weights = squared(strings.psi) if weights is None else weights
+        if isinstance(optimizer, MinSR):
+            invariant = abs(loss.derivative.sum()) <= 1e-9 * abs(loss.derivative).sum()
+            optimizer.observe(state.network, strings.bits, weights, bool(invariant))
+            return
+        weights = np.maximum(weights[batch.rows] * batch.inverse_chance, 1e-200)
+        scales = state.local_energies.scales
+        derivative = loss.derivative / (scales.hopping * scales.effort)
+        samples = strings.bits[batch.rows], weights / weights.sum(), derivative
+        optimizer.observe(Observation(require_recurrent(state.network), *samples, state.shards))
 
     def backward(self, loss: Tensor, *args: Any, **kwargs: Any) -> None:
         with self.stopwatch("network"):
@@ -100,8 +124,10 @@ class Driver:
             self._make_plan(start=feed.step)
 
     def _make_plan(self, **position: Any) -> None:
-        scale = self.feed.state.hamiltonian.energy_scale
-        self.plan = self.feed.plan = Plan(self.stage.convergence, scale, **position)
+        state, rule = self.feed.state, self.stage.convergence
+        if rule is not None and isinstance(self.optimizer, SPRING):
+            rule = rule.stretched(state.local_energies.scales.effort)
+        self.plan = self.feed.plan = Plan(rule, state.hamiltonian.energy_scale, **position)
 
     def _end(self, energy: float) -> dict[str, Any]:
         step, seconds = self.feed.step, sum(self.stopwatch.seconds.values())

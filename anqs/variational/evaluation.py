@@ -1,6 +1,6 @@
 """What is measured on the network once training has ended."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ from anqs.ansatz.base import Ansatz
 from anqs.core.shards import Shards
 from anqs.errors import TrainingError, require, require_number
 from anqs.hamiltonian.base import Hamiltonian
+from anqs.measurement.correlations import Correlations
+from anqs.measurement.figures import ELECTRONIC_FIGURES, sampled_figures
 from anqs.subspace.matrix import Subspace
 from anqs.subspace.perturbation import second_order
 from anqs.subspace.proposals import largest
@@ -45,16 +47,19 @@ class Evaluation:
     Attributes:
         max_connections: the work that `network_energy` and the correction may each do exactly,
             in matrix elements. More gives smaller error bars.
+        samples: for the figures of a run of `recipe=recurrent`, which are all sampled.
     """
 
     network_energy: bool = True
     correction: bool = True
     max_connections: float = 1e7
+    samples: int = 32_768
 
     def __post_init__(self) -> None:
         for name in ("network_energy", "correction"):
             require(isinstance(getattr(self, name), bool), f"evaluation.{name} is true or false.")
         require_number("evaluation.max_connections", self.max_connections, 1e3)
+        require_number("evaluation.samples", self.samples, 100, 1e9)
 
     def __call__(
         self,
@@ -107,13 +112,36 @@ class Evaluation:
             figures["network_energy"] = network_energy(
                 hamiltonian, ansatz, work, rng, shards, memory_share
             )
-        leading = _leading_determinants(system, bits, psi)
+        leading = leading_determinants(system, bits, psi)
         return psi, figures | {"leading_determinants": leading} | system.model.observables(
             bits, psi
         )
 
+    def by_sampling(
+        self, system: System, ansatz: Ansatz, bits: np.ndarray, seed: int, shards: Shards
+    ) -> tuple[np.ndarray, dict[str, Any], Correlations | None]:
+        """The same for a network that was trained as a spread state, and its correlations.
 
-def _leading_determinants(system: System, bits: np.ndarray, psi: np.ndarray) -> list[Any]:
+        Of the figures, only `energy` and the leading determinants belong to the state on `bits`.
+        """
+        plain = replace(self, network_energy=False, correction=False)
+        psi, figures = plain(system, system.hamiltonian, ansatz, bits, seed, shards, 1.0)
+        figures["spread"] = len(bits) < ansatz.masks.sector.size
+        if figures["spread"]:
+            figures |= dict.fromkeys(figures.keys() & ELECTRONIC_FIGURES)
+        if not self.network_energy:
+            return psi, figures, None
+        rng = np.random.default_rng([seed, 1])
+        sampled, found = sampled_figures(system, ansatz, int(self.samples), rng, shards)
+        if not figures["spread"]:
+            exact = {"value": figures["energy"], "error": 0.0, "method": "exact"}
+            sampled = {key: sampled[key] for key in ("variance", "v_score")} | {
+                "network_energy": exact
+            }
+        return psi, figures | sampled, found
+
+
+def leading_determinants(system: System, bits: np.ndarray, psi: np.ndarray) -> list[Any]:
     leading = largest(np.abs(psi), N_LEADING)
     strings, signs = system.model.strings(bits[leading])
     return [

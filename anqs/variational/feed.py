@@ -13,6 +13,7 @@ from anqs.variational.convergence import Plan
 from anqs.variational.fresh_samples import Draws, FreshSamples
 from anqs.variational.recipe import Recipe
 from anqs.variational.selected_set import WorkingSet
+from anqs.variational.spread import BlurredDraws, BlurredSamples
 from anqs.variational.state import VariationalState
 from anqs.variational.supply import Supply
 
@@ -41,7 +42,8 @@ class Feed:
         self.position, source = position, self.recipe.stages[position].source
         self.supply: Supply
         if isinstance(source, FreshSamples):
-            self.supply = Draws(source, self.state)
+            kind = BlurredDraws if isinstance(source, BlurredSamples) else Draws
+            self.supply = kind(source, self.state)
             return
         reference = self.state.network.reference
         self.supply = WorkingSet(source, self.state.string_set, reference, self.memory)

@@ -9,8 +9,9 @@ import torch
 
 from anqs.ansatz.base import Ansatz
 from anqs.ansatz.complex_nade import ComplexNADE
+from anqs.ansatz.gru import GRU
 from anqs.ansatz.real_nade import RealNADE
-from anqs.errors import require
+from anqs.errors import require, require_integer
 from anqs.sampling.samplers import BinomialSampler, Sampler
 from anqs.sampling.schedule import Schedule
 from anqs.subspace.selection import Selection
@@ -25,10 +26,13 @@ from anqs.variational.objectives import (
     SampledSpaceEnergy,
 )
 from anqs.variational.optimisers.soap import SOAP
+from anqs.variational.optimisers.spring import SPRING
 from anqs.variational.preconditioned import PreconditionedEnergy
+from anqs.variational.spread import BlurredSamples, SemistochasticEnergy
 from anqs.variational.stages import Stage
 
 PAPER_STEPS = 30_000
+RECURRENT_STEPS = 4000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +77,25 @@ class Recipe:
         return cls(opening=cls.vmc().stages[0])
 
     @classmethod
+    def recurrent(cls, steps: int = RECURRENT_STEPS) -> "Recipe":
+        """For a spread state: a GRU, SPRING and semistochastic local energies. Use it with MU."""
+        require_integer("steps", steps, 10)
+        held = steps // 10
+        return cls(
+            ansatz=GRU,
+            sampler=BinomialSampler(),
+            schedule=Schedule([128], []),
+            selection=None,
+            samples=BlurredSamples(),
+            objective=SemistochasticEnergy(),
+            fit=None,
+            optimizer=SPRING,
+            convergence=Convergence(
+                decay_power=0.0, min_explore_steps=held, max_explore_steps=held, anneal_ratio=(9, 9)
+            ),
+        )
+
+    @classmethod
     def paper(cls) -> "Recipe":
         return cls(
             ansatz=ComplexNADE,
@@ -104,6 +127,10 @@ class Recipe:
             )
         name = "energy" if self.selection or self.fit else "vmc"
         return [*stages, stage(name=name, objective=self.objective)]
+
+    @property
+    def is_for_spread_states(self) -> bool:
+        return isinstance(self.objective, SemistochasticEnergy)
 
     def describe(self) -> dict[str, Any]:
         """Each part's class and options, as plain values."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from anqs.ansatz.base import Ansatz, as_complex
+from anqs.ansatz.layout import Layout
 from anqs.ansatz.real_nade import RealNADE
 from anqs.core.shards import ALONE, Shards
 from anqs.core.stopwatch import Stopwatch
@@ -19,9 +20,11 @@ from anqs.sampling.local_energy import LocalEnergies
 from anqs.sampling.samplers import BinomialSampler, Sampler, Samples
 from anqs.sampling.schedule import MAX_SAMPLES
 from anqs.symmetry.pruning import Pruning
+from anqs.systems.layouts import layout_of
 from anqs.systems.problem import Problem, SymmetrySet
 from anqs.systems.system import System
 from anqs.variational.batch import Batch, EvaluatedSet, StringSet
+from anqs.variational.description import options_of
 from anqs.variational.network_energy import Expectation, monte_carlo
 from anqs.variational.objectives import Estimate, LocalEnergy, Objective
 
@@ -46,8 +49,15 @@ class Loss(NamedTuple):
 
 
 def make_network(
-    ansatz: Callable[..., Ansatz], problem: Problem, pruning: Pruning, seed: int
+    ansatz: Callable[..., Ansatz],
+    problem: Problem,
+    pruning: Pruning,
+    seed: int,
+    layout: Layout | None = None,
 ) -> Ansatz:
+    """An ansatz that takes a layout gets this one, else its own, else the system's."""
+    if layout is not None or options_of(ansatz)[1].get("layout", False) is None:
+        ansatz = partial(ansatz, layout=layout or layout_of(problem.system, problem.sector))
     with torch.random.fork_rng(devices=[]), settings_of("ansatz"):
         torch.manual_seed(seed)
         return ansatz(problem.sector, pruning, problem.reference)
@@ -88,7 +98,9 @@ class VariationalState:
 
     @cached_property
     def local_energies(self) -> LocalEnergies:
-        return LocalEnergies(self.hamiltonian, self.network, self.shards, self.memory_share)
+        return LocalEnergies(
+            self.hamiltonian, self.network, self.shards, self.memory_share, self.rng
+        )
 
     def sample(
         self, n_samples: float, cap: int | None = None, smoothing: float | None = None
@@ -126,14 +138,21 @@ class VariationalState:
         objective: Objective,
         known: EvaluatedSet | None = None,
         timed: Stopwatch | None = None,
+        autograd: bool = True,
     ) -> Loss:
-        """`known` is the last `Loss.strings`, which a minibatch of the same set builds on."""
+        """`known` is the last `Loss.strings`, which a minibatch of the same set builds on.
+
+        Without `autograd` the surrogate is 0, for an optimiser that works from `derivative`.
+        """
         if not len(batch.rows):
             return Loss(self._zero(), None, None, np.zeros(0))
         timed, strings, estimate = timed or Stopwatch(), batch.strings, None
         with timed("network"):
-            own = self.network(batch.tree)
-            log_psi = self.shards.assemble(as_complex(own), batch.own, len(batch.rows))
+            if autograd:
+                own = self.network(batch.tree)
+                log_psi = self.shards.assemble(as_complex(own), batch.own, len(batch.rows))
+            else:
+                log_psi = self.network.log_psi(strings.bits[batch.rows])
         if batch.measured or known is None or known.bits is not strings.bits:
             with timed("network"):
                 all_log_psi = log_psi if batch.is_whole else strings.evaluate()
@@ -151,7 +170,7 @@ class VariationalState:
             derivative = objective.for_step(batch.on(known), log_psi, self.local_energies, reused)
         if not np.isfinite(derivative).all():
             raise TrainingError("The loss is not finite.")
-        if not len(batch.tree.nodes.states):
+        if not autograd or not len(batch.tree.nodes.states):
             return Loss(self._zero(), reused, known, derivative)
         # DDP averages over the ranks, whose parts should be summed.
         pairs = (self.shards.size * derivative[batch.own]).astype(complex).view(np.float64)

@@ -29,6 +29,8 @@ def test_configs_and_python_have_the_same_defaults():
     fast = arguments_of("recipe=fast")
     assert arguments_of()["recipe"].describe() == anqs.Recipe.refined().describe()
     assert arguments_of("recipe=vmc")["recipe"].describe() == anqs.Recipe.vmc().describe()
+    recurrent = arguments_of("recipe=recurrent")["recipe"]
+    assert recurrent.describe() == anqs.Recipe.recurrent().describe()
     assert fast["recipe"].describe() == anqs.Recipe().describe()
     assert arguments_of("recipe=paper")["recipe"].describe() == anqs.Recipe.paper().describe()
     assert (fast["pruning"], fast["evaluation"]) == (anqs.Pruning(), anqs.Evaluation())

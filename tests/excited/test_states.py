@@ -69,6 +69,7 @@ def test_energies_and_oscillator_strengths_are_pyscfs(run, hydrogen):
     assert ((errors > -1e-9) & (errors < 1e-4)).all()
     assert [s["error"] for s in run.summary["states"]] == pytest.approx(errors, abs=1e-7)
     assert_pyscf_agrees(run, hydrogen)
+    assert [state.irrep for state in run.states] == ["Ag", "B1u", "B1u", "Ag"]
     density = fci.direct_spin1.trans_rdm1(vectors[0], vectors[2], 4, (1, 1))
     moment, gap = np.tensordot(hydrogen.dipole.integrals, density), exact[2] - exact[0]
     bright = run.summary["states"][2]

@@ -72,3 +72,10 @@ def test_a_refusal_leaves_no_trace(bad, lih, tmp_path):
     with pytest.raises(InputError):
         anqs.solve(lih, directory=tmp_path, **bad)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_basis_by_element_is_another_run_than_one_by_name(tmp_path):
+    atoms, brief = "H 0 0 0; H 0 0 0.74", {"trainer": {"max_steps": 1}, "directory": tmp_path}
+    anqs.solve(anqs.from_geometry(atoms), **brief)
+    with pytest.raises(anqs.AnqsError, match="holds a different run"):
+        anqs.solve(anqs.from_geometry(atoms, basis={"H": "sto-6g"}), **brief)

@@ -9,7 +9,8 @@ from anqs.errors import StorageError
 from tests.helpers import ROOT, pyscf_energy, read_json, read_rows
 
 STATES = ROOT / "tests" / "stored_runs" / "format_3_states"
-RUNS = sorted(set(STATES.parent.iterdir()) - {STATES})
+SPREAD = STATES.parent / "format_3_spread"
+RUNS = sorted(set(STATES.parent.iterdir()) - {STATES, SPREAD})
 
 
 def history(directory):
@@ -52,6 +53,18 @@ def test_a_stored_run_of_several_states_opens_and_continues(train, tmp_path):
     for number, state in enumerate(anqs.load(directory).states):
         assert history(directory / f"network_{number}")[:5] == history(STATES / f"network_{number}")
         assert state.summary["error"] < before.states[number].summary["error"]
+
+
+def test_a_stored_recurrent_run_opens_and_continues(train, tmp_path):
+    directory = shutil.copytree(SPREAD, tmp_path / "run")
+    before = anqs.load(directory)
+    assert before.summary == read_json(SPREAD / "result.json")
+    assert before.energy == pytest.approx(independent_energy(before), abs=1e-9)
+    assert before.evaluate(before.occupations) == pytest.approx(before.amplitudes, abs=1e-5)
+    assert before.correlations().spin.value.diagonal() == pytest.approx(0.25)
+    train(f"resume={directory}", "trainer.max_steps=60")
+    assert history(directory)[:5] == history(SPREAD)
+    assert anqs.load(directory).summary["error"] < before.summary["error"] / 2
 
 
 def test_a_stored_sweep_continues_when_its_command_is_repeated(train, tmp_path):

@@ -1,4 +1,6 @@
 import os
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import psutil
@@ -7,12 +9,17 @@ import torch
 from torch import distributed
 
 import anqs
+from anqs.core.memory import MemoryBudget
 from anqs.core.shards import ALONE, Shards
+from anqs.measurement.figures import sampled_figures
 from anqs.runs import stored
 from anqs.sampling import local_energy
 from anqs.subspace.perturbation import second_order
+from anqs.systems.system import System
 from anqs.training.module import VMCModule
 from anqs.variational.batch import Batch, StringSet
+from anqs.variational.driver import Driver
+from anqs.variational.feed import Feed
 from tests.helpers import (
     finish,
     flat_gradient,
@@ -60,10 +67,26 @@ def figures_on_fixed_sets(molecule, shards):
     return found
 
 
+def recurrent_steps(shards):
+    """The energies of three steps of the recurrent recipe, and then a measured one."""
+    system, recipe = anqs.h_chain(6, 2.0), anqs.Recipe.recurrent()
+    state = anqs.VariationalState.of(system, ansatz=partial(anqs.GRU, hidden=16))
+    driver = Driver(
+        Feed(replace(state, shards=shards), recipe, MemoryBudget.of(System.of(system), 4))
+    )
+    energies = []
+    for _ in range(3):
+        driver.step()
+        energies.append(float(driver.estimate.energy))
+    figures, _ = sampled_figures(System.of(system), state.network, 200, state.rng, shards)
+    return [*energies, figures["network_energy"]["value"], figures["n_electrons"]]
+
+
 def rank_main(rank, molecule, directory):
     distributed.init_process_group("gloo", f"file://{directory}/store", rank=rank, world_size=2)
     found = figures_on_fixed_sets(molecule, Shards(rank, 2))
-    stored.write_checkpoint(directory / str(rank), {"found": found})
+    recurrent = recurrent_steps(Shards(rank, 2))
+    stored.write_checkpoint(directory / str(rank), {"found": found, "recurrent": recurrent})
     distributed.destroy_process_group()
 
 
@@ -77,6 +100,8 @@ def test_two_ranks_divide_the_work_and_equal_one_process(water, tmp_path, monkey
         assert difference < 1e-4 * np.linalg.norm(alone["gradient"])
         assert np.add(first["work"], second["work"]).tolist() == alone["work"]
     assert [found["work"][0] for found in ranks[1][:2]] == [0, 56]
+    first, second = (stored.read_checkpoint(tmp_path / str(rank))["recurrent"] for rank in range(2))
+    assert first == second == pytest.approx(recurrent_steps(ALONE), abs=1e-4)
 
 
 def test_a_dead_rank_ends_the_job_and_resuming_finishes_it(tmp_path):

@@ -1,0 +1,1 @@
+"""Properties of a whole network, from fresh samples and with error bars."""

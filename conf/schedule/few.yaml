@@ -1,0 +1,3 @@
+_target_: anqs.Schedule
+n_samples: [128]
+until: []
