@@ -15,6 +15,10 @@ NAMES = (
     "large",
     "costs",
     "excited",
+    "spread",
+    "recurrent_step",
+    "networks",
+    "beside_rivals",
 )
 
 

@@ -4,14 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import torch
-
 from anqs.core.runtime import computing, thread_count
 from anqs.variational.batch import Batch
 from benchmarks.harness import Table
-from benchmarks.stepper import Stepper, interleaved
+from benchmarks.stepper import Stepper, interleaved, matmul_gigaflops
 
-MATMUL_SIZE = 2048
 GROWING_STEPS = 520
 
 
@@ -47,10 +44,9 @@ def main(cases: Sequence[str]) -> None:
         "GFLOP/s",
         "matmul GFLOP/s",
     )
-    matrix = torch.randn(MATMUL_SIZE, MATMUL_SIZE)
     for threads in sorted({1, thread_count(None)}):
         with computing(threads):
-            peak = 2e-9 * MATMUL_SIZE**3 / interleaved([lambda: matrix @ matrix], 5)[0]
+            peak = matmul_gigaflops()
             for name, batch in batches.items():
                 n_nodes = len(batch.tree.nodes.states)
                 for timed, action in (("network", passes), ("whole step", stepper.step)):

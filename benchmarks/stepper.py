@@ -11,9 +11,11 @@ from anqs.core.shards import ALONE, Shards
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
 from anqs.training.calculation import make_sampling
-from anqs.variational.batch import Batch
 from anqs.variational.driver import Driver
+from anqs.variational.selected_set import WorkingSet
 from benchmarks.harness import arguments_of, system_of
+
+MATMUL_SIZE = 2048
 
 
 class Stepper:
@@ -25,21 +27,18 @@ class Stepper:
         )
         self.data.share(shards)
         self.driver = Driver(self.data.feed)
+        self.step = self.driver.step
+
+    @property
+    def working_set(self) -> WorkingSet:
         assert self.data.working_set is not None
-        self.working_set = self.data.working_set
+        return self.data.working_set
 
-    def step(self, batch: Batch | None = None) -> None:
-        driver, shards = self.driver, self.data.shards
-        chosen = batch or self.data.next_batch()
 
-        def compute_gradient() -> None:
-            driver.optimizer.zero_grad()
-            driver.backward(driver.loss(chosen))
-            for parameter in self.data.ansatz.parameters() if shards.size > 1 else ():
-                assert parameter.grad is not None
-                parameter.grad = torch.from_numpy(shards.sum(parameter.grad.numpy()) / shards.size)
-
-        driver.update(driver.optimizer, compute_gradient)
+def matmul_gigaflops() -> float:
+    """Of a large float32 product, on the threads now in use."""
+    matrix = torch.randn(MATMUL_SIZE, MATMUL_SIZE)
+    return 2e-9 * MATMUL_SIZE**3 / interleaved([lambda: matrix @ matrix], 5)[0]
 
 
 def interleaved(actions: Sequence[Callable[[], object]], repeats: int) -> list[float]:
