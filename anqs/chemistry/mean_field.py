@@ -1,5 +1,7 @@
 """From a PySCF mean field to a `Molecule`."""
 
+import logging
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +9,7 @@ from pyscf import ao2mo, gto, scf, symm
 from pyscf.data.elements import chemcore
 
 from anqs.chemistry.assembly import occupied_first, reference_energies
-from anqs.chemistry.determinants import aufbau_determinant, parities_of
+from anqs.chemistry.determinants import aufbau_determinant, parities_of, to_qubits
 from anqs.chemistry.foreign_mean_field import coulomb_and_exchange
 from anqs.chemistry.foreign_mean_field import require_restricted as require_restricted
 from anqs.chemistry.local_references import with_local_references
@@ -22,6 +24,8 @@ from anqs.chemistry.symmetries import determinant_irrep, find_generators
 from anqs.chemistry.transforms import screened, select_orbitals
 from anqs.errors import require
 from anqs.hamiltonian.integrals import Integrals
+from anqs.hamiltonian.molecular import MolecularHamiltonian
+from anqs.subspace.spreading import advice, looks_spread
 
 # In Ha. Rounded coordinates break the point group by less, and an applied field by more.
 _BROKEN_SYMMETRY = 3e-4
@@ -89,6 +93,8 @@ def build_molecule(mean_field: scf.hf.RHF, options: Options) -> Molecule:
     two_s = space.nelec[0] - space.nelec[1]
     is_local, label_of = options.orbitals == "local", symm.param.IRREP_ID_TABLE[group]
     is_searched = options.irrep is None and (not is_local or is_searchable(space))
+    if not is_local:
+        _log_if_spread(integrals, choice.reference)
     if is_searched:
         choice = lowest_of_spin(integrals, choice.reference, generators, sector_name)
     elif resolved.irrep not in (None, determinant_irrep(choice.reference, irreps)):
@@ -137,6 +143,13 @@ def build_molecule(mean_field: scf.hf.RHF, options: Options) -> Molecule:
     if is_local:
         return _localised(molecule, mean_field, core, irreps, options)
     return occupied_first(molecule)
+
+
+def _log_if_spread(integrals: Integrals, hartree_fock: np.ndarray) -> None:
+    """Before the search and the references, which can take minutes on such a molecule."""
+    size = math.prod(math.comb(integrals.norb, int(n)) for n in hartree_fock.sum(axis=1))
+    if looks_spread(MolecularHamiltonian(integrals), to_qubits(hartree_fock), size, True):
+        logging.getLogger("anqs").info(advice(needs_local_orbitals=True))
 
 
 def _localised(

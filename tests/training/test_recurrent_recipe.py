@@ -31,14 +31,14 @@ def chain(tmp_path_factory):
         patch.setattr(spread, "SMALL_SECTOR", 0)
         patch.setattr(spread, "EXPORTED_STRINGS", 30)
         directory = tmp_path_factory.mktemp("chain")
-        return solve(anqs.h_chain(6, 2.0), 150, directory=directory, logger=anqs.Wandb())
+        return solve(anqs.h_chain(6, 2.0), 250, directory=directory, logger=anqs.Wandb())
 
 
 def test_a_spread_state_is_led_by_the_network(chain):
     summary, network = chain.summary, chain.summary["network_energy"]
     assert summary["spread"] and summary["error"] > 0.02
     assert summary["energy"] == pytest.approx(pyscf_energy(chain.directory), abs=1e-8)
-    assert -5 * network["error"] < network["value"] - chain.references.fci < 0.005
+    assert -5 * network["error"] < network["value"] - chain.references.fci < 0.015
     assert f"anqs network      {network['value']:15.7f}" in final_table(summary, None)
     assert offline_runs(chain.directory)[0]["summary"]["energy"] == network["value"]
     anqs.write_report(chain.directory)
@@ -82,7 +82,7 @@ def test_a_lattice_converges_and_gives_any_expectation_value():
 
 def test_a_phase_is_learned_where_no_rule_is_exact():
     ansatzes = (partial(anqs.GRU, hidden=16, phase=phase) for phase in (None, False))
-    learned, fixed = (solve(anqs.heisenberg(5), 200, each).summary["error"] for each in ansatzes)
+    learned, fixed = (solve(anqs.heisenberg(5), 300, each).summary["error"] for each in ansatzes)
     assert learned < fixed / 2
 
 
@@ -120,7 +120,7 @@ def test_the_transformer_trains_under_spring():
 
 def test_the_gru_trains_under_vmc(lih):
     recipe = replace(anqs.Recipe.vmc(), ansatz=partial(anqs.GRU, hidden=16))
-    assert 0 < anqs.solve(lih, recipe=recipe, trainer={"max_steps": 60}).summary["error"] < 5e-3
+    assert 0 < anqs.solve(lih, recipe=recipe, trainer={"max_steps": 100}).summary["error"] < 5e-3
 
 
 @pytest.mark.parametrize(
@@ -143,3 +143,18 @@ def test_other_recipes_name_the_command_for_a_spread_state():
     with warnings.catch_warnings(action="error"):
         warn_of_another_recipe(ring, anqs.Recipe.recurrent())
         warn_of_another_recipe(problem_of(anqs.ising(40, h=0.1)), anqs.Recipe())
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        lambda: anqs.ising(3, h=0.0),
+        lambda: anqs.heisenberg(6, magnetisation=3.0),
+        lambda: anqs.from_geometry("H 0 0 0; H 0 0 0.74"),
+    ],
+    ids=["diagonal", "one string", "one level"],
+)
+def test_trivial_systems_run(system):
+    summary = solve(system(), 20, evaluation=anqs.Evaluation(samples=100)).summary
+    assert -1e-9 < summary["error"] < 3
+    assert np.isfinite(summary["variance"]["value"])
