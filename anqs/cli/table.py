@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from anqs.runs.leading import is_led_by_network
 from anqs.runs.units import units_of
 
 REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T)", "fci": "FCI"}
+NEARLY_EXACT = ("DMRG", "QMC")
 FILES = (
     stored.RESULT,
     stored.WAVEFUNCTION,
@@ -63,6 +65,8 @@ def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
         summary[k] for k in ("references", "network_energy", "correction")
     )
     units = units_of(summary)
+    method = (summary.get("fci_source") or "").partition(" ")[0]
+    units = replace(units, exact=method) if method in NEARLY_EXACT else units
     names = REFERENCE_NAMES | {"fci": units.exact}
     rows = [(name, references[key], 0.0) for key, name in names.items()]
     if is_led_by_network(summary):

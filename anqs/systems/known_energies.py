@@ -7,7 +7,7 @@ from anqs.core.references import References
 
 _BETHE = "Bethe ansatz, solved numerically"
 _DIAGONALISED = "exact diagonalisation, from VarBench (varbench/varbench, Apache-2.0)"
-_SAMPLED = "quantum Monte Carlo, from VarBench (varbench/varbench, Apache-2.0)"
+_SAMPLED = "QMC, from VarBench (varbench/varbench, Apache-2.0)"
 
 _HEISENBERG = {"j": 1, "delta": 1, "magnetisation": 0}
 _J1J2 = {"j1": 1, "j2": 0.5, "magnetisation": 0}

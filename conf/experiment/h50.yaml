@@ -6,7 +6,5 @@ defaults:
 
 molecule:
   n_atoms: 50
-convergence:
-  max_explore_steps: 200
 grow:
   - n_atoms: 14
