@@ -19,7 +19,7 @@ from benchmarks.harness import Table, isolated, system_of
 from benchmarks.solvers import run_selected_ci
 from benchmarks.spread import CASES
 
-SELECTED_DETERMINANTS = 50_000
+SELECTED_DETERMINANTS = 5_000
 RUNS = {
     "netket ring40": ["--sites", "40"],
     "dmrg ring40": ["--shape", "40", "--periodic"],
