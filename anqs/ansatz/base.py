@@ -1,7 +1,6 @@
 """The autoregressive wave function: psi(x) is a product of masked, normalised conditionals."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,7 +8,6 @@ import torch
 from torch import Tensor, nn
 from torch.utils.checkpoint import checkpoint
 
-from anqs.ansatz.layout import Layout
 from anqs.ansatz.tree import NO_CHOICE, Nodes, PrefixTree
 from anqs.core.bits import tree_order, unpack
 from anqs.symmetry.pruning import Masks, Pruning
@@ -30,9 +28,6 @@ class Ansatz(nn.Module):
 
     kinds: ClassVar[dict[str, type["Ansatz"]]] = {}
     """Subclasses by name. A stored run names its ansatz, and nothing is imported on its word."""
-
-    layout: Layout | None = None
-    """An order of reading and a sign rule. A constructor with this option gets the system's."""
 
     allowed: Tensor
 
@@ -104,12 +99,13 @@ class Ansatz(nn.Module):
         total = torch.zeros(2 * paths.shape[1], dtype=torch.float64, device=table.device)
         return total.index_add(0, targets, terms.double()).view(-1, 2)
 
-    def tree(self, bits: np.ndarray) -> PrefixTree:
+    def _arranged(self, bits: np.ndarray) -> np.ndarray:
+        """Packed strings with their qubits in the order of the levels."""
+        return bits
+
+    def prefix_tree(self, bits: np.ndarray) -> PrefixTree:
         """What `forward` takes for these packed strings."""
-        if self.layout is None:
-            return PrefixTree.of(bits, self.masks)
-        tree = PrefixTree.of(self.layout.arranged(bits), self.masks)
-        return replace(tree, phases=np.pi * self.layout.signs.is_negative(bits))
+        return PrefixTree.of(self._arranged(bits), self.masks)
 
     def forward(self, tree: PrefixTree) -> Tensor:
         """log psi of the tree's strings: float64 [strings, 2], log-modulus then phase."""
@@ -121,14 +117,14 @@ class Ansatz(nn.Module):
     @torch.no_grad()
     def log_psi(self, bits: np.ndarray) -> np.ndarray:
         """Complex log psi of any number of packed strings of the sector, in any order."""
-        keys = self.layout.arranged(bits) if self.layout else bits
+        keys = self._arranged(bits)
         is_sorted = keys.shape[1] == 1 and (keys[1:] >= keys[:-1]).all()
         order = None if is_sorted else tree_order(keys)
         values = np.empty(len(bits), complex)
         for start in range(0, len(bits), CHUNK_STRINGS):
             part = slice(start, start + CHUNK_STRINGS)
             rows = part if order is None else order[part]
-            values[rows] = as_complex(self(self.tree(np.ascontiguousarray(bits[rows]))))
+            values[rows] = as_complex(self(self.prefix_tree(np.ascontiguousarray(bits[rows]))))
         return values
 
 

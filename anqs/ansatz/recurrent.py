@@ -1,14 +1,15 @@
 """Networks that carry a state from level to level, so that no prefix is read twice."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from torch import Tensor, func, nn
 
 from anqs.ansatz.base import Ansatz
-from anqs.ansatz.tree import Nodes
+from anqs.ansatz.layout import Layout
+from anqs.ansatz.tree import Nodes, PrefixTree
 from anqs.core.bits import pack, unpack
 from anqs.core.index import distinct
 from anqs.errors import require
@@ -63,6 +64,16 @@ class RecurrentAnsatz(Ansatz):
 
     Sampling, amplitudes, gradients and local energies then take one step for each distinct prefix.
     """
+
+    layout: Layout | None = None
+    """An order of reading and a sign rule. A constructor with this option gets the system's."""
+
+    def _arranged(self, bits: np.ndarray) -> np.ndarray:
+        return self.layout.arranged(bits) if self.layout else bits
+
+    def prefix_tree(self, bits: np.ndarray) -> PrefixTree:
+        phases = np.pi * self.layout.signs.is_negative(bits) if self.layout else None
+        return replace(super().prefix_tree(bits), phases=phases)
 
     def initial_carry(self) -> Carry:
         """What level 0 receives: a tuple of tensors of one row, which may be learned."""
@@ -149,9 +160,7 @@ class RecurrentAnsatz(Ansatz):
         With `factors`, a parameter's gradient G gives way to left G right.
         """
         masks, whole = self.masks, _WholeString(self)
-        qubits = unpack(
-            self.layout.arranged(bits) if self.layout else bits, masks.n_levels * masks.width
-        )
+        qubits = unpack(self._arranged(bits), masks.n_levels * masks.width)
         outcomes = qubits.reshape(len(bits), -1, masks.width) @ 2 ** np.arange(masks.width)[::-1]
         states = np.zeros_like(outcomes)
         for level in range(1, masks.n_levels):
@@ -168,6 +177,10 @@ class RecurrentAnsatz(Ansatz):
                 left @ (block @ right) for block, (left, right) in zip(blocks, factors, strict=True)
             ]
         return torch.cat([block.transpose(0, 1).flatten(2) for block in blocks], dim=2)
+
+
+def own_layout(network: Ansatz) -> Layout | None:
+    return network.layout if isinstance(network, RecurrentAnsatz) else None
 
 
 def as_matrix(weight: Tensor) -> Tensor:

@@ -15,7 +15,7 @@ def lean_towards(network: Ansatz, bits: np.ndarray, psi: np.ndarray) -> None:
     thousands of times too small, and states that differ only in their signs would start alike.
     """
     psi = psi * np.exp(-1j * np.angle(psi[np.abs(psi).argmax()])) / np.linalg.norm(psi)
-    tree, weights = network.tree(bits), np.abs(psi) ** 2
+    tree, weights = network.prefix_tree(bits), np.abs(psi) ** 2
     optimizer = torch.optim.Adam(network.parameters(), RATE)
     for _ in range(MAX_STEPS):
         pairs = network(tree)

@@ -108,13 +108,11 @@ class Hamiltonian(ABC):
                 yield chunk
                 continue
             passed = np.concatenate([[0], np.cumsum(small * sizes / threshold)])
-            start = np.repeat(passed[chunk.indptr[:-1]], np.diff(chunk.indptr)) + chunk.spread(
-                uniforms
-            )
+            start = np.repeat(passed[chunk.indptr[:-1]], np.diff(chunk.indptr))
+            start += chunk.spread(uniforms)
             kept = ~small | (np.ceil(passed[1:] - start) > np.ceil(passed[:-1] - start))
-            yield replace(chunk, values=chunk.values * np.where(small, threshold / sizes, 1)).only(
-                kept
-            )
+            values = chunk.values * np.where(small, threshold / sizes, 1)
+            yield replace(chunk, values=values).only(kept)
 
     def off_diagonal(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
         """The given rows (rising) of H among the distinct strings `bits`, less the diagonal."""

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from anqs.ansatz.base import Ansatz
-from anqs.ansatz.recurrent import Links
+from anqs.ansatz.recurrent import Links, own_layout
 from anqs.core.bits import n_words
 from anqs.core.shards import ALONE, Shards
 from anqs.errors import TrainingError
@@ -70,7 +70,7 @@ class Frontier:
 
     def __init__(self, ansatz: Ansatz, shards: Shards = ALONE) -> None:
         self._masks, self._descent = ansatz.masks, descent_of(ansatz, shards)
-        self._layout, self._links = ansatz.layout, Links.root()
+        self._layout, self._links = own_layout(ansatz), Links.root()
         self._known: np.ndarray | None = None
         self.level = 0
         self.bits = np.zeros((1, n_words(ansatz.masks.n_qubits)), np.uint64)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from pytorch_lightning.loggers import Logger
 
 from anqs.ansatz.layout import Layout
+from anqs.ansatz.recurrent import own_layout
 from anqs.core.bits import pack
 from anqs.core.memory import MemoryBudget
 from anqs.core.nested import differences
@@ -118,7 +119,7 @@ class Calculation:
             _ = self.training.trainer
 
     def _header(self) -> dict[str, Any]:
-        layout = self.training.data.ansatz.layout
+        layout = own_layout(self.training.data.ansatz)
         return {
             "layout": layout and layout.to_state(),
             "problem": self.problem.to_state(),

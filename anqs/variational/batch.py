@@ -32,7 +32,7 @@ class StringSet(DeterminantSet):
     @cached_property
     def tree(self) -> PrefixTree:
         """Of this rank's strings."""
-        return self.ansatz.tree(self.bits[self.own_rows])
+        return self.ansatz.prefix_tree(self.bits[self.own_rows])
 
     @torch.no_grad()
     def evaluate(self) -> np.ndarray:
@@ -104,7 +104,7 @@ class Batch:
         """Of this rank's part of the batch."""
         if self.is_whole:
             return self.strings.tree
-        return self.strings.ansatz.tree(self.strings.bits[self.rows[self.own]])
+        return self.strings.ansatz.prefix_tree(self.strings.bits[self.rows[self.own]])
 
     def on(self, strings: EvaluatedSet) -> "Batch":
         """The same batch, with amplitudes."""

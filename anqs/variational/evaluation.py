@@ -19,6 +19,8 @@ from anqs.variational.batch import StringSet
 from anqs.variational.network_energy import network_energy
 
 N_LEADING = 10
+# With more of the network than this outside it, the exported state cannot stand for it.
+SPREAD_PROBABILITY = 1e-4
 
 
 def _normalised(log_psi: np.ndarray) -> np.ndarray:
@@ -122,11 +124,12 @@ class Evaluation:
     ) -> tuple[np.ndarray, dict[str, Any], Correlations | None]:
         """The same for a network that was trained as a spread state, and its correlations.
 
-        Of the figures, only `energy` and the leading determinants belong to the state on `bits`.
+        If it is spread, only `energy` and the leading determinants belong to the state on `bits`.
         """
         plain = replace(self, network_energy=False, correction=False)
         psi, figures = plain(system, system.hamiltonian, ansatz, bits, seed, shards, 1.0)
-        figures["spread"] = len(bits) < ansatz.masks.sector.size
+        is_whole = len(bits) == ansatz.masks.sector.size
+        figures["spread"] = not is_whole and figures["outside_probability"] > SPREAD_PROBABILITY
         if figures["spread"]:
             figures |= dict.fromkeys(figures.keys() & ELECTRONIC_FIGURES)
         if not self.network_energy:
@@ -134,9 +137,12 @@ class Evaluation:
         rng = np.random.default_rng([seed, 1])
         sampled, found = sampled_figures(system, ansatz, int(self.samples), rng, shards)
         if not figures["spread"]:
-            exact = {"value": figures["energy"], "error": 0.0, "method": "exact"}
-            sampled = {key: sampled[key] for key in ("variance", "v_score")} | {
-                "network_energy": exact
+            sampled = {key: sampled[key] for key in ("network_energy", "variance", "v_score")}
+        if is_whole:
+            sampled["network_energy"] = {
+                "value": figures["energy"],
+                "error": 0.0,
+                "method": "exact",
             }
         return psi, figures | sampled, found
 

@@ -12,6 +12,7 @@ from torch import Tensor
 from anqs.ansatz.base import Ansatz, as_complex
 from anqs.ansatz.layout import Layout
 from anqs.ansatz.real_nade import RealNADE
+from anqs.ansatz.recurrent import RecurrentAnsatz
 from anqs.core.shards import ALONE, Shards
 from anqs.core.stopwatch import Stopwatch
 from anqs.errors import TrainingError, require_number, settings_of
@@ -55,8 +56,10 @@ def make_network(
     seed: int,
     layout: Layout | None = None,
 ) -> Ansatz:
-    """An ansatz that takes a layout gets this one, else its own, else the system's."""
-    if layout is not None or options_of(ansatz)[1].get("layout", False) is None:
+    """A recurrent ansatz that takes a layout gets this one, else its own, else the system's."""
+    kind, options = options_of(ansatz)
+    is_recurrent = isinstance(kind, type) and issubclass(kind, RecurrentAnsatz)
+    if layout is not None or (is_recurrent and options.get("layout", False) is None):
         ansatz = partial(ansatz, layout=layout or layout_of(problem.system, problem.sector))
     with torch.random.fork_rng(devices=[]), settings_of("ansatz"):
         torch.manual_seed(seed)

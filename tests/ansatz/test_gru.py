@@ -52,7 +52,7 @@ def test_a_row_of_the_jacobian_is_that_strings_gradient(kind):
     jacobian = network.jacobian(bits)
     assert jacobian.shape[2] == sum(as_matrix(weight).numel() for weight in network.parameters())
     for part, row in np.ndindex(2, 3):
-        network(network.tree(bits[row : row + 1]))[0, part].backward()
+        network(network.prefix_tree(bits[row : row + 1]))[0, part].backward()
         np.testing.assert_allclose(jacobian[part, row], flat_gradient(network), atol=1e-5)
 
 
@@ -63,7 +63,7 @@ def test_samples_follow_the_amplitudes(name, pruning):
     bits = network.masks.sector.strings()
     chances = np.exp(2 * network.log_psi(bits).real)
     np.testing.assert_allclose(
-        as_complex(network(network.tree(bits))), network.log_psi(bits), atol=1e-5
+        as_complex(network(network.prefix_tree(bits))), network.log_psi(bits), atol=1e-5
     )
     assert chances.sum() == pytest.approx(1, abs=1e-5 if pruning.depth == 0 else 0.05)
     drawn = anqs.BinomialSampler().draw(network, 10**13, np.random.default_rng(0))
@@ -82,3 +82,14 @@ def test_it_starts_close_to_uniform_with_the_rules_signs():
 def test_a_string_outside_the_sector_is_refused():
     with pytest.raises(ValueError, match="outside the symmetry sector"):
         random_gru(small_problem("ring")).log_psi(pack(np.ones((1, 10))))
+
+
+def test_a_layout_option_of_a_plain_ansatz_is_its_own():
+    class Own(anqs.RealNADE):
+        def __init__(self, sector, pruning, reference, layout=None):
+            super().__init__(sector, pruning, reference, hidden=16)
+            self.layout = layout or "rows"
+
+    state = anqs.VariationalState.of(anqs.heisenberg(6), ansatz=Own)
+    assert state.network.layout == "rows"
+    assert np.isfinite(state.expect(100).value)
