@@ -10,10 +10,27 @@ _OPERATIONAL_IN_TRAINER = re.compile(
     r"accelerator|devices|num_nodes|strategy|timeout|callbacks|logger|profiler|detect_anomaly"
     r"|default_root_dir|log_every_n_steps|(max|min)_(steps|time|epochs)|enable_\w+"
 )
+# In Hydra's grammar: a quoted string, or an escaped character outside one.
+_ESCAPED = re.compile(r"""(["'])((?:\\.|(?!\1)[^\\])*)\1|\\([\\()\[\]{}:=, \t])""", re.DOTALL)
 
 
 def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
+
+
+def plain(override: str) -> str:
+    """An override as a person would read it: on one line, with no leading +, quotes or escapes."""
+    key, equals, value = override.lstrip("+").partition("=")
+    value = _ESCAPED.sub(_unescaped, value).replace("\\${", "${")
+    return key + equals + re.sub(r"\s*[\n\r\t]\s*", " ", value.strip("\n\r"))
+
+
+def _unescaped(match: re.Match[str]) -> str:
+    quote, quoted, character = match.groups()
+    if quote is None:
+        return character
+    # Within quotes, backslashes escape only where a quote follows them.
+    return re.sub(rf"(\\+)(?={quote}|\Z)", lambda run: run[1][: len(run[1]) // 2], quoted)
 
 
 def section_of(override: str) -> str:
