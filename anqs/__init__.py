@@ -25,6 +25,7 @@ _PUBLIC = {
         "from_xyz",
         "h_chain",
     ],
+    "cli.presets": ["from_preset"],
     "systems.pauli_sums": ["from_openfermion", "from_pauli", "from_pennylane", "from_qiskit"],
     "systems.lattices": ["heisenberg", "hubbard", "ising", "j1j2"],
     "interop.fcisolver": ["FCISolver"],
@@ -69,7 +70,18 @@ _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in name
 __all__ = sorted(_MODULE_OF)
 
 
+def _version() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return version(__name__)
+    except PackageNotFoundError:
+        return "unknown"  # A clone that has not been installed.
+
+
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return _version()
     if name in moved.MOVED or name == moved.DISSOLVED:
         return import_module(f"anqs.{name}")
     if name not in _MODULE_OF:

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from anqs.chemistry import Molecule
+from anqs.core.compilation_notice import showing_progress
+from anqs.core.progress import begin, note
 from anqs.core.runtime import computing, thread_count
 from anqs.core.shards import lost_rank_as_error
 from anqs.errors import require
@@ -15,6 +17,7 @@ from anqs.report.convergence_plot import write_convergence_plot
 from anqs.report.correlation_plot import write_correlation_plot
 from anqs.runs import stored
 from anqs.runs.directory import RunDirectory
+from anqs.runs.echo import echo
 from anqs.runs.request import Request
 from anqs.runs.result import Result
 from anqs.symmetry.pruning import Pruning
@@ -64,6 +67,7 @@ def solve(
         init_from: a run, or its directory, whose weights are the starting point.
         trainer: arguments of Lightning's `Trainer`, such as `max_steps` and `max_time`.
         memory_gb: the budget of each process; by default most of what is available.
+        progress: whether to say on stderr what is solved, and how far it has come.
         on_start: called once the directory is known to be this run's, before training.
     """
     require(logger is None or directory is not None, "A W&B logger needs a directory.")
@@ -74,12 +78,14 @@ def solve(
     settle_rank(options)
     n_threads = thread_count(threads, local_processes(options))
     folder = RunDirectory(None if directory is None else Path(directory), is_rank_zero())
+    shown = showing_progress(progress and is_rank_zero())
 
-    with requeueing(directory is not None), computing(n_threads), folder:
+    with requeueing(directory is not None), computing(n_threads), shown, folder:
         given = request, folder, options, checkpoint, memory_gb, progress
         run = Calculation(*given) if request.is_ordinary else StatesCalculation(*given, n_threads)
         if run.finished is not None:
             return run.finished
+        note(echo(run.problem, request))
         with folder.running(), lost_rank_as_error():
             if folder.writes and on_start:
                 on_start()
@@ -88,6 +94,7 @@ def solve(
                 run.train(tracker.logger)
                 result = run.evaluate(n_threads)
                 if folder.writes:
+                    begin("Writing the results.")
                     write_convergence_plot(folder.writes, result.summary)
                     if result.measured is not None:
                         plot = folder.writes / stored.CORRELATION_PLOT

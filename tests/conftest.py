@@ -48,8 +48,9 @@ def train(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [*sys.path, str(ROOT)])
 
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["anqs-train", *map(str, arguments), "progress=false"])
+    def run(*arguments, progress=False):
+        quiet = [] if progress else ["progress=false"]
+        monkeypatch.setattr(sys, "argv", ["anqs-train", *map(str, arguments), *quiet])
         main()
 
     return run

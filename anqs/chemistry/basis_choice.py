@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from anqs.chemistry.readers.basis_file import BasisFile, read_basis_file
+from anqs.core.text import require_file
 from anqs.errors import require
 
 Source = str | BasisFile
@@ -23,6 +24,13 @@ def standard_names(option: str, names: Any) -> Names:
             for key, name in names.items()
         }
     return _source(option, names)
+
+
+def require_basis_files(names: Any) -> None:
+    """Refuse a value that names a file which is not there. Nothing is read."""
+    for name in names.values() if isinstance(names, Mapping) else [names]:
+        if isinstance(name, str) and _PATH.fullmatch(name):
+            require_file(name)
 
 
 def identity(names: Names | bool | None) -> Any:

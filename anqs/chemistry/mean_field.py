@@ -1,6 +1,5 @@
 """From a PySCF mean field to a `Molecule`."""
 
-import logging
 import math
 from dataclasses import dataclass, replace
 
@@ -22,6 +21,7 @@ from anqs.chemistry.sectors import rank_sectors
 from anqs.chemistry.sites import site_order
 from anqs.chemistry.symmetries import determinant_irrep, find_generators
 from anqs.chemistry.transforms import screened, select_orbitals
+from anqs.core import progress
 from anqs.errors import require
 from anqs.hamiltonian.integrals import Integrals
 from anqs.hamiltonian.molecular import MolecularHamiltonian
@@ -149,7 +149,7 @@ def _log_if_spread(integrals: Integrals, hartree_fock: np.ndarray) -> None:
     """Before the search and the references, which can take minutes on such a molecule."""
     size = math.prod(math.comb(integrals.norb, int(n)) for n in hartree_fock.sum(axis=1))
     if looks_spread(MolecularHamiltonian(integrals), to_qubits(hartree_fock), size, True):
-        logging.getLogger("anqs").info(advice(needs_local_orbitals=True))
+        progress.note(f"Warning: {advice(needs_local_orbitals=True)}")
 
 
 def _localised(

@@ -331,4 +331,5 @@ def _digest(integrals: Integrals) -> str:
 
 
 def _name(name: str | None, default: str) -> str:
+    require(not isinstance(name, bool), "YAML reads a name such as NO as false. Put it in quotes.")
     return default if name is None else str(name)

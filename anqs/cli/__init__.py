@@ -11,7 +11,9 @@ with interrupts.exit_on_interrupt():
     import hydra
     from hydra.errors import HydraException
     from omegaconf.errors import OmegaConfBaseException
+    from yaml import YAMLError
 
+    from anqs.cli.arguments import for_hydra
     from anqs.cli.job import run_job
     from anqs.cli.keys import CONFIG_DIRECTORY, explain
     from anqs.cli.launchers import allow_requeues
@@ -22,16 +24,14 @@ with interrupts.exit_on_interrupt():
 
 
 def main() -> None:
+    sys.argv[1:] = for_hydra(sys.argv[1:])
     # Hydra then raises errors instead of printing them with a traceback.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     # A `_target_` may name a module of the user's in the working directory.
     sys.path.append(str(Path.cwd()))
     try:
-        with interrupts.interrupt_when_safe(), refused_sweep_undone():
+        with interrupts.reported(), interrupts.interrupt_when_safe(), refused_sweep_undone():
             note_sweep(sys.argv[1:])
             hydra.main(str(CONFIG_DIRECTORY), "config", version_base="1.3")(run_job)()
-    except (AnqsError, HydraException, OmegaConfBaseException) as error:
+    except (AnqsError, HydraException, OmegaConfBaseException, YAMLError) as error:
         sys.exit(f"Error: {explain(error)}")
-    except KeyboardInterrupt:
-        print(interrupts.MESSAGE, file=sys.stderr)
-        sys.exit(interrupts.EXIT_CODE)

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from hydra.errors import InstantiationException
@@ -10,6 +9,7 @@ from hydra.utils import instantiate
 
 import anqs
 from anqs.cli.spelling import suggestion
+from anqs.core.text import require_file
 from anqs.errors import AnqsError, InputError, require
 
 PLAIN = (
@@ -23,10 +23,23 @@ PLAIN = (
     "progress",
 )
 BUILT = ("pruning", "symmetry", "trainer", "evaluation", "checkpoint")
+# The fields of `Recipe`, which cannot be imported without PyTorch.
+PARTS = (
+    "ansatz",
+    "sampler",
+    "schedule",
+    "selection",
+    "samples",
+    "objective",
+    "fit",
+    "optimizer",
+    "convergence",
+    "opening",
+)
 
 
 def recipe_parts() -> list[str]:
-    return [part.name for part in fields(anqs.Recipe)]
+    return list(PARTS)
 
 
 def known_keys() -> list[str]:
@@ -41,6 +54,8 @@ def build(config: Mapping[str, Any], key: str) -> Any:
         return None
     if not isinstance(section, Mapping):
         raise InputError(f"{key} must be one of the options in conf/{key}, not {section!r}.")
+    if key == "molecule" and "atoms" in section:
+        section = {"_target_": "anqs.from_geometry", **section}
     base = "inline" if key == "molecule" else "OPTION"
     require(
         "_target_" in section or key == "trainer",
@@ -58,6 +73,21 @@ def build(config: Mapping[str, Any], key: str) -> Any:
         if isinstance(cause, TypeError | ValueError | ImportError | InstantiationException):
             raise InputError(f"Bad {key} settings: {cause}") from error
         raise cause from None
+
+
+def require_input_files(config: Mapping[str, Any]) -> None:
+    """Refuse a missing file of the molecule, or an option that it lacks. No PyTorch is needed."""
+    section = config.get("molecule")
+    if not isinstance(section, Mapping) or not str(section.get("_target_")).startswith("anqs."):
+        return
+    _require_known_options("molecule", section)
+    if isinstance(section.get("path"), str):
+        require_file(section["path"])
+    for option in ("basis", "ecp"):
+        if section.get(option):
+            from anqs.chemistry.basis_choice import require_basis_files
+
+            require_basis_files(section[option])
 
 
 def _require_known_options(key: str, section: Mapping[str, Any]) -> None:

@@ -1,11 +1,11 @@
 """`grow`: smaller systems, each of which starts the next with its weights."""
 
-import sys
 from collections.abc import Mapping
 from typing import Any
 
 import anqs
 from anqs.cli.building import build
+from anqs.core import progress
 from anqs.errors import require
 from anqs.runs.leading import leading_energy
 
@@ -31,8 +31,7 @@ def grown_start(config: Mapping[str, Any], arguments: Mapping[str, Any]) -> Any:
         options["init_from"] = result = anqs.solve(system, **options)
         label = " ".join(f"{key}={value}" for key, value in change.items())
         seconds = result.summary["train_seconds"]
-        print(
-            f"Grown through {label}: {leading_energy(result.summary):.4f} in {seconds:.0f} s.",
-            file=sys.stderr,
+        progress.note(
+            f"Grown through {label}: {leading_energy(result.summary):.4f} in {seconds:.0f} s."
         )
     return options["init_from"]

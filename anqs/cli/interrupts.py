@@ -6,6 +6,7 @@ in a callback of the compiler is lost.
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -15,12 +16,36 @@ MESSAGE = "Interrupted."
 EXIT_CODE = 128 + signal.SIGINT
 _RETRY_SECONDS = 0.05
 
+# How to go on after an interruption, where the run itself cannot say it.
+advice = ""
+
+
+@contextmanager
+def reported() -> Iterator[None]:
+    """The context of the whole command: a signal ends it with a few words and no traceback."""
+    global advice
+    advice = ""
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(_farewell(), file=sys.stderr)
+        sys.exit(EXIT_CODE)
+    except SystemExit as ending:
+        if advice and isinstance(ending.code, int) and ending.code > 128:
+            print(advice, file=sys.stderr)
+        raise
+
+
+def _farewell() -> str:
+    return f"{MESSAGE}\n{advice}".rstrip()
+
 
 def exit_on_interrupt() -> AbstractContextManager[None]:
     """For the imports at the start, when there is nothing to save or to tidy."""
 
     def leave(_number: int, _frame: FrameType | None) -> None:
-        os.write(2, f"{MESSAGE}\n".encode())
+        erase = "\x1b[K" if os.isatty(2) else ""  # What is left of the status line.
+        os.write(2, os.fsencode(f"{erase}{_farewell()}\n"))
         os._exit(EXIT_CODE)
 
     return _handled_by(leave)

@@ -1,8 +1,6 @@
 """One job: a single run, or one point of a sweep."""
 
-import sys
 import time
-import warnings
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from importlib import import_module
@@ -14,15 +12,16 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
 
 import anqs
-from anqs.cli.building import build, solve_arguments
+from anqs.cli.building import build, require_input_files, solve_arguments
 from anqs.cli.growing import grown_start
 from anqs.cli.interrupts import exit_on_interrupt
-from anqs.cli.keys import require_known_keys
+from anqs.cli.job_output import JobOutput
+from anqs.cli.keys import require_known_keys, warn_of_hidden_files
 from anqs.cli.naming import varies
-from anqs.cli.notices import compilation_notice, show_warning, showing_log, warn_of_an_idle_sampler
+from anqs.cli.notices import recipe_line, warn_of_an_idle_sampler
 from anqs.cli.preflight import is_new, require_usable
 from anqs.cli.saved_config import continued_config
-from anqs.cli.table import final_table
+from anqs.core import progress
 from anqs.errors import InputError, RunInterruptedError, StorageError, require
 from anqs.runs import stored
 from anqs.runs.leading import leading_energy
@@ -39,25 +38,28 @@ def run_job(composed: DictConfig) -> float:
     directory = Path(_unresolved(HydraConfig.get())["runtime"]["output_dir"])
     created = is_new(directory)
     config: dict[str, Any] = {"job": _job_labels()}
+    output = JobOutput.of(HydraConfig.get(), config["job"]["varies"])
     try:
         config = _resolve(composed) | config
-        require_usable(directory, config.get("resume"))
-        with exit_on_interrupt():
+        with output.showing_warnings():
+            _refuse_early(composed, config, directory)
+        with exit_on_interrupt(), output.showing_imports(config):
             import_module("anqs.run")
         from anqs.training.ranks import is_rank_zero, settle_rank
 
         settle_rank(config.get("trainer") or {})
         slurm.note_directory(directory)
-        with warnings.catch_warnings(), compilation_notice(), showing_log(is_rank_zero()):
-            warnings.showwarning = show_warning
-            source = _stored_run(config, directory)
-            has_config = source is not None and (source / stored.CONFIG).exists()
-            stored_keys = stored.read_config(source) if source and has_config else ()
-            require_known_keys(_unresolved(composed), _unresolved(HydraConfig.get()), stored_keys)
-            with slurm.requeueing():
-                return _solve(config, directory, created)
+        with (
+            output.showing_warnings(),
+            output.showing_progress(config, is_rank_zero()),
+            slurm.requeueing(),
+        ):
+            summary = _solve(config, directory, created)
+        if is_rank_zero():
+            output.finished(summary, directory)
+        return leading_energy(summary)
     except RunInterruptedError as error:
-        print(error, file=sys.stderr)
+        output.interrupted(error)
         # Not an Exception, so that Hydra ends a sweep instead of starting its next job.
         raise SystemExit(128 + error.signal_number) from None
     except Exception as error:
@@ -65,9 +67,24 @@ def run_job(composed: DictConfig) -> float:
             with suppress(StorageError):
                 stored.write_config(directory, config)
                 stored.write_status(directory, "failed", str(error))
-        if config["job"]["sweep"]:
-            print(f"Job {config['job']['name']} failed: {error}", file=sys.stderr)
+        output.failed(error)
         raise
+
+
+def _refuse_early(composed: DictConfig, config: dict[str, Any], directory: Path) -> None:
+    """All that can be checked before PyTorch is imported, which takes seconds."""
+    require_usable(directory, config.get("resume"))
+    source, hydra = _stored_run(config, directory), _unresolved(HydraConfig.get())
+    has_config = source is not None and (source / stored.CONFIG).exists()
+    stored_keys = stored.read_config(source) if source and has_config else ()
+    require_known_keys(_unresolved(composed), hydra, stored_keys)
+    sources = hydra["runtime"]["config_sources"]
+    own = [Path(found["path"]) for found in sources if found["provider"] == "command-line"]
+    warn_of_hidden_files(config["job"]["choices"], own)
+    if source is None:
+        require_input_files(config)
+        if isinstance(start := config.get("init_from"), str):
+            require(Path(start).exists(), f"init_from: there is no checkpoint at {start}.")
 
 
 def _unresolved(config: Any) -> dict[str, Any]:
@@ -109,7 +126,7 @@ def _stored_run(config: dict[str, Any], directory: Path) -> Path | None:
     return None if config.get("resume") is None else Path(str(config["resume"]))
 
 
-def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> float:
+def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> dict[str, Any]:
     from anqs.training.options import is_rank_zero, local_processes
 
     source = _stored_run(fresh, directory)
@@ -132,6 +149,11 @@ def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> float:
     system = build(config, "molecule") if needs_system else None
     if config.get("grow") and source is None and is_rank_zero():  # DDP copies its weights.
         arguments["init_from"] = grown_start(config, arguments)
+
+    def on_start() -> None:
+        stored.write_config(directory, config)
+        progress.note(recipe_line(config, arguments))
+
     with ExitStack() as undo:
         if source is not None and source != directory and is_rank_zero():
             undo.enter_context(copied_run(source, directory))
@@ -143,15 +165,10 @@ def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> float:
             system,
             directory=directory,
             logger=logger,
-            on_start=lambda: stored.write_config(directory, config),
+            on_start=on_start,
             **arguments,
         )
-    if is_rank_zero():
-        shown = (
-            directory.relative_to(Path.cwd()) if directory.is_relative_to(Path.cwd()) else directory
-        )
-        print(final_table(result.summary, shown))
-    return leading_energy(result.summary)
+    return result.summary
 
 
 def _wait_for(path: Path) -> None:

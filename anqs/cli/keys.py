@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -56,13 +57,28 @@ def require_known_keys(
         warnings.warn(message, AnqsWarning, stacklevel=1)
 
 
+def warn_of_hidden_files(choices: Mapping[str, Any], directories: Iterable[Path]) -> None:
+    """Hydra looks among the built-in options first, so a user's file of the same name is unused."""
+    for directory, (group, option) in product(directories, choices.items()):
+        ours, theirs = (root / group / f"{option}.yaml" for root in (CONFIG_DIRECTORY, directory))
+        if ours.is_file() and theirs.is_file() and ours.read_bytes() != theirs.read_bytes():
+            warnings.warn(
+                f"{theirs} is not used, because {group}={option} is built in. Rename your file.",
+                AnqsWarning,
+                stacklevel=3,
+            )
+
+
 def explain(error: Exception) -> str:
     """The message of an error. Hydra's own advice on a misspelt key is to add it."""
     message = str(error).split("Config search path:")[0].strip()
     if isinstance(error, MissingConfigException) and error.missing_cfg_file and error.options:
-        first, _, options = message.partition("\n")
-        wrong = error.missing_cfg_file.rpartition("/")[2]
-        return f"{first}.{suggestion(wrong, error.options)}\n{options}"
+        group, _, wrong = error.missing_cfg_file.rpartition("/")
+        return (
+            f"There is no {group}={wrong}.{suggestion(wrong, error.options)} Choose from "
+            f"{', '.join(error.options)}.\nA file of your own is DIR/{group}/{wrong}.yaml, "
+            "with --config-dir DIR."
+        )
     if twice := re.match(r"Multiple values for (\S+)\. To override a value use 'override", message):
         return f"{message}, or on the command line {twice[1]}=... without a plus."
     unknown = re.match(r"Could not override '(.+)'\.\nTo append to your config use (.+)", message)

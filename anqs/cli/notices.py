@@ -1,25 +1,31 @@
 """What a job tells the user on the way."""
 
-import logging
-import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from anqs.core import progress
+from anqs.core.compilation_notice import compilation_notice as compilation_notice
 from anqs.errors import AnqsWarning, NotConvergedWarning
 from anqs.runs.overrides import section_of
 
 
 def show_warning(
-    message: Any, category: type[Warning], filename: str, lineno: int, *_: Any, **__: Any
+    message: Any,
+    category: type[Warning],
+    filename: str,
+    lineno: int,
+    *_: Any,
+    job: str = "",
+    **__: Any,
 ) -> None:
+    """`job` says which of a sweep's it is about."""
     if issubclass(category, NotConvergedWarning):
         return  # The last lines of the run say it.
     if issubclass(category, AnqsWarning):
-        print(f"Warning: {message}", file=sys.stderr)
+        progress.say(f"{job} Warning: {message}".lstrip())
     else:
-        sys.stderr.write(warnings.formatwarning(message, category, filename, lineno))
+        progress.say(warnings.formatwarning(message, category, filename, lineno).rstrip())
 
 
 def warn_of_an_idle_sampler(config: Mapping[str, Any], swept: Sequence[str]) -> None:
@@ -34,35 +40,15 @@ def warn_of_an_idle_sampler(config: Mapping[str, Any], swept: Sequence[str]) -> 
         )
 
 
-@contextmanager
-def showing_log(is_shown: bool) -> Iterator[None]:
-    """Print what anqs logs, such as the phases of the set-up, once and on stderr."""
-    logger, handler = logging.getLogger("anqs"), logging.StreamHandler(sys.stderr)
-    level, propagate = logger.level, logger.propagate
-    logger.setLevel(level or (logging.INFO if is_shown else logging.WARNING))
-    logger.propagate = False  # Hydra's handler would repeat it on stdout.
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
-        logger.propagate = propagate
-
-
-def compilation_notice() -> Any:
-    """A context in which the first compilation is announced, because it takes a while."""
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        announced = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.announced:
-                print("Compiling kernels; later runs load them from disk.", file=sys.stderr)
-            self.announced = True
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    return event.install_listener("numba:compile", Announcer())
+def recipe_line(config: Mapping[str, Any], arguments: Mapping[str, Any]) -> str:
+    """From the job's config, and the arguments of `solve` that it gave."""
+    recipe, pruning = arguments["recipe"], arguments.get("pruning")
+    parts = recipe.describe()
+    words = [
+        f"{config['job']['choices'].get('recipe')} ({' > '.join(s.name for s in recipe.stages)})",
+        parts["ansatz"]["kind"],
+        parts["optimizer"]["kind"],
+        *([f"pruning {pruning.name}"] if pruning else []),
+        f"seed {arguments.get('seed', 0)}",
+    ]
+    return f"Recipe: {', '.join(words)}"

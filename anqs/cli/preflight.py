@@ -14,6 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from anqs.cli.naming import note_fixed_keys
+from anqs.cli.sweeping import summarised_sweep
 from anqs.errors import AnqsError, InputError, StorageError, require
 from anqs.runs import stored
 from anqs.runs.ownership import LOCK, SWEEP_CONFIG, require_own, require_own_file
@@ -32,6 +33,12 @@ class Preflight(Callback):
             os.environ[_FOUND] = str(directory.resolve()) if directory.exists() else ""
             require_usable(directory, config.get("resume"))
 
+    def on_run_end(self, config: DictConfig, **given: Any) -> None:
+        """Hydra would put a line of its own, with every override, before the message."""
+        outcome = given["job_return"]._return_value
+        if isinstance(outcome, AnqsError):
+            sys.exit(f"Error: {outcome}")
+
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         note_fixed_keys(_overrides(config), config.hydra.sweeper.get("params") or {})
         os.environ[_FOUND] = ""
@@ -39,6 +46,7 @@ class Preflight(Callback):
             directory = Path(str(config.hydra.sweep.dir))
             _require_directory(directory)
             require_own_file(directory, SWEEP_CONFIG)
+            _until_the_command_ends.enter_context(summarised_sweep(config, _overrides(config)))
             if directory.exists():
                 _until_the_command_ends.enter_context(_unchanged_if_no_job_starts(directory))
 

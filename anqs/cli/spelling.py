@@ -22,4 +22,4 @@ def nearest(wrong: str, valid: Iterable[str], cutoff: float = 0.6) -> str | None
 def suggestion(wrong: str, valid: Iterable[str]) -> str:
     """A sentence to append, or nothing."""
     best = nearest(wrong, valid)
-    return f" Did you mean {best}?" if best else ""
+    return f" Did you mean {best!r}?" if best else ""

@@ -1,14 +1,14 @@
 """The table that ends a run."""
 
 import textwrap
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from anqs.runs import stored
 from anqs.runs.leading import is_led_by_network
 from anqs.runs.units import units_of
+from anqs.runs.wording import counted, difference
 
 REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T)", "fci": "FCI"}
 NEARLY_EXACT = ("DMRG", "QMC")
@@ -24,89 +24,116 @@ FILES = (
     stored.CORRELATION_PLOT,
     stored.CHECKPOINT,
 )
+_ENDINGS = {"max_steps": "trainer.max_steps", "max_time": "trainer.max_time"}
+_WIDTH = 100
 
 
-def _state_lines(summary: Mapping[str, Any]) -> list[str]:
-    """A column is left out if no state has a value in it."""
-    units, states = units_of(summary), summary["states"]
-    is_molecule = states[0]["excitation_energy_ev"] is not None
-    columns = {
-        "irrep": ("irrep", "", 1),
-        "<S^2>": ("spin_square", "z.3f", 1),
-        units.energy: ("energy", ".7f", 1),
-        f"- {units.exact} / {units.thousandth}": ("error", "z.4f", 1e3),
-        "excitation" + " / eV" * is_molecule: ("excitation_energy" + "_ev" * is_molecule, ".4f", 1),
-        "oscillator strength": ("oscillator_strength", ".5f", 1),
-    }
-    table = [["state", *map(str, range(len(states)))]]
-    for heading, (key, form, factor) in columns.items():
-        cells = ["" if s[key] is None else format(s[key] * factor, form) for s in states]
-        table += [[heading, *cells]] if any(cells) else []
-    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in table]
-    return ["  ".join(row) for row in zip(*padded, strict=True)]
+def aligned(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> list[str]:
+    """Lines under their headings. A column is left out if none of its cells is filled."""
+    padded = []
+    for heading, cells in columns.items():
+        width, side = max(map(len, [heading, *cells])), "<" if heading in left else ">"
+        padded += [[f"{cell:{side}{width}}" for cell in (heading, *cells)]] if any(cells) else []
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
-def _sampled_lines(summary: Mapping[str, Any]) -> list[str]:
-    lines = [
-        f"{name:18}{summary[key]['value']:15.3g}  +- {summary[key]['error']:.1g}"
-        for key, name in (("variance", "  variance"), ("v_score", "  V-score"))
-        if summary.get(key)
-    ]
-    if summary.get("spread"):
-        lines.append(
-            f"The state is spread: its {summary['n_determinants']:,} exported determinants alone "
-            f"have energy = {summary['energy']:.4f}."
-        )
-    return lines
-
-
-def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
-    references, network, correction = (
-        summary[k] for k in ("references", "network_energy", "correction")
-    )
-    units = units_of(summary)
+def exact_name(summary: Mapping[str, Any]) -> str:
     method = (summary.get("fci_source") or "").partition(" ")[0]
-    units = replace(units, exact=method) if method in NEARLY_EXACT else units
-    names = REFERENCE_NAMES | {"fci": units.exact}
+    return method if method in NEARLY_EXACT else units_of(summary).exact
+
+
+def headings(summary: Mapping[str, Any]) -> tuple[str, str, str]:
+    """Of an energy, of how far it is above the exact one, and of its error bar."""
+    is_hartree = units_of(summary).accuracy is not None
+    large, small = (" (Ha)", " (mHa)") if is_hartree else ("", "")
+    return f"energy{large}", f"above {exact_name(summary)}{small}", f"error bar{small}"
+
+
+def _energy_lines(summary: Mapping[str, Any]) -> list[str]:
+    references, units = summary["references"], units_of(summary)
+    network, correction, exact = summary["network_energy"], summary["correction"], references["fci"]
+    names = REFERENCE_NAMES | {"fci": exact_name(summary)}
     rows = [(name, references[key], 0.0) for key, name in names.items()]
     if is_led_by_network(summary):
-        rows.append(("anqs network", network["value"], network["error"]))
+        rows.append(("anqs, whole network", network["value"], network["error"]))
     else:
         if summary.get("vmc_energy") != summary["energy"]:
-            rows.append(("anqs, by sampling", summary.get("vmc_energy"), 0.0))
+            rows.append(("anqs, after sampling", summary.get("vmc_energy"), 0.0))
         rows.append(("anqs energy", summary["energy"], 0.0))
         rows.append(("  whole network", network["value"], network["error"]))
     if correction:
-        rows.append(("  subspace + PT2", correction["corrected_energy"], correction["error"]))
-    headings = units.energy, f"- {units.exact} / {units.thousandth}"
-    exact, size = references["fci"], summary["sector_size"]
+        rows.append(("  its set, with PT2", correction["corrected_energy"], correction["error"]))
+    methods, values, bars = zip(*(row for row in rows if row[1] is not None), strict=True)
+    cells = (
+        [f"{value:z.7f}" for value in values],
+        ["" if exact is None else difference(value - exact, units) for value in values],
+        [difference(bar, units) if bar else "" for bar in bars],
+    )
+    return aligned(
+        {"method": methods, **dict(zip(headings(summary), cells, strict=True))}, ["method"]
+    )
+
+
+def _state_lines(summary: Mapping[str, Any]) -> list[str]:
+    units, states, (energy, above, _) = units_of(summary), summary["states"], headings(summary)
+    in_ev = states[0]["excitation_energy_ev"] is not None
+
+    def cells(key: str, form: str) -> list[str]:
+        return ["" if state[key] is None else format(state[key], form) for state in states]
+
+    columns = {
+        "state": [*map(str, range(len(states)))],
+        "irrep": cells("irrep", ""),
+        "<S^2>": cells("spin_square", "z.3f"),
+        energy: cells("energy", "z.7f"),
+        above: ["" if s["error"] is None else difference(s["error"], units) for s in states],
+        "excitation" + " (eV)" * in_ev: cells("excitation_energy" + "_ev" * in_ev, "z.4f"),
+        "oscillator strength": cells("oscillator_strength", "z.5f"),
+    }
+    return ["", *aligned(columns)]
+
+
+def _sentences(summary: Mapping[str, Any]) -> list[str]:
+    sampled = [
+        f"{name} {summary[key]['value']:z.3g} +- {summary[key]['error']:.1g}"
+        for key, name in (("variance", "Variance"), ("v_score", "V-score"))
+        if summary.get(key)
+    ]
+    found = [f"{', '.join(sampled)}."] if sampled else []
+    if summary.get("spread"):
+        found.append(
+            f"The state is spread: its {summary['n_determinants']:,} exported determinants alone "
+            f"have energy = {summary['energy']:z.4f}."
+        )
+    stages = [f"{stage['name']} {stage['steps']:,}" for stage in summary.get("stages", ())]
+    ending, reached = summary["stopped_by"], summary["seconds_to_chemical_accuracy"]
+    by_stage = f" ({', '.join(stages)})" if len(stages) > 1 else ""
+    found.append(
+        f"{summary['steps']:,} steps{by_stage} in {summary['train_seconds']:.1f} s, "
+        f"ended by {_ENDINGS.get(ending, ending)}."
+    )
+    if units_of(summary).accuracy and reached is not None:
+        found.append(f"Chemical accuracy after {reached:.2f} s.")
+    return found
+
+
+def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
     lines = [
         f"{summary['name']}: {summary['n_qubits']} qubits, {summary['n_z2']} Z2 symmetries, "
-        f"{summary['n_determinants']:,} of {size:{',' if size < 1e15 else '.2e'}} determinants",
-        f"{'':18}{headings[0]:>15}{'' if exact is None else headings[1]:>16}",
+        f"{summary['n_determinants']:,} of {counted(summary['sector_size'])} determinants",
+        *_energy_lines(summary),
+        *(_state_lines(summary) if "networks" in summary else []),
+        "",
     ]
-    for name, value, error in rows:
-        if value is not None:
-            difference = "" if exact is None else f"{1e3 * (value - exact):.4f}"
-            bar = f"  +- {1e3 * error:.2g} {units.thousandth}" if error else ""
-            lines.append(f"{name:18}{value:15.7f}{difference:>16}{bar}")
-    lines += _state_lines(summary) if "networks" in summary else []
-    lines += _sampled_lines(summary)
-    reached = summary["seconds_to_chemical_accuracy"]
-    lines.append(
-        f"{summary['steps']:,} steps in {summary['train_seconds']:.1f} s ({summary['stopped_by']})"
-        + (
-            f"; chemical accuracy after {reached:.2f} s"
-            if units.accuracy and reached is not None
-            else ""
-        )
-    )
-    lines += [
-        f"  {stage['name']}: {stage['steps']:,} steps in {stage['seconds']:.1f} s"
-        for stage in summary.get("stages", ())
-    ]
+    lines += _wrapped(*_sentences(summary), *summary.get("notes", ()))
     if directory is not None:
-        lines += [f"  {directory / name}" for name in FILES if (directory / name).exists()]
-    for text in (*summary.get("notes", ()), summary.get("advice")):
-        lines += textwrap.wrap(text or "", 100, break_long_words=False, break_on_hyphens=False)
-    return "\n".join(line.rstrip() for line in lines)
+        files = ", ".join(name for name in FILES if (directory / name).exists())
+        lines += [f"Saved in {directory}", *_wrapped(files, indent="  ")]
+    return "\n".join([*lines, *_wrapped(summary.get("advice") or "")])
+
+
+def _wrapped(*texts: str, indent: str = "") -> list[str]:
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, indent, indent, break_long_words=False, break_on_hyphens=False
+    )
+    return [line for text in texts for line in wrapper.wrap(text)]

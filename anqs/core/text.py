@@ -4,6 +4,8 @@ import codecs
 import math
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from anqs.errors import InputError, require
@@ -33,25 +35,42 @@ _NUMBER = re.compile(
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """A file's text, with Unix line ends, plain spaces and plain minus signs.
+    """A file's text, with Unix line ends, plain spaces and plain minus signs."""
+    require(isinstance(path, str | os.PathLike), f"Expected the path of a file, not {path!r}.")
+    with _reading(path) as file:
+        content = file.read_bytes()
+    return decode_text(content, str(path))
+
+
+def require_file(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that leads nowhere. It is not opened, as a pipe can be read only once."""
+    with _reading(path) as file:
+        file.stat()
+
+
+@contextmanager
+def _reading(path: str | os.PathLike[str]) -> Iterator[Path]:
+    try:
+        yield Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for an unknown user.)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
+def decode_text(content: bytes, source: str) -> str:
+    """As `read_text`; `source` names the file in an error.
 
     Our formats hold their data in ASCII. So a byte of a legacy code page is replaced, not
     guessed at: that is harmless in a comment, and the parser refuses it anywhere else.
     """
-    require(isinstance(path, str | os.PathLike), f"Expected the path of a file, not {path!r}.")
-    try:
-        content = Path(path).expanduser().read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     require(
         not content.startswith((b"\x1f\x8b", b"PK\x03\x04", b"\xfd7zXZ", b"BZh9")),
-        f"{path} is compressed. Unpack it first.",
+        f"{source} is compressed. Unpack it first.",
     )
     text = content.decode(_encoding(content), errors="replace")
-    require("\0" not in text, f"{path} is not a text file, or is damaged. Save it as UTF-8 text.")
+    require("\0" not in text, f"{source} is not a text file, or is damaged. Save it as UTF-8 text.")
     for form, plain in _PLAIN_FORMS.items():
         text = text.replace(form, plain)
-    require(text.strip(), f"{path} is empty.")
+    require(text.strip(), f"{source} is empty.")
     return text
 
 

@@ -1,6 +1,5 @@
 """A run for several states: one ordinary calculation for each, in a folder of its own."""
 
-import logging
 import re
 import uuid
 import warnings
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from anqs.core.bits import unpack
+from anqs.core.progress import note
 from anqs.core.references import References
 from anqs.errors import (
     AnqsWarning,
@@ -35,6 +35,7 @@ from anqs.runs.networks import named_options
 from anqs.runs.ownership import require_own, require_own_file
 from anqs.runs.request import Request
 from anqs.runs.result import Result, finished_run
+from anqs.runs.wording import typed
 from anqs.subspace.deflation import Deflated, SparseState
 from anqs.systems.problem import Problem
 from anqs.systems.target import sector_around
@@ -158,8 +159,8 @@ class StatesCalculation:
         stored.write_checkpoint(self.folder.writes / stored.CHECKPOINT, content)
 
     def train(self, logger: ForgivingWandbLogger | None) -> None:
-        for note in self._notes:
-            warnings.warn(note, AnqsWarning, stacklevel=3)
+        for message in self._notes:
+            warnings.warn(message, AnqsWarning, stacklevel=3)
         self._save(self.problem, -1, {})
         try:
             while self._pending is not None:
@@ -173,7 +174,7 @@ class StatesCalculation:
     def _train_one(self, run: Calculation, logger: ForgivingWandbLogger | None) -> Result:
         number = len(self.networks)
         waiting = len(self.agenda.guesses) - number - 1
-        logging.getLogger("anqs").info(f"Training network {number}; {waiting} more to come.")
+        note(f"Training network {number}; {waiting} more to come.")
         if logger is not None:
             logger.steps_before = sum(found.summary["steps"] for found in self.networks)
             logger.labels = {"network": number}
@@ -186,7 +187,8 @@ class StatesCalculation:
             try:
                 run.train(logger)
             except RunInterruptedError as error:
-                message = str(error).replace(f"={run.folder.path}", f"={self.folder.path}")
+                own, whole = (typed("resume", str(r.folder.path)) for r in (run, self))
+                message = str(error).replace(own, whole)
                 raise RunInterruptedError(
                     f"Network {number}: {message}", error.signal_number
                 ) from None

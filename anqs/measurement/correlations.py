@@ -7,7 +7,7 @@ import numpy as np
 from anqs.ansatz.base import Ansatz
 from anqs.core.bits import pack, unpack
 from anqs.core.shards import ALONE, Shards
-from anqs.measurement.expectation import CHUNK_SAMPLES, Measured, independent_samples
+from anqs.measurement.expectation import Measured, independent_samples
 
 # Samples for the density matrix: each one evaluates every single excitation.
 MAX_HOPS = 4_000_000
@@ -37,7 +37,9 @@ def correlations(
     shards: Shards = ALONE,
 ) -> Correlations:
     """With `electrons`, qubit 2 p + s holds spin s on site p. Else each qubit is a spin, 0 up."""
-    bits = np.concatenate(list(independent_samples(network, n_samples, rng, CHUNK_SAMPLES, shards)))
+    bits = np.concatenate(
+        list(independent_samples(network, n_samples, rng, shards, "the correlations"))
+    )
     qubits = unpack(bits, network.masks.n_qubits).astype(np.float32)
     if not electrons:
         return Correlations(_products(0.5 - qubits))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from anqs.ansatz.base import Ansatz
+from anqs.core import progress
 from anqs.core.shards import ALONE, Shards
 from anqs.errors import TrainingError, require_number
 from anqs.hamiltonian.base import Connections, Hamiltonian
@@ -61,13 +62,14 @@ class WithinSector(Hamiltonian):
 
 
 def independent_samples(
-    network: Ansatz, n_samples: int, rng: np.random.Generator, at_once: int, shards: Shards = ALONE
+    network: Ansatz, n_samples: int, rng: np.random.Generator, shards: Shards, purpose: str
 ) -> Iterator[np.ndarray]:
-    """Packed strings, one for each sample that pruning keeps."""
+    """Packed strings, one for each sample that pruning keeps. `purpose` is for the bar."""
     require_number("n_samples", n_samples, 2, 1e9)
     kept = 0
-    for start in range(0, int(n_samples), at_once):
-        size = min(at_once, int(n_samples) - start)
+    for start in range(0, int(n_samples), CHUNK_SAMPLES):
+        progress.count(f"Sampling {purpose}", start, int(n_samples), "samples")
+        size = min(CHUNK_SAMPLES, int(n_samples) - start)
         drawn = BinomialSampler().draw(network, size, rng, shards=shards)
         kept += drawn.counts.sum()
         if len(drawn.bits):
@@ -90,11 +92,12 @@ def moments(
     rng: np.random.Generator,
     shards: Shards = ALONE,
     variance: bool = True,
+    purpose: str = "an expectation value",
 ) -> Moments:
     """Of an operator that keeps the network's sector; wrap any other in `WithinSector`."""
     scale = scales_of(operator, network.masks.sector).hopping
     firsts, seconds, weights = [], [np.zeros(0)], []
-    for drawn in independent_samples(network, n_samples, rng, CHUNK_SAMPLES, shards):
+    for drawn in independent_samples(network, n_samples, rng, shards, purpose):
         bits, blur = blurred(operator, drawn, BLURRED_SHARE, STRONG * scale, rng)
         given = operator, network, bits, network.log_psi(bits), THRESHOLD * scale, rng, blur, shards
         values, weight = sampled_local_values(*given)

@@ -27,7 +27,7 @@ def has_electrons(system: System) -> bool:
 def sampled_figures(
     system: System, network: Ansatz, n_samples: int, rng: np.random.Generator, shards: Shards
 ) -> tuple[dict[str, Any], Correlations]:
-    energy = moments(system.hamiltonian, network, n_samples, rng, shards)
+    energy = moments(system.hamiltonian, network, n_samples, rng, shards, purpose="the energy")
     found = correlations(network, has_electrons(system), n_samples, rng, shards)
     factor = _v_score_factor(system, network, energy.mean.value)
     figures: dict[str, Any] = {
@@ -66,4 +66,4 @@ def _spin_square(
     nothing = {name: np.zeros(getattr(integrals, name).shape) for name in ("one_body", "two_body")}
     operator = MolecularHamiltonian(replace(integrals, constant=sz * (sz + 1), **nothing), 1.0)
     kept = WithinSector(operator, network.masks.sector)
-    return moments(kept, network, n_samples, rng, shards, variance=False).mean
+    return moments(kept, network, n_samples, rng, shards, variance=False, purpose="<S^2>").mean

@@ -13,6 +13,7 @@ from anqs.errors import AnqsWarning, require
 from anqs.runs import stored
 from anqs.runs.networks import ansatz_weights
 from anqs.runs.result import Result
+from anqs.runs.wording import typed
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
 
@@ -36,7 +37,7 @@ def require_same_run(before: Mapping[str, Any], now: Mapping[str, Any], director
     require(
         not found,
         f"{directory} holds a different run: {'; '.join(found)}. Use another directory; "
-        f"init_from={directory} starts a new run from its weights.",
+        f"{typed('init_from', str(directory))} starts a new run from its weights.",
     )
 
 

@@ -25,6 +25,7 @@ from anqs.runs import stored
 from anqs.runs.correlation_file import read_correlations, write_correlations
 from anqs.runs.networks import stored_network
 from anqs.runs.states import State, read_states, state_labels, write_states
+from anqs.runs.wording import typed
 from anqs.sampling.samplers import BinomialSampler
 from anqs.sampling.schedule import MAX_SAMPLES
 from anqs.systems.models import Model
@@ -224,7 +225,9 @@ def finished_run(
     finished = (directory / stored.RESULT).exists()
     summary = stored.read_json(directory / stored.RESULT) if finished else {}
     if summary.get("steps") != checkpoint["global_step"]:
-        raise StorageError(f"The run in {directory} has not finished. Use resume={directory}")
+        raise StorageError(
+            f"The run in {directory} has not finished. Use {typed('resume', directory)}"
+        )
     problem = Problem.from_state(checkpoint["anqs"]["problem"])
     model = problem.system.model
     ((bits, psi),) = read_states(directory / stored.WAVEFUNCTION, model, [""])

@@ -51,7 +51,7 @@ def check_arguments(options: Options) -> None:
     for name in options:
         if name not in known:
             nearest = difflib.get_close_matches(str(name), known, 1)
-            hint = f" Did you mean trainer.{nearest[0]}?" if nearest else ""
+            hint = f" Did you mean 'trainer.{nearest[0]}'?" if nearest else ""
             raise InputError(f"trainer.{name} is no argument of Lightning's Trainer.{hint}")
     for name, (neutral, reason) in _FIXED.items():
         require(

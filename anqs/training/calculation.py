@@ -13,6 +13,7 @@ from anqs.ansatz.recurrent import own_layout
 from anqs.core.bits import pack
 from anqs.core.memory import MemoryBudget
 from anqs.core.nested import differences
+from anqs.core.progress import begin
 from anqs.errors import AnqsWarning, InputError, StorageError
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs.continuation import require_same_run, take_weights, warn_of_another_set_up
@@ -22,6 +23,7 @@ from anqs.runs.request import Request
 from anqs.runs.result import Result, finished_run
 from anqs.runs.states import state_labels
 from anqs.runs.summary import summarise
+from anqs.runs.units import HARTREE, OPERATORS_OWN
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
@@ -105,12 +107,14 @@ class Calculation:
             system, request.symmetry, request.spin_penalty
         )
         self.run_id = saved["anqs"]["run_id"] if saved else uuid.uuid4().hex[:12]
+        begin("Making the network.")
         layout = stored_layout(saved["anqs"]) if saved else None
         parts = request.recipe, request.pruning, request.seed, request.spin_penalty
         data = make_sampling(problem, *parts, memory, part.hamiltonian if part else None, layout)
         saving = folder.path, checkpointing or Checkpointing(), self._header
+        units = HARTREE if problem.system.molecule else OPERATORS_OWN
         self.training = Training(
-            data, problem.references, options, *saving, progress, problem.system.hamiltonian
+            data, problem.references, options, *saving, progress, problem.system.hamiltonian, units
         )
         self.finished = self._take_up(saved) if saved else None
         if request.init_from is not None and not saved:
@@ -147,6 +151,7 @@ class Calculation:
             self.training.run(logger, self.folder.resuming)
 
     def evaluate(self, threads: int) -> Result:
+        begin("Evaluating the energy.")
         feed, system = self.training.data.feed, self.problem.system
         state, strings = feed.state, feed.supply.final_strings(feed)
         feed.release_matrix()

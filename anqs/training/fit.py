@@ -10,10 +10,13 @@ import numpy as np
 from pytorch_lightning import Trainer
 from pytorch_lightning.loggers import Logger
 
+from anqs.core.progress import begin
 from anqs.core.references import References
 from anqs.errors import RunInterruptedError
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs import stored
+from anqs.runs.units import HARTREE, Units
+from anqs.runs.wording import typed
 from anqs.sampling.schedule import Schedule
 from anqs.subspace.selection import Selection
 from anqs.training.arguments import fewest_steps
@@ -74,12 +77,14 @@ class Training:
         header: Callable[[], dict[str, Any]],
         progress: bool,
         reported: Hamiltonian | None = None,
+        units: Units = HARTREE,
     ) -> None:
         self.data, self.module, self.options = data, VMCModule(data, reported), dict(options)
         self.driver = self.module.driver
         self.max_steps, self.max_seconds = limits(options, data.recipe.convergence is not None)
         self.checkpoint = directory and directory / stored.CHECKPOINT
-        self.recorder = Recorder(references, directory and directory / stored.METRICS, progress)
+        metrics = directory and directory / stored.METRICS
+        self.recorder = Recorder(references, metrics, progress, units)
         self.supervisor = Supervisor(self.checkpoint, checkpointing, header, self.max_seconds)
         self._io = _CheckpointIO()
 
@@ -115,6 +120,7 @@ class Training:
         trainer = self.trainer
         if logger is not None and self.options.get("logger") is not False:
             trainer.loggers = [logger, *trainer.loggers]
+        begin("Loading the kernels.")
         warm_up(self.data, self.driver.optimizer)
         try:
             trainer.fit(
@@ -123,7 +129,8 @@ class Training:
         finally:
             self.recorder.close()
         if self.supervisor.signal_number:
-            saved = f" Continue with resume={self.checkpoint.parents[1]}" if self.checkpoint else ""
+            resume = self.checkpoint and typed("resume", self.checkpoint.parents[1])
+            saved = f" Continue with {resume}" if resume else ""
             raise RunInterruptedError(
                 f"Stopped by a signal after step {self.data.feed.step}.{saved}",
                 self.supervisor.signal_number,

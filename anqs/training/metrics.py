@@ -2,20 +2,22 @@
 
 import csv
 import io
-import os
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import torch
 from pytorch_lightning import Callback, Trainer
-from tqdm import tqdm
 
 from anqs.core.files import write_text
+from anqs.core.progress import showing
 from anqs.core.references import CHEMICAL_ACCURACY, References
 from anqs.core.stopwatch import PHASES
 from anqs.errors import StorageError
 from anqs.runs.curves import complete_rows
+from anqs.runs.units import HARTREE, Units
 from anqs.subspace.selection import Selection
+from anqs.training.bar import show_step
 from anqs.training.module import VMCModule
 from anqs.variational.objectives import squared
 
@@ -39,6 +41,8 @@ COLUMNS = (
 )
 # A noisy estimate has reached a level only if it stays below it for this many steps.
 NOISY_STREAK = 10
+# In Ha. A CCSD energy that is exact, or below FCI, is reached this close to FCI.
+SAME_ENERGY = 1e-6
 
 
 class MetricsFile:
@@ -68,14 +72,16 @@ class Recorder(Callback):
         reached: for "chemical_accuracy" and "ccsd", the step and seconds at which it was reached.
     """
 
-    def __init__(self, references: References, path: Path | None, progress: bool) -> None:
-        self.references, self.path, self.progress = references, path, progress
+    def __init__(
+        self, references: References, path: Path | None, progress: bool, units: Units = HARTREE
+    ) -> None:
+        self.references, self.path, self.progress, self.units = references, path, progress, units
         self.lowest: float | None = None
         self.reached: dict[str, list[Any]] = {}
         self._streaks: dict[str, list[Any]] = {}
         self._latest: dict[str, float] = {}
         self._file: MetricsFile | None = None
-        self._bar: tqdm | None = None
+        self._showing = ExitStack()
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         step = pl_module.sampling.step
@@ -86,11 +92,8 @@ class Recorder(Callback):
         if trainer.is_global_zero and self.path is not None:
             self._file = MetricsFile(self.path, step)
         if trainer.is_global_zero and self.progress:
-            total = trainer.max_steps if trainer.max_steps > 0 else None
-            interval = 0.2 if os.isatty(2) else 10
-            self._bar = tqdm(
-                initial=step, total=total, unit="step", leave=False, mininterval=interval
-            )
+            self._showing.enter_context(showing("Training"))
+        self._show(trainer, pl_module)
         pl_module.driver.stopwatch.start()
 
     def on_train_batch_end(
@@ -105,12 +108,11 @@ class Recorder(Callback):
             if row["step"] % trainer.log_every_n_steps == 0 or not batch.is_whole:  # type: ignore[attr-defined]
                 for logger in trainer.loggers:
                     logger.log_metrics(row, step=row["step"])
-            if self._bar is not None and "energy" in row:
-                error = f", error {1e3 * row['error']:.3f} mHa" if "error" in row else ""
-                self._bar.set_description(pl_module.driver.stage.name, refresh=False)
-                self._bar.set_postfix_str(f"energy {row['energy']:.6f}{error}", refresh=False)
-        if self._bar is not None:
-            self._bar.update()
+        self._show(trainer, pl_module)
+
+    def _show(self, trainer: Trainer, module: VMCModule) -> None:
+        if trainer.is_global_zero and self.progress:
+            show_step(module.driver, trainer.max_steps, self._latest, self.units)
 
     def _row(self, module: VMCModule, batch: Any) -> dict[str, Any]:
         driver, feed, estimate = module.driver, module.driver.feed, module.estimate
@@ -131,6 +133,8 @@ class Recorder(Callback):
         if self.references.fci is not None:
             row["error"] = energy - self.references.fci
             levels["chemical_accuracy"] = self.references.fci + CHEMICAL_ACCURACY
+            if self.references.ccsd is not None:
+                levels["ccsd"] = max(self.references.ccsd, self.references.fci + SAME_ENERGY)
         needed = NOISY_STREAK if driver.stages[driver.stepped].objective.noisy else 1
         for name, level in levels.items():
             if level is None or energy > level:
@@ -143,8 +147,7 @@ class Recorder(Callback):
         return row
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        self._showing.close()
 
     def state_dict(self) -> dict[str, Any]:
         return {

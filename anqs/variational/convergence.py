@@ -75,6 +75,17 @@ class Plan:
         names = ("anneal_from", "anneal_steps", "history", "start")
         return {name: getattr(self, name) for name in names}
 
+    @property
+    def last_step(self) -> int | None:
+        """Known once the annealing has begun, and from the start if the rule leaves no choice."""
+        if (rule := self.rule) is None:
+            return None
+        if self.anneal_from is not None:
+            return self.start + self.anneal_from + self.anneal_steps
+        explored, (least, greatest) = rule.max_explore_steps, rule.anneal_ratio
+        is_fixed = rule.min_explore_steps >= explored and least == greatest
+        return self.start + explored + math.ceil(explored * least) if is_fixed else None
+
     def _annealed(self, step: int) -> float:
         if self.rule is None or self.anneal_from is None:
             return 0.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,13 @@ class Driver:
     @property
     def is_finished(self) -> bool:
         return self.plan.is_finished(self.feed.step)
+
+    @property
+    def last_step(self) -> int | None:
+        """The step at which the run will end, if that is settled."""
+        remaining = pairwise(self.stages[len(self.ends) :])
+        is_last_plan = all(later.continues(earlier) for earlier, later in remaining)
+        return self.plan.last_step if is_last_plan else None
 
     def step(self, batch: Batch | None = None) -> None:
         """With no Lightning, so it averages the gradient over any ranks itself."""

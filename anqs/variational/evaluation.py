@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from anqs.ansatz.base import Ansatz
+from anqs.core.progress import begin
 from anqs.core.shards import Shards
 from anqs.errors import TrainingError, require, require_number
 from anqs.hamiltonian.base import Hamiltonian
@@ -99,6 +100,7 @@ class Evaluation:
             figures["above_subspace"] = max(_energy(subspace, psi) - lowest, 0.0)
         del subspace
         if self.correction:
+            begin("Evaluating the second-order correction.")
             limit = max(int(work * memory_share), 1000)
             value, error = second_order(
                 penalised, bits, vector, lowest, max_connections=limit, seed=seed, shards=shards
@@ -110,6 +112,7 @@ class Evaluation:
                 "error": error,
             }
         if self.network_energy:
+            begin("Evaluating the whole network.")
             rng = np.random.default_rng([seed, 1])
             figures["network_energy"] = network_energy(
                 hamiltonian, ansatz, work, rng, shards, memory_share

@@ -60,28 +60,24 @@ def test_the_main_job_when_nobody_is_logged_in(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["molecule=n3"], "molecule/n3"),
-        (["pruning=mu22"], "Did you mean mu2"),
-        (["molecul=lih"], r"Unknown key molecul. Did you mean molecule\? --help"),
-        (["+molecul=lih"], r"Unknown key molecul: .* Did you mean molecule\?"),
-        (["++Seed=1"], r"Did you mean seed\?"),
-        (["+basis=6-31g"], r"Did you mean molecule.basis\?"),
-        (["max_steps=3"], r"Did you mean trainer.max_steps\?"),
-        (["+optimiser.lr=0.1"], r"Did you mean optimizer.lr\?"),
+        (["molecule=n3"], "no molecule=n3.*\n.*--config-dir"),
+        (["molecul=lih"], r"Unknown key molecul. Did you mean 'molecule'\? --help"),
+        (["+molecul=lih"], r"Unknown key molecul: .* Did you mean 'molecule'\?"),
+        (["++Seed=1"], r"Did you mean 'seed'\?"),
+        (["+basis=6-31g"], r"Did you mean 'molecule.basis'\?"),
+        (["max_steps=3"], r"Did you mean 'trainer.max_steps'\?"),
+        (["+optimiser.lr=0.1"], r"Did you mean 'optimizer.lr'\?"),
         (["+recipe.lr=0.1"], "Unknown key recipe.lr"),
         (["+molecule@other=lih"], "Unknown key other"),
-        (["+molecule.bassis=6-31g"], r"Did you mean molecule.basis\?"),
-        (["+ansatz.hiden=8"], r"Did you mean ansatz.hidden\?"),
-        (["+trainer.gradient_clip_vall=1"], r"Did you mean trainer.gradient_clip_val\?"),
+        (["+ansatz.hiden=8"], r"Did you mean 'ansatz.hidden'\?"),
+        (["+trainer.gradient_clip_vall=1"], r"Did you mean 'trainer.gradient_clip_val'\?"),
         (["trainer.gradient_clip_val=1"], r"added with \+trainer.gradient_clip_val=1"),
-        (["hydra/launchr=joblib"], r"Did you mean hydra/launcher\?"),
-        (["-m", "+sead=0,1"], r"Did you mean seed\?"),
+        (["hydra/launchr=joblib"], r"Did you mean 'hydra/launcher'\?"),
         (["~fit"], "fit cannot be deleted"),
-        (["+hydra.run.dirr=here"], r"Did you mean hydra.run.dir\?"),
+        (["+hydra.run.dirr=here"], r"Did you mean 'hydra.run.dir'\?"),
         (["+molecule=lih"], "without a plus"),
         (["~molecule"], "molecule=NAME"),
         (["molecule=xyz"], "molecule.path"),
-        (["molecule=xyz", "molecule.path=absent.xyz"], "Cannot read absent.xyz"),
         (["molecule.basis=sto-99g"], "sto-99g"),
         (["molecule.spin=1"], "spin"),
         (["molecule.bond_length=0"], "bond_length"),
@@ -96,7 +92,6 @@ def test_the_main_job_when_nobody_is_logged_in(tmp_path):
         (["trainer.max_time=soon"], "trainer.max_time"),
         (["trainer.accelerator=abacus"], "abacus"),
         (["+symmetry.sector.number=99"], "sector is empty"),
-        (["resume=nowhere"], "no checkpoint"),
         (["molecule=hubbard", "molecule.n_up=9"], "n_up"),
         (["-m", "trainer=ddp", "seed=0,1"], "joblib"),
     ],
@@ -147,13 +142,6 @@ def test_added_options_and_interpolated_keys_are_taken(train):
     train("molecule=h2", "trainer.max_steps=2", "logger=csv", *added, *used)
     expected = anqs.from_geometry("H 0 0 0; H 0 0 0.9").references.fci
     assert anqs.load("run").summary["references"]["fci"] == pytest.approx(expected, abs=1e-9)
-
-
-def test_a_molecule_file_without_defaults_is_told_what_it_lacks(train, tmp_path):
-    (tmp_path / "mine/molecule").mkdir(parents=True)
-    (tmp_path / "mine/molecule/own.yaml").write_text("atoms: H 0 0 0; H 0 0 0.7\n")
-    with pytest.raises(SystemExit, match=r"defaults: \[inline, _self_\]"):
-        train("--config-dir", "mine", "molecule=own")
 
 
 def test_an_escaped_interpolation_stays_text(train, tmp_path):

@@ -27,7 +27,7 @@ sys.meta_path.insert(0, Presser())
 @pytest.mark.parametrize("name", ["omegaconf", "torch._C"])
 def test_ctrl_c_during_start_up_ends_the_command_quietly(name, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(PRESSER.format(name=name))
-    code, output = run_command(tmp_path, "molecule=h2", "logger=csv", PYTHONPATH=str(tmp_path))
+    code, output = run_command(tmp_path, "molecule=h2", "progress=false", PYTHONPATH=str(tmp_path))
     assert (code, output) == (130, "Interrupted.\n")
 
 

@@ -1,9 +1,13 @@
+import itertools
 import os
+import shlex
+import signal
 
 import pytest
 import yaml
 
 from anqs.runs import stored
+from anqs.training.metrics import MetricsFile
 from tests.helpers import read_json, run_command
 from tests.wandb_log import offline_runs
 
@@ -57,6 +61,7 @@ def test_launchers_run_jobs_side_by_side_and_survive_a_failure(launcher, tmp_pat
     assert code == 1
     assert "seed must be" in output
     assert "Traceback" not in output
+    assert output.count("anqs-report") == 1
     found = results(tmp_path)
     assert sorted(result["settings"]["seed"] for result in found.values()) == [0, 1]
     assert all(result["threads"] <= max(os.cpu_count() // 2, 1) for result in found.values())
@@ -111,3 +116,56 @@ def test_a_job_keeps_the_directory_that_it_once_had_to_share(train, tmp_path):
     job.rename(tmp_path / "t/molecule-h2")
     train("-m", *SHORT, "logger=csv", "hydra.sweep.dir=t")
     assert len(results(tmp_path / "t")) == 2
+
+
+def test_a_line_for_each_job_then_one_table_and_the_report(train, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="seed must be"):
+        train("-m", *SHORT, "seed=10,-1,2", "logger=csv", "hydra.sweep.dir='my sweep'")
+    shown, found = capsys.readouterr(), results(tmp_path)
+    first, second = (found[f"molecule-h2_seed-{seed}"]["energy"] for seed in (10, 2))
+    lines = [line.split() for line in shown.out.splitlines() if line]
+    assert lines[0][:4] == ["[1/3]", "seed=10:", "energy", f"{first:.7f}"]
+    assert [line[:2] for line in lines[1:-1]] == [
+        ["[3/3]", "seed=2:"],
+        ["seed", "energy"],
+        ["-1", "failed"],
+        ["2", f"{second:.7f}"],
+        ["10", f"{first:.7f}"],
+    ]
+    assert shlex.split(shown.out.splitlines()[-1])[-2:] == ["anqs-report", "my sweep"]
+    assert shown.err.startswith("[2/3] seed=-1 failed: seed must be")
+
+
+@pytest.mark.parametrize("place", [[], ["hydra.sweep.dir='at ${now:%H-%M-%S-%f}'"]], ids=str)
+def test_after_ctrl_c_the_printed_command_finishes_the_sweep(
+    place, train, tmp_path, monkeypatch, capsys
+):
+    record, steps = MetricsFile.append, itertools.count(1)
+
+    def press_in_the_second_job(self, row):
+        record(self, row)
+        if next(steps) == 7:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(MetricsFile, "append", press_in_the_second_job)
+    with pytest.raises(SystemExit, match="130"):
+        train("-m", *SHORT, "molecule.name='a b'", "seed=0,1,2", "logger=csv", *place)
+    said = capsys.readouterr().err
+    assert "whole sweep" in said
+    assert "resume=" not in said
+    assert len(results(tmp_path)) == 1
+    train(*shlex.split(said.splitlines()[-1])[1:])
+    assert [read_json(path)["steps"] for path in tmp_path.rglob("result.json")] == [5] * 3
+    assert next(steps) == 16
+
+
+def test_optuna_finds_the_lowest_of_the_energies_that_jobs_return(train, tmp_path, capsys):
+    optuna = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra.sweeper.n_jobs=1"]
+    rates = "optimizer.lr=tag(log,interval(0.001,0.1))"
+    train("-m", *optuna, "hydra.sweeper.sampler.seed=0", rates, *SHORT, "logger=csv")
+    (best,) = (yaml.safe_load(p.read_text()) for p in tmp_path.rglob("optimization_results.yaml"))
+    energies = {r["settings"]["optimizer"]["lr"]: r["energy"] for r in results(tmp_path).values()}
+    assert len(set(energies.values())) == 3
+    assert best["best_value"] == energies[best["best_params"]["optimizer.lr"]]
+    assert best["best_value"] == min(energies.values())
+    assert "[3/3] optimizer.lr=" in capsys.readouterr().out

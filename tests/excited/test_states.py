@@ -165,13 +165,14 @@ def test_a_run_resumes_exactly_from_any_network_and_stage(lih, tmp_path, no_plot
 def test_a_scan_from_the_command_line(train, tmp_path, capsys, no_plot):
     command = "molecule=h2 states=3 recipe=fast ansatz.hidden=16 logger=csv trainer.max_steps=5"
     train("-m", *command.split(), "molecule.bond_length=0.7,1.4", "hydra.sweep.dir=scan")
-    assert "oscillator strength" in capsys.readouterr().out
+    assert "lowest of 3 states" in capsys.readouterr().out
     assert "2 finished" in anqs.write_report(tmp_path / "scan").read_text()
     assert {"report_curves.png", "report_spectrum.png"} < {p.name for p in tmp_path.glob("scan/*")}
     first = read_rows(tmp_path / "scan" / "report.csv")[0]
     job = tmp_path / "scan" / first["directory"]
     assert float(first["states.2.energy"]) == anqs.load(job).states[2].energy
     train(f"resume={job}", "hydra.run.dir=copy", "trainer.max_steps=8")
+    assert "oscillator strength" in capsys.readouterr().out
     history = read_rows(tmp_path / "copy" / "network_2" / "metrics.csv")
     assert history[:5] == read_rows(job / "network_2" / "metrics.csv")
     assert len(history) == 8

@@ -39,7 +39,7 @@ def test_a_spread_state_is_led_by_the_network(chain):
     assert summary["spread"] and summary["error"] > 0.02
     assert summary["energy"] == pytest.approx(pyscf_energy(chain.directory), abs=1e-8)
     assert -5 * network["error"] < network["value"] - chain.references.fci < 0.015
-    assert f"anqs network      {network['value']:15.7f}" in final_table(summary, None)
+    assert f"anqs, whole network  {network['value']:.7f}" in final_table(summary, None)
     assert offline_runs(chain.directory)[0]["summary"]["energy"] == network["value"]
     anqs.write_report(chain.directory)
     assert f"{network['value']:.7f} ±" in (chain.directory / "report.html").read_text("utf-8")

@@ -9,10 +9,9 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-from anqs.core.text import read_text
+from anqs.core.text import decode_text, read_text
 from anqs.errors import InputError, require
 
 # Above the size of an FCIDUMP of as many orbitals as anqs takes.
@@ -30,17 +29,7 @@ def read_unpacked(path: str | os.PathLike[str]) -> str:
     opener = _opener(path)
     if opener is None:
         return read_text(path)
-    with TemporaryDirectory() as directory:
-        unpacked = Path(directory, "unpacked")
-        try:
-            with unpacked.open("wb") as stream:
-                stream.writelines(_chunks(opener, path))
-        except OSError as error:
-            raise InputError(f"Cannot unpack {path} in {directory}: {error.strerror}.") from error
-        try:
-            return read_text(unpacked)
-        except InputError as error:
-            raise InputError(str(error).replace(str(unpacked), f"{path}, unpacked,")) from None
+    return decode_text(b"".join(_chunks(opener, path)), f"{path}, unpacked,")
 
 
 def plain_stem(path: str | os.PathLike[str]) -> str:
@@ -49,7 +38,7 @@ def plain_stem(path: str | os.PathLike[str]) -> str:
 
 
 def _opener(path: str | os.PathLike[str]) -> Callable[..., Any] | None:
-    with suppress(OSError, TypeError, ValueError):  # `read_text` says what is wrong.
+    with suppress(OSError, RuntimeError, TypeError, ValueError):  # `read_text` says what is wrong.
         file = Path(path).expanduser()
         if file.is_file():  # A pipe can be read only once.
             with file.open("rb") as stream:
