@@ -3,32 +3,46 @@
 import argparse
 import os
 import sys
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from anqs.errors import AnqsError
+from anqs.errors import AnqsError, require
 
 
 def write_report(directory: str | os.PathLike[str]) -> Path:
     """Write report.html, report.csv and report_*.png into `directory`; return the page's path."""
-    from anqs.report.figures import _FIGURES, draw_figures
+    directory = Path(directory)
+    # Each refusal comes before the imports that it does not need.
+    require(os.path.lexists(directory), f"There is no directory {directory}. Check the path.")
     from anqs.report.jobs import find_jobs
+
+    jobs = find_jobs(directory)
+    from anqs.report.figures import FILE_NAMES, draw_figures
     from anqs.report.page import write_page
     from anqs.report.tables import write_csv
     from anqs.runs.ownership import require_own_report
 
-    directory = Path(directory)
-    jobs = find_jobs(directory)
-    require_own_report(directory, (f"report_{name}.png" for name in _FIGURES))
+    require_own_report(directory, FILE_NAMES)
     write_csv(directory / "report.csv", jobs)
     write_page(directory / "report.html", jobs, draw_figures(directory, jobs))
     return directory / "report.html"
 
 
+def _version() -> str:
+    try:
+        return version("anqs")
+    except PackageNotFoundError:
+        return "(not installed)"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
-        prog="anqs-report", description="Write report.html, report.csv and figures into DIR."
+        prog="anqs-report",
+        description="Write report.html, report.csv and figures into DIR.",
+        epilog="example: anqs-report outputs/sweeps",
     )
     parser.add_argument("directory", metavar="DIR", help="a run, or a folder with runs below it")
+    parser.add_argument("--version", action="version", version=f"anqs {_version()}")
     try:
         print(write_report(parser.parse_args().directory))
     except AnqsError as error:

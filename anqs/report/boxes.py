@@ -1,156 +1,235 @@
 """Box plots over seeds: errors, times and the ablation."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
-from anqs.report.jobs import Job, grouped
-from anqs.report.layout import add_legend, panels, wrapped
+from anqs.report.jobs import Job, grouped, variant_numbers
+from anqs.report.layout import (
+    CHARACTER_WIDTH,
+    LINE_HEIGHT,
+    MAX_WIDTH,
+    ONLY_SERIES,
+    add_legend,
+    panels,
+    wrapped,
+)
+from anqs.report.measures import (
+    can_reach_ccsd,
+    has_error,
+    lowest_error,
+    reached_ccsd,
+    reference_errors,
+    sampling_error,
+    shown_error,
+)
 from anqs.report.style import (
-    ERROR_FLOOR,
-    REFERENCE_STYLES,
     colour,
     error_axis,
+    error_bar,
     figure_at,
     log_axis,
+    look,
 )
-from anqs.runs.leading import is_led_by_network, leading_energy
+from anqs.runs.leading import is_led_by_network, leading_bar
 
 Measure = Callable[[Job], float | None]
-PRUNING_ORDER = {"mu": 0, "mu2": 1, "du": 2}
+Columns = Mapping[str, Sequence[Job]]
+# In inches.
+BOX_WIDTH, ROW_WIDTH = 0.2, MAX_WIDTH - 0.8
+# Two errors within this factor look the same on an axis of several decades.
+ALIKE = 1.5
 
 
-def shown_error(job: Job, reference: str | None = None) -> float | None:
-    """In mHa, of the job's energy or of one of its references."""
-    references = job.summary["references"]
-    energy = leading_energy(job.summary) if reference is None else references[reference]
-    if energy is None or references["fci"] is None:
-        return None
-    return max(1e3 * abs(energy - references["fci"]), ERROR_FLOOR)
+def _box(axes: Axes, at: float, width: float, values: Sequence[float], number: int) -> None:
+    """Whiskers run from the least value to the greatest."""
+    shade: dict[str, Any] = {"color": colour(number)}
+    axes.boxplot(
+        values,
+        positions=[at],
+        widths=width,
+        whis=(0, 100),
+        patch_artist=True,
+        manage_ticks=False,
+        showfliers=False,
+        boxprops={"facecolor": (colour(number), 0.3), "edgecolor": colour(number)},
+        medianprops={"color": "black"},
+        whiskerprops=shade,
+        capprops=shade,
+    )
 
 
-def sampling_error(job: Job, key: str = "vmc_energy") -> float | None:
-    """In mHa, at the end of the sampling stage; the final error of a job that had none."""
-    energy, exact = job.summary.get(key), job.summary["references"]["fci"]
-    if energy is None or exact is None or is_led_by_network(job.summary):
-        return shown_error(job)
-    return max(1e3 * abs(energy - exact), ERROR_FLOOR)
+def _width(name: str, jobs: Sequence[Job]) -> float:
+    """What a column needs for its boxes and its label."""
+    for_label = min(CHARACTER_WIDTH * max(*map(len, name.split() or [""]), len(name) / 3), 1.9)
+    return min(0.3 + max(BOX_WIDTH * len(grouped(jobs, Job.variant)), for_label, 0.4), ROW_WIDTH)
 
 
 def _boxes(
-    axes: Axes,
-    columns: Mapping[str, Sequence[Job]],
-    series: Sequence[str],
-    series_of: Callable[[Job], str],
-    measure: Measure,
-) -> None:
-    """For each column a box of each series; whiskers run from the least to the greatest."""
-    width = 0.8 / len(series)
-    for column, jobs in enumerate(columns.values()):
-        for name, group in grouped(jobs, series_of).items():
-            number = series.index(name)
-            at = column + (number - (len(series) - 1) / 2) * width
+    axes: Axes, columns: Columns, numbers: Mapping[str, int], measure: Measure, room: float
+) -> list[tuple[float, float]]:
+    """In each column a box for each variant, over `room` inches. Returns the columns' ends."""
+    needed = [_width(*column) for column in columns.items()]
+    spans, labels, left = [], [], 0.0
+    for (name, jobs), need in zip(columns.items(), needed, strict=True):
+        width, variants = need * room / sum(needed), grouped(jobs, Job.variant)
+        step = min(0.8 * width / len(variants), 3 * BOX_WIDTH)
+        for place, variant in enumerate(sorted(variants, key=numbers.__getitem__)):
+            at = left + width / 2 + (place - (len(variants) - 1) / 2) * step
+            number, group = numbers[variant], variants[variant]
             values = [value for job in group if (value := measure(job)) is not None]
-            shade: dict[str, Any] = {"color": colour(number)}
             if len(values) > 1:
-                axes.boxplot(
-                    values,
-                    positions=[at],
-                    widths=min(0.75 * width, 0.3),
-                    whis=(0, 100),
-                    patch_artist=True,
-                    manage_ticks=False,
-                    boxprops={"facecolor": (colour(number), 0.3), "edgecolor": colour(number)},
-                    medianprops={"color": "black"},
-                    whiskerprops=shade,
-                    capprops=shade,
-                )
-            marker = "osD^v"[number // 8 % 5]
-            axes.plot([at] * len(values), values, marker, ms=3, label=name or "anqs", **shade)
-            if len(values) < len(group):
-                missing, place = f"+{len(group) - len(values)}", axes.get_xaxis_transform()
-                axes.text(at, 1, missing, transform=place, ha="center", va="bottom", **shade)
-    axes.set_xticks(range(len(columns)), [wrapped(name, 14) for name in columns])
-    axes.set_xlim(-0.6, len(columns) - 0.4)
+                _box(axes, at, 0.7 * step, values, number)
+            axes.plot(
+                [at] * len(values), values, ls="", label=variant or ONLY_SERIES, **look(number)
+            )
+            for job in group if measure in (shown_error, sampling_error) else ():
+                if bar := leading_bar(job.summary):
+                    error_bar(axes, at, measure(job) or 0, 1e3 * bar, colour(number))
+            if missing := len(group) - len(values):
+                above: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "va": "bottom"}
+                axes.text(at, 1, f"+{missing}", ha="center", color=colour(number), size=8, **above)
+        spans.append((left + 0.05 * width, left + 0.95 * width))
+        labels.append(wrapped(name, max(int((width - 0.1) / CHARACTER_WIDTH), 6)))
+        left += width
+    axes.set_xticks([sum(span) / 2 for span in spans], labels)
+    axes.set_xlim(0, room)
     axes.grid(False, axis="x")
+    return spans
 
 
-def _references(axes: Axes, job: Job, left: float, right: float) -> None:
-    for key, (label, dashes) in REFERENCE_STYLES.items():
-        if (error := shown_error(job, key)) is not None:
-            axes.plot([left, right], [error, error], color="0.35", lw=1, ls=dashes, label=label)
+def _references(axes: Axes, job: Job, span: tuple[float, float]) -> None:
+    for error, style in reference_errors(job):
+        axes.plot(span, [error, error], **style)
 
 
-def _width(jobs: Sequence[Job]) -> float:
-    n_systems, n_variants = len(grouped(jobs, lambda j: j.system)), len(grouped(jobs, Job.variant))
-    return float(np.clip(3 + n_systems * max(0.2 * n_variants, 1.0), 7, 30))
+def _in_rows(jobs: Sequence[Job]) -> list[Columns]:
+    """A column for each system, in rows of about one length that fit the page."""
+    systems = grouped(jobs, lambda job: job.system)
+    total = sum(_width(*column) for column in systems.items())
+    rows: list[dict[str, list[Job]]] = []
+    length, used = total / -(-total // ROW_WIDTH), 2 * ROW_WIDTH
+    for name, group in systems.items():
+        width = _width(name, group)
+        if used >= length or used + width > 1.1 * ROW_WIDTH:
+            rows.append({})
+            used = 0
+        rows[-1][name] = group
+        used += width
+    return list(rows)
+
+
+@contextmanager
+def _stacked(path: Path, rows: Sequence[Columns]) -> Iterator[tuple[list[Axes], float]]:
+    """Axes for each row, and the inches that they have."""
+    widest = max(sum(_width(*column) for column in row.items()) for row in rows)
+    room = min(max(1.5 * widest, 6.2), ROW_WIDTH)
+    longest = max(len(name) for row in rows for name in row)
+    height = (3.5 if len(rows) == 1 else 2.6) + LINE_HEIGHT * (longest // 20)
+    with figure_at(path, room + 0.8, height * len(rows)) as figure:
+        yield list(figure.subplots(len(rows), squeeze=False)[:, 0]), room
+        add_legend(figure)
+
+
+def _share_range(all_axes: Sequence[Axes]) -> None:
+    ends = [(0, y) for axes in all_axes for y in axes.dataLim.intervaly if isfinite(y)]
+    for axes in all_axes:
+        axes.update_datalim(ends, updatex=False)
+
+
+def _draw_errors(path: Path, jobs: Sequence[Job], shown: Sequence[Job], measure: Measure) -> bool:
+    """An axis has one unit and one kind of reference."""
+    by_units, numbers = grouped(shown, lambda job: job.units), variant_numbers(jobs)
+    rows = [(units, row) for units, group in by_units.items() for row in _in_rows(group)]
+    if not rows:
+        return False
+    with _stacked(path, [row for _, row in rows]) as (all_axes, room):
+        for axes, (_, row) in zip(all_axes, rows, strict=True):
+            spans = _boxes(axes, row, numbers, measure, room)
+            for group, span in zip(row.values(), spans, strict=True):
+                _references(axes, group[0], span)
+        for units in by_units:
+            alike = [axes for axes, row in zip(all_axes, rows, strict=True) if row[0] == units]
+            _share_range(alike)
+            for axes in alike:
+                error_axis(axes, units)
+    return True
 
 
 def draw_errors(path: Path, jobs: Sequence[Job], measure: Measure = shown_error) -> bool:
-    jobs = [job for job in jobs if job.summary and shown_error(job) is not None]
-    if not jobs:
-        return False
-    systems = grouped(jobs, lambda job: job.system)
-    with figure_at(path, _width(jobs), 4.2) as figure:
-        axes = figure.subplots()
-        _boxes(axes, systems, list(grouped(jobs, Job.variant)), Job.variant, measure)
-        for column, group in enumerate(systems.values()):
-            _references(axes, group[0], column - 0.45, column + 0.45)
-        error_axis(axes, any(job.is_molecule for job in jobs))
-        add_legend(figure)
-    return True
+    return _draw_errors(path, jobs, list(filter(has_error, jobs)), measure)
+
+
+def looks_like_errors(jobs: Sequence[Job], measure: Measure) -> bool:
+    """Whether boxes of this measure would be those of the final errors."""
+    return all(1 / ALIKE < (measure(job) or 0) / (shown_error(job) or 1) < ALIKE for job in jobs)
 
 
 def draw_lowest(path: Path, jobs: Sequence[Job]) -> bool:
-    """For jobs that only sampled, as the paper's did."""
-    jobs = [
+    """For jobs that only sampled, as the paper's did, if their estimates were noisy."""
+    sampled = [
         job
-        for job in jobs
-        if job.summary
-        and job.summary.get("vmc_energy") == job.summary["energy"]
+        for job in filter(has_error, jobs)
+        if job.summary.get("vmc_energy") == job.summary["energy"]
         and not is_led_by_network(job.summary)
     ]
-    return draw_errors(path, jobs, lambda job: sampling_error(job, "lowest_estimate_biased_low"))
+    return not looks_like_errors(sampled, lowest_error) and _draw_errors(
+        path, jobs, sampled, lowest_error
+    )
 
 
 def draw_times(path: Path, jobs: Sequence[Job]) -> bool:
-    jobs = [job for job in jobs if job.summary and job.summary["references"]["ccsd"] is not None]
-    if not jobs:
+    done = [job for job in jobs if job.summary.get("train_seconds")]
+    parts: dict[str, tuple[list[Job], Measure]] = {
+        "seconds to CCSD": (list(filter(can_reach_ccsd, done)), lambda job: reached_ccsd(job)[1]),
+        "seconds of training": (done, lambda job: job.summary["train_seconds"]),
+    }
+    rows = [
+        (label, measure, row)
+        for label, (group, measure) in parts.items()
+        if any(map(measure, group))
+        for row in _in_rows(group)
+    ]
+    if not rows:
         return False
-    systems, variants = grouped(jobs, lambda job: job.system), list(grouped(jobs, Job.variant))
-    labels = {"seconds_to_ccsd": "seconds to CCSD", "train_seconds": "seconds of training"}
-    with figure_at(path, _width(jobs), 5.6) as figure:
-        for axes, (key, label) in zip(figure.subplots(2), labels.items(), strict=True):
-            _boxes(axes, systems, variants, Job.variant, lambda job, k=key: job.summary[k])  # type: ignore[misc]
-            if any(job.summary[key] for job in jobs):
+    with _stacked(path, [row for *_, row in rows]) as (all_axes, room):
+        alike: dict[str, list[Axes]] = {}
+        for axes, (label, measure, row) in zip(all_axes, rows, strict=True):
+            _boxes(axes, row, variant_numbers(jobs), measure, room)
+            alike.setdefault(label, []).append(axes)
+        for label, group in alike.items():
+            _share_range(group)
+            for axes in group:
                 log_axis(axes, label)
-            else:
-                axes.set(ylabel=label, yticks=[])
-        add_legend(figure)
     return True
 
 
+def ablation_cases(jobs: Sequence[Job]) -> dict[str, list[Job]]:
+    """The jobs that differ only in pruning, symmetry and seed."""
+    varied = {"pruning", "symmetry"} & jobs[0].varies.keys()
+    cases = grouped(
+        filter(has_error, jobs if varied else ()),
+        lambda job: f"{job.system} {job.variant('pruning', 'symmetry')}".strip(),
+    )
+    if "symmetry" not in varied:
+        return cases
+    both = {name: g for name, g in cases.items() if len({j.varies["symmetry"] for j in g}) > 1}
+    return both or cases
+
+
 def draw_ablation(path: Path, jobs: Sequence[Job]) -> bool:
-    jobs = [job for job in jobs if job.summary and shown_error(job) is not None]
-    if not jobs or not {"pruning", "symmetry"} & jobs[0].varies.keys():
+    if not jobs or not (cases := ablation_cases(jobs)):
         return False
-
-    def choice(key: str) -> Callable[[Job], str]:
-        return lambda job: job.varies.get(key) or job.choices.get(key, "")
-
-    pruning, symmetry = choice("pruning"), choice("symmetry")
-    cases = grouped(jobs, lambda job: f"{job.system} {job.variant('pruning', 'symmetry')}")
-    if "symmetry" in jobs[0].varies:
-        cases = {name: g for name, g in cases.items() if len(grouped(g, symmetry)) > 1} or cases
+    numbers = variant_numbers(jobs)
     with panels(path, list(cases)) as all_axes:
         for axes, group in zip(all_axes, cases.values(), strict=False):
-            group.sort(key=lambda job: PRUNING_ORDER.get(pruning(job), math.inf))
-            columns = grouped(group, pruning)
-            _boxes(axes, columns, list(grouped(jobs, symmetry)), symmetry, sampling_error)
-            _references(axes, group[0], -0.6, len(columns) - 0.4)
+            group.sort(key=lambda job: numbers[job.variant()])
+            columns = grouped(group, lambda job: {**job.choices, **job.varies}.get("pruning", ""))
+            _boxes(axes, columns, numbers, sampling_error, 3.0)
+            _references(axes, group[0], (0, 3.0))
             error_axis(axes, group[0].units)
     return True

@@ -1,27 +1,58 @@
 """The convergence plot of one run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from anqs.report.style import ERROR_FLOOR, REFERENCE_STYLES, colour, error_axis, figure_at, log_axis
+from anqs.report.labels import brief
+from anqs.report.layout import add_legend, wrapped
+from anqs.report.measures import exact_methods
+from anqs.report.style import (
+    ERROR_FLOOR,
+    GREY,
+    REFERENCE_STYLES,
+    colour,
+    energy_axis,
+    error_axis,
+    error_bar,
+    figure_at,
+    floored_axis,
+    line_look,
+    thousandth,
+    whole_ticks,
+)
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
 from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy
-from anqs.runs.units import units_of
+from anqs.runs.units import named_units_of
 
 MEANS = 40
 
 
+@contextmanager
+def _by_step(directory: Path, summary: Mapping[str, Any]) -> Iterator[Axes]:
+    with figure_at(directory / stored.PLOT, 7, 4) as figure:
+        axes = figure.subplots()
+        yield axes
+        axes.set(xlabel="step", title=wrapped(brief(summary["name"], 70), 70))
+        whole_ticks(axes.xaxis)
+        add_legend(figure)
+
+
 def _mark_stages(axes: Axes, stages: Sequence[Mapping[str, Any]]) -> None:
-    start, place = 0, axes.get_xaxis_transform()
+    """The name of a stage that follows a short one stands a line lower."""
+    start, height, total = 0, 0.99, sum(stage["steps"] for stage in stages)
     for stage in stages if len(stages) > 1 else ():
+        name = wrapped(brief(stage["name"], 20), 70)
         axes.axvline(start, color="0.75", lw=0.8)
-        axes.text(start, 0.99, f" {stage['name'][:20]}", transform=place, va="top", color="0.35")
+        place = axes.get_xaxis_transform()
+        axes.text(start, height, f" {name}", transform=place, va="top", color=GREY)
         start += stage["steps"]
+        height = height - 0.05 if stage["steps"] < 0.016 * (len(name) + 1) * total else 0.99
 
 
 def _draw_means(axes: Axes, curves: Mapping[str, np.ndarray], shown: Callable[[Any], Any]) -> None:
@@ -29,23 +60,20 @@ def _draw_means(axes: Axes, curves: Mapping[str, np.ndarray], shown: Callable[[A
     known = np.flatnonzero(np.isfinite(curves["energy"]))
     blocks = np.array_split(known, max(min(len(known), MEANS), 1)) if len(known) else []
     steps, means = ([curves[key][rows].mean() for rows in blocks] for key in ("step", "energy"))
-    axes.plot(steps, shown(np.array(means)), color=colour(1), lw=1.5, label="mean of many steps")
+    axes.plot(steps, shown(np.array(means)), color=colour(0), label="mean of many steps", gid="2")
 
 
 def _draw_networks(directory: Path, summary: Mapping[str, Any]) -> None:
     """Each network's way down to the energy that it ended on."""
-    units = units_of(summary)
-    with figure_at(directory / stored.PLOT, 7, 4) as figure:
-        axes = figure.subplots()
+    with _by_step(directory, summary) as axes:
         for number, network in enumerate(summary["networks"]):
             curves = read_curves(directory / network["directory"] / stored.METRICS, "energy")
             known = np.isfinite(curves["energy"])
-            above = 1e3 * np.abs(curves["energy"][known] - network["energy"])
-            style: dict[str, Any] = {"color": colour(number), "label": f"network {number}"}
-            axes.plot(curves["step"][known], np.maximum(above, ERROR_FLOOR), lw=1, **style)
-        log_axis(axes, f"|energy - final energy| / {units.thousandth}")
-        axes.set(xlabel="step", title=summary["name"][:80])
-        figure.legend(loc="outside right center", ncols=1 + len(summary["networks"]) // 18)
+            above = np.maximum(1e3 * abs(curves["energy"][known] - network["energy"]), ERROR_FLOOR)
+            style = line_look(number, len(summary["networks"]))
+            axes.plot(curves["step"][known], above, label=f"network {number}", **style)
+        unit = thousandth(named_units_of(summary))
+        floored_axis(axes, f"|energy \N{MINUS SIGN} final energy| / {unit}")
 
 
 def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
@@ -54,45 +82,41 @@ def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
         _draw_networks(directory, summary)
         return
     curves = read_curves(directory / stored.METRICS, "energy", "subspace_energy")
-    references, units = summary["references"], units_of(summary)
-    exact = references["fci"]
+    references, units = summary["references"], named_units_of(summary)
+    exact, is_spread = references["fci"], is_led_by_network(summary)
+    result, bar, end = leading_energy(summary), leading_bar(summary), summary["steps"]
 
     def shown(energy: Any) -> Any:
         return energy if exact is None else np.maximum(1e3 * np.abs(energy - exact), ERROR_FLOOR)
 
-    with figure_at(directory / stored.PLOT, 7, 4) as figure:
-        axes = figure.subplots()
+    with _by_step(directory, summary) as axes:
         lines = {"energy": "network", "subspace_energy": "best state on the set"}
         for number, (column, label) in enumerate(lines.items()):
             known = np.isfinite(curves[column])
             if known.any():
-                values = shown(curves[column][known])
-                axes.plot(curves["step"][known], values, color=colour(number), lw=1, label=label)
-        result, bar = leading_energy(summary), leading_bar(summary)
-        if is_led_by_network(summary):
+                style = line_look(number, 2) | {"label": label, "alpha": 0.3 if is_spread else 1}
+                axes.plot(curves["step"][known], shown(curves[column][known]), **style)
+        if is_spread:
             _draw_means(axes, curves, shown)
-            ends = shown(np.array([result - bar, result, result + bar]))
-            axes.plot([summary["steps"]] * 2, [ends.min(), ends.max()], color="black", lw=1.5)
-        style = ("black", "network_energy") if bar else (colour(0), "result")
-        axes.plot(summary["steps"], shown(result), "o", color=style[0], label=style[1])
         _mark_stages(axes, summary.get("stages", ()))
         if summary.get("vmc_energy") not in (None, summary["energy"]):
             sampled = [s["energy"] for s in summary["stages"]].index(summary["vmc_energy"])
             step = sum(stage["steps"] for stage in summary["stages"][: sampled + 1])
-            axes.plot(step, shown(summary["vmc_energy"]), "s", color=colour(2), label="by sampling")
+            value = shown(summary["vmc_energy"])
+            axes.plot(step, value, "s", color=colour(2), label="by sampling", gid="3")
+        label = "result ± standard error" if bar else "result"
+        axes.plot(end, shown(result), "o", ms=5, color="black", label=label, gid="4")
+        if methods := [REFERENCE_STYLES[key][0] for key in exact_methods(summary)]:
+            axes.plot([], [], " ", label=f"exact: {', '.join(methods)}")
         for key, (label, dashes) in REFERENCE_STYLES.items():
-            if references[key] is not None:
-                axes.axhline(shown(references[key]), color="0.35", lw=1, ls=dashes, label=label)
+            if references[key] is not None and label not in methods:
+                axes.axhline(shown(references[key]), color=GREY, lw=1, ls=dashes, label=label)
         if exact is not None:
+            error_bar(axes, end, shown(result), 1e3 * bar, "black")
             error_axis(axes, units)
         else:
-            axes.set_ylabel(units.energy)
-            axes.ticklabel_format(axis="y", useOffset=False)
-            # The first steps lie far above the rest, and would flatten it.
-            late = curves["energy"][curves["step"] > summary["steps"] // 8]
+            axes.vlines(end, result - bar, result + bar, color="black", lw=1)
+            late = [curves[column][curves["step"] > end // 8] for column in lines]
             levels = [references[key] or result for key in REFERENCE_STYLES]
-            low, high = np.nanquantile([*late, *levels], [0, 1])
-            margin = 0.15 * (high - low) + 1e-6
-            axes.set_ylim(low - margin, high + margin)
-        axes.set(xlabel="step", title=summary["name"][:80])
-        figure.legend(loc="outside right center")
+            settled = np.concatenate([*late, levels, [result - bar, result + bar]])
+            energy_axis(axes, units, list(settled[np.isfinite(settled)]))

@@ -1,70 +1,183 @@
-"""Which figures a report has."""
+"""Which figures a report has, and what its page says of each."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from anqs.report import boxes, lines, spectra
-from anqs.report.jobs import Job
+from anqs.report import boxes, lines, scans, spectra
+from anqs.report.jobs import Job, grouped, variant_numbers
+from anqs.report.measures import (
+    AS_GOOD_AS_EXACT,
+    can_reach_ccsd,
+    ccsd_excess,
+    exact_methods,
+    has_error,
+    reached_ccsd,
+    sampling_error,
+)
+from anqs.report.style import COLOURS, ERROR_FLOOR, MARKERS, SOFTWARE
+from anqs.runs import stored
+from anqs.runs.leading import is_led_by_network
 
-_BOXES = "Points are seeds, the black line is their median, and whiskers span them all."
-_BANDS = "Lines are medians over the seeds, and bands span them all."
-_FIGURES = {
-    "scan": (lines.draw_scan, "Scan", "Each point is one job."),
-    "curves": (
-        spectra.draw_curves,
-        "Curves of the states",
-        "A curve joins the states of one spin and irrep that have the same place among those.",
-    ),
-    "spectrum": (
-        spectra.draw_spectra,
-        "Spectrum",
-        "Transitions from the lowest state, for the first seed. A degenerate level is one line, "
-        "and a dark one is a dot on the axis.",
-    ),
-    "errors": (
-        boxes.draw_errors,
-        "Final errors",
-        f"{_BOXES} Coupled cluster can lie below FCI; its absolute error is drawn. Errors below "
-        "0.0001 mHa are drawn at that value.",
-    ),
-    "lowest": (
-        boxes.draw_lowest,
-        "The paper's figure of merit",
-        f"{_BOXES} It is the lowest estimate of each run, which is biased low if they are noisy.",
-    ),
-    "ablation": (
-        boxes.draw_ablation,
-        "Pruning and symmetry",
-        f"{_BOXES} The energy is that at the end of the sampling stage, for jobs that had one.",
-    ),
-    "times": (
-        boxes.draw_times,
-        "Time to CCSD",
-        f"{_BOXES} +n counts the jobs that never reached CCSD. Set-up is not included.",
-    ),
-    "convergence": (lines.draw_convergence, "Convergence", _BANDS),
-    "samples": (
-        lines.draw_samples,
-        "Samples",
-        f"{_BANDS} Samples kept are those left after pruning and any cap. Of a job with a "
-        "sampling stage, only that stage is drawn.",
-    ),
+Jobs = Sequence[Job]
+# A sentence is said only if its condition holds.
+Caption = dict[str, bool]
+MAX_CORRELATIONS = 4
+_FIGURES: dict[str, tuple[Callable[[Path, Jobs], bool], str]] = {
+    "scan": (scans.draw_scan, "Scan"),
+    "curves": (spectra.draw_curves, "Curves of the states"),
+    "spectrum": (spectra.draw_spectra, "Spectrum"),
+    "errors": (boxes.draw_errors, "Final errors"),
+    "lowest": (boxes.draw_lowest, "The paper's figure of merit"),
+    "ablation": (boxes.draw_ablation, "Pruning and symmetry"),
+    "times": (boxes.draw_times, "Times"),
+    "convergence": (lines.draw_convergence, "Convergence"),
+    "samples": (lines.draw_samples, "Samples"),
 }
+FILE_NAMES = [f"report_{name}.png" for name in _FIGURES]
 
 
 @dataclass(frozen=True)
 class Drawn:
+    """One that `is_repeat` shows nothing new. It has its file, but no place on the page."""
+
     title: str
     caption: str
     path: Path
+    is_repeat: bool = False
 
 
-def draw_figures(directory: Path, jobs: Sequence[Job]) -> list[Drawn]:
-    """Draw each figure that the jobs give data for."""
-    drawn = []
-    for name, (draw, title, caption) in _FIGURES.items():
-        path = directory / f"report_{name}.png"
-        if draw(path, jobs):
-            drawn.append(Drawn(title, caption, path))
-    return drawn
+def _is_below(job: Job, key: str) -> bool:
+    energy, exact = (job.summary["references"][name] for name in (key, "fci"))
+    return energy is not None and exact is not None and 1e3 * (exact - energy) > ERROR_FLOOR
+
+
+def _captions(jobs: Jobs) -> dict[str, Caption]:
+    done = [job for job in jobs if job.summary]
+    has_seeds = len(grouped(jobs, lambda job: job.case)) < len(jobs)
+    is_spread = any(is_led_by_network(job.summary) for job in done)
+    timed = [job for job in done if can_reach_ccsd(job)]
+    missed = [job for job in timed if reached_ccsd(job)[1] is None]
+    n_looks = len(COLOURS) * len(MARKERS)
+    looks = {f"Colours and markers repeat after {n_looks}.": len(variant_numbers(jobs)) > n_looks}
+    points = looks | {
+        "Points are seeds, the black line is their median, and whiskers span them all.": has_seeds,
+        "Each point is one job.": not has_seeds,
+    }
+    bands = looks | {"Lines are medians over the seeds, and bands span them all.": has_seeds}
+    errors = {
+        "A method that is exact has no line.": any(exact_methods(job.summary) for job in done),
+        "A spread state has a bar of one standard error.": is_spread,
+        "Where coupled cluster lies below the exact energy, its absolute error is drawn.": any(
+            _is_below(job, key) for job in done for key in ("ccsd", "ccsd_t")
+        ),
+    }
+    first_seed = {"Only the first seed is drawn.": has_seeds}
+    return {
+        "scan": looks | {"Each point is one job.": True, "Lines join medians.": has_seeds} | errors,
+        "curves": {"A curve joins the n-th states of one spin and irrep.": True} | first_seed,
+        "spectrum": {
+            "Transitions from the lowest state. A degenerate level is one line.": True,
+            "A dark one is a dot on the axis.": any(job.is_molecule for job in done),
+            **first_seed,
+        },
+        "errors": points | errors,
+        "lowest": points | {"It is the lowest estimate of a run, which noise biases low.": True},
+        "ablation": points | {"The energy is that at the end of any sampling stage.": True},
+        "times": points
+        | {
+            "Set-up is not included.": True,
+            "+n counts jobs that did not reach CCSD, and are in no box.": 0
+            < len(missed)
+            < len(timed),
+            "No job reached CCSD.": 0 < len(missed) == len(timed),
+            **ccsd_remarks(done),
+        },
+        "convergence": {
+            "The estimate of the energy during training.": True,
+            **bands,
+            "For a spread state it is averaged over neighbouring steps.": is_spread,
+            "The networks of a job with several states follow one another.": any(
+                "networks" in job.summary for job in done
+            ),
+        },
+        "samples": {
+            "Samples kept are those left after pruning and any cap.": True,
+            **bands,
+            "Nearly all were distinct.": lines.are_all_distinct(jobs),
+            "None were lost to pruning.": all(
+                (job.curves["samples_discarded"] == 0).all() for job in jobs
+            ),
+            "Only the sampling stage is drawn.": any(j.sampling_steps < j.steps for j in done),
+        },
+    }
+
+
+def ccsd_remarks(jobs: Jobs) -> Caption:
+    """What a time to CCSD means where CCSD is no plain upper bound."""
+    excesses = [ccsd_excess(job) for job in jobs if job.summary and job.is_molecule]
+    known = [excess for excess in excesses if excess is not None]
+    return {
+        f"Where CCSD is exact, to come within {1e3 * AS_GOOD_AS_EXACT:g} mHa is to reach it.": any(
+            abs(excess) < AS_GOOD_AS_EXACT for excess in known
+        ),
+        "There is no time to CCSD where it lies below FCI, since no state does.": any(
+            excess <= -AS_GOOD_AS_EXACT for excess in known
+        ),
+        "There is no time to CCSD where it was not computed or did not converge.": (
+            0 < len(known) < len(excesses)
+        ),
+    }
+
+
+def said(caption: Caption) -> str:
+    return " ".join(sentence for sentence, holds in caption.items() if holds)
+
+
+def _repeats(jobs: Jobs, drawn: Sequence[str]) -> dict[str, bool]:
+    """Whether another figure or the table of results has all that a figure would show."""
+    done = [job for job in jobs if job.summary]
+    is_alone, is_one_each = len(done) == 1, len(grouped(done, lambda job: job.system)) == len(done)
+    ablated = [job for case in boxes.ablation_cases(jobs).values() for job in case]
+    only_states = all("networks" in job.summary for job in done)
+    return {
+        "scan": "curves" in drawn and only_states and not any(map(has_error, jobs)),
+        "errors": is_alone or "scan" in drawn,
+        "lowest": is_alone,
+        "ablation": boxes.looks_like_errors(ablated, sampling_error),
+        "times": is_alone or (is_one_each and not any(map(can_reach_ccsd, done))),
+    }
+
+
+def _correlations(jobs: Jobs) -> list[Drawn]:
+    """The runs' own plots, of the first seed."""
+    measured = (job for job in jobs if job.summary)
+    cases = grouped(
+        (job for job in measured if (job.directory / stored.CORRELATION_PLOT).is_file()),
+        lambda job: job.case,
+    )
+    caption = {
+        "Each matrix, and below it its middle row with standard errors.": True,
+        f"The first {MAX_CORRELATIONS} of {len(cases)} cases are shown; each run's directory has "
+        f"its {stored.CORRELATION_PLOT}.": len(cases) > MAX_CORRELATIONS,
+    }
+    return [
+        Drawn(f"Correlations: {case}", said(caption), seeds[0].directory / stored.CORRELATION_PLOT)
+        for case, seeds in list(cases.items())[:MAX_CORRELATIONS]
+    ]
+
+
+def draw_figures(directory: Path, jobs: Jobs) -> list[Drawn]:
+    """Draw each figure that the jobs give data for, and remove an earlier report's others."""
+    paths = dict(zip(_FIGURES, (directory / name for name in FILE_NAMES), strict=True))
+    drawn = [name for name, (draw, _) in _FIGURES.items() if draw(paths[name], jobs)]
+    for name in _FIGURES.keys() - drawn:
+        with suppress(OSError):
+            if SOFTWARE.encode() in paths[name].read_bytes():
+                paths[name].unlink()
+    captions, repeats = _captions(jobs), _repeats(jobs, drawn)
+    return [
+        Drawn(_FIGURES[name][1], said(captions[name]), paths[name], repeats.get(name, False))
+        for name in drawn
+    ] + _correlations(jobs)

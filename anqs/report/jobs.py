@@ -1,24 +1,37 @@
 """The runs below a directory, and what tells them apart."""
 
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import accumulate
 from math import inf
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from anqs.core.nested import flatten
 from anqs.errors import StorageError, require
+from anqs.report.labels import natural, shortened
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
-from anqs.runs.overrides import is_operational, key_of
-from anqs.runs.units import HARTREE, Units, units_of
+from anqs.runs.overrides import is_operational, key_of, plain
+from anqs.runs.units import HARTREE, OPERATORS_OWN, Units, named_units_of
 
 Key = TypeVar("Key")
-_NEEDED = ("name", "energy", "error", "references", "settings", "steps", "network_energy")
+LABEL_WIDTH = 60
+# The value of a key that other jobs were given, and this one was not.
+DEFAULT = "default"
+_NEEDED = (
+    *("name", "energy", "error", "references", "settings", "steps", "network_energy"),
+    *("n_qubits", "n_z2_found", "train_seconds", "seconds_to_chemical_accuracy"),
+)
+_CURVES = ("seconds", "energy", "error", "samples_kept", "samples_discarded", "distinct_samples")
 # Their values speak for themselves in a legend.
 _PLAIN_KEYS = ("pruning", "symmetry", "recipe", "optimizer", "sampler", "ansatz")
+# Options with an order of their own, which is the paper's.
+_ORDERS = {"pruning": ("mu", "mu2", "du"), "symmetry": ("none", "number", "number_spin", "full")}
+_MOLECULE_SOURCES = ("from_geometry", "from_xyz", "from_fcidump", "from_integrals", "h_chain")
 
 
 @dataclass(kw_only=True, eq=False)
@@ -30,6 +43,9 @@ class Job:
         summary: result.json; empty unless the job has finished.
         given: the settings that the job was started with, as text.
         varies: those in which the report's jobs differ.
+        source: the function that made its system, if a config names one.
+        twin: for a job with no summary, that of a finished job on the same system.
+        labels: what the report shows for each system and variant.
     """
 
     directory: Path
@@ -40,33 +56,63 @@ class Job:
     given: dict[str, str] = field(default_factory=dict)
     choices: Mapping[str, str] = field(default_factory=dict)
     varies: dict[str, str] = field(default_factory=dict)
+    source: str = ""
+    twin: Mapping[str, Any] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def molecule(self) -> str:
-        chosen = self.given.get("molecule") or self.choices.get("molecule", "unknown")
-        return str(self.summary.get("name", chosen))
+        chosen = self.given.get("molecule") or self.choices.get("molecule")
+        return str((self.summary or self.twin).get("name", chosen or self.directory.resolve().name))
+
+    def options(self, *without: str) -> list[str]:
+        """Those of the system that vary."""
+        return [
+            f"{key.removeprefix('molecule.')}={value}"
+            for key, value in self.varies.items()
+            if key.startswith("molecule.") and key not in without and value != DEFAULT
+        ]
+
+    @property
+    def full_system(self) -> str:
+        return " ".join([self.molecule, *self.options()])
 
     @property
     def system(self) -> str:
         """The molecule, with those of its options that vary."""
-        options = [key for key in self.varies if key.startswith("molecule.")]
-        return " ".join([self.molecule, *(f"{k[9:]}={self.varies[k]}" for k in options)])
+        return self.labels.get(self.full_system, self.full_system)
 
-    def variant(self, *without: str) -> str:
-        """What varies besides the system and the seed."""
+    def full_variant(self, *without: str) -> str:
         return " ".join(
             value if key in _PLAIN_KEYS else f"{key}={value}"
             for key, value in self.varies.items()
-            if key.split(".")[0] != "molecule" and key not in ("seed", *without)
+            if _is_of_variant(key) and key not in without and value != DEFAULT
         )
+
+    def variant(self, *without: str) -> str:
+        """What varies besides the system and the seed."""
+        text = self.full_variant(*without)
+        return text if without else self.labels.get(text, text)
+
+    @property
+    def case(self) -> str:
+        """What its seeds have in common."""
+        return f"{self.system} {self.variant()}".strip()
 
     @property
     def units(self) -> Units:
-        return units_of(self.summary)
+        if summary := self.summary or self.twin:
+            return named_units_of(summary)
+        return HARTREE if self.source.rpartition(".")[2] in _MOLECULE_SOURCES else OPERATORS_OWN
 
     @property
     def is_molecule(self) -> bool:
-        return self.units is HARTREE
+        return self.units.energy == HARTREE.energy
+
+    @cached_property
+    def curves(self) -> dict[str, np.ndarray]:
+        """The columns of metrics.csv that a report uses."""
+        return read_curves(self.directory / stored.METRICS, *_CURVES)
 
     @property
     def sampling_steps(self) -> float:
@@ -77,9 +123,7 @@ class Job:
 
     @property
     def steps(self) -> int:
-        if self.summary:
-            return self.summary["steps"]
-        return int(read_curves(self.directory / stored.METRICS)["step"].max(initial=0))
+        return self.summary["steps"] if self.summary else int(self.curves["step"].max(initial=0))
 
 
 def find_jobs(directory: Path) -> list[Job]:
@@ -91,13 +135,60 @@ def find_jobs(directory: Path) -> list[Job]:
     require(folders, f"There is no anqs run in or below {directory}.")
     jobs = [_read(folder, directory) for folder in sorted(folders)]
     for key in dict.fromkeys(key for job in jobs for key in job.given):
-        values = [job.given.get(key, job.choices.get(key, "default")) for job in jobs]
+        values = [job.given.get(key, job.choices.get(key, DEFAULT)) for job in jobs]
         for job, value in zip(jobs, values, strict=True) if len(set(values)) > 1 else ():
             job.varies[key] = value
     if _differ_in_labels_alone(jobs):
         for job in jobs:
             job.varies.pop("experiment", None)
-    return sorted(jobs, key=_order)
+    _find_twins(jobs)
+    _tell_systems_apart(jobs)
+    jobs.sort(key=_order)
+    labels = shortened((job.full_system for job in jobs), LABEL_WIDTH)
+    labels |= shortened((job.full_variant() for job in jobs), LABEL_WIDTH)
+    if any(job.full_variant() for job in jobs):
+        labels[""] = DEFAULT
+    for job in jobs:
+        job.labels = labels
+    return jobs
+
+
+def variant_numbers(jobs: Sequence[Job]) -> dict[str, int]:
+    """Each variant's place in every figure, and so its colour. Give it all the report's jobs."""
+    ordered = sorted(jobs, key=lambda job: _ranks(job, _is_of_variant))
+    return {name: number for number, name in enumerate(grouped(ordered, Job.variant))}
+
+
+def _is_of_system(key: str) -> bool:
+    return key.split(".")[0] == "molecule"
+
+
+def _is_of_variant(key: str) -> bool:
+    return key != "seed" and not _is_of_system(key)
+
+
+def _find_twins(jobs: Sequence[Job]) -> None:
+    def system(job: Job) -> str:
+        return repr([item for item in job.varies.items() if _is_of_system(item[0])])
+
+    for group in grouped((job for job in jobs if job.choices), system).values():
+        finished = [job.summary for job in group if job.summary]
+        for job in group if len({summary["name"] for summary in finished}) == 1 else ():
+            job.twin = finished[0]
+
+
+def _tell_systems_apart(jobs: Sequence[Job]) -> None:
+    """Systems of one name that differ by no override, as in Python, must not pass for seeds."""
+    found: dict[str, dict[Job, str]] = {}
+    for group in grouped((job for job in jobs if job.summary), lambda j: j.full_system).values():
+        systems = {job: job.summary["settings"].get("system", {}) for job in group}
+        for key in systems[group[0]]:
+            values = {job: _text(system[key]) for job, system in systems.items() if key in system}
+            if len(values) == len(group) and len(set(values.values())) > 1:
+                found.setdefault(f"molecule.{key}", {}).update(values)
+    for key, values in found.items():
+        for job in jobs:
+            job.varies[key] = values.get(job, job.varies.get(key, DEFAULT))
 
 
 def _differ_in_labels_alone(jobs: list[Job]) -> bool:
@@ -112,20 +203,27 @@ def _is_wandb(part: str) -> bool:
     return part.startswith(("offline-run-", "run-2"))
 
 
-def _order(job: Job) -> list[tuple[float, str]]:
-    ordered = [(0.0, job.molecule)]
-    for key in sorted(job.varies, key=lambda key: (key == "seed", not key.startswith("molecule"))):
-        ordered.append((0.0, job.varies[key]))
-        with suppress(ValueError):
-            ordered[-1] = float(job.varies[key]), ""
-    return ordered
+def _ranks(job: Job, is_wanted: Callable[[str], bool]) -> list[Any]:
+    ranks = []
+    for key, value in job.varies.items():
+        if is_wanted(key):
+            known = (DEFAULT, *_ORDERS.get(key, ()), value)
+            ranks.append((known.index(value), natural(value), value))
+    return ranks
+
+
+def _order(job: Job) -> list[Any]:
+    parts = (_is_of_system, _is_of_variant, "seed".__eq__)
+    return [natural(job.molecule), *(_ranks(job, part) for part in parts)]
 
 
 def _read(folder: Path, root: Path) -> Job:
     job = Job(directory=folder, path=folder.relative_to(root).as_posix())
     try:
         if (folder / stored.CONFIG).exists():
-            _take_labels(job, stored.read_config(folder)["job"])
+            config = stored.read_config(folder)
+            _take_labels(job, config["job"])
+            job.source = str(flatten(config).get("molecule._target_"))
         status = {"state": "finished", "message": ""}
         if (folder / stored.STATUS).exists():
             status = stored.read_json(folder / stored.STATUS)
@@ -146,9 +244,9 @@ def _read(folder: Path, root: Path) -> Job:
 
 
 def _take_labels(job: Job, labels: Mapping[str, Any]) -> None:
-    job.choices = {"seed": "0", **{key: str(value) for key, value in labels["choices"].items()}}
+    job.choices = {"seed": "0"} | {k: str(v) for k, v in labels["choices"].items() if v is not None}
     job.given = {key: job.choices[key] for key in ("molecule", "recipe") if key in job.choices} | {
-        key_of(override): override.partition("=")[2]
+        key_of(override): "removed" if override[0] == "~" else plain(override).partition("=")[2]
         for override in labels["overrides"]
         if override in labels["varies"] or not is_operational(override)
     }
@@ -157,7 +255,12 @@ def _take_labels(job: Job, labels: Mapping[str, Any]) -> None:
 def _from_settings(settings: Mapping[str, Any]) -> dict[str, str]:
     """A run started from Python has no command line."""
     flat = flatten({key: value for key, value in settings.items() if key != "system"})
-    return {key: str(value) for key, value in flat.items()}
+    return {key: _text(value) for key, value in flat.items()}
+
+
+def _text(value: Any) -> str:
+    """A setting as it would be typed."""
+    return f"[{','.join(map(_text, value))}]" if isinstance(value, list) else str(value)
 
 
 def grouped(jobs: Iterable[Job], key: Callable[[Job], Key]) -> dict[Key, list[Job]]:

@@ -10,17 +10,28 @@ from matplotlib.axes import Axes
 
 from anqs.report.jobs import Job, grouped
 from anqs.report.layout import panels
-from anqs.report.lines import scanned_key
-from anqs.report.style import colour
+from anqs.report.scans import label_scan, scanned_key, scans_of
+from anqs.report.style import MARKERS, whole_ticks
 from anqs.runs.terms import spin_name, term
 
 # Lines closer than this share of the spectrum's width are drawn as one.
 RESOLUTION = 2e-3
+# By 2S. None of them is the colour of a variant.
+SPIN_COLOURS = ("#332288", "#117733", "#AA3377", "#44AA99", "#8C510A", "#CC6677", "#666666")
 Entry = Mapping[str, Any]
 
 
 def _with_states(jobs: Sequence[Job]) -> list[Job]:
     return [job for job in jobs if len(job.summary.get("states", ())) > 1]
+
+
+def _spin_number(state: Entry) -> int:
+    """2S, or 0 where the spin is not known."""
+    return round(2 * (abs(state["spin_square"] or 0) + 0.25) ** 0.5) - 1
+
+
+def _shade(state: Entry) -> str:
+    return SPIN_COLOURS[_spin_number(state) % len(SPIN_COLOURS)]
 
 
 def _gap(state: Entry) -> float:
@@ -44,36 +55,50 @@ def _levels(states: Sequence[Entry], width: float) -> list[list[Entry]]:
     return sorted(levels, key=lambda level: _gap(level[0]))
 
 
-def _sticks(axes: Axes, job: Job, spins: list[str]) -> None:
-    states = job.summary["states"][1:]
-    width, has_dipoles = max(_gap(states[-1]), 1e-6), states[0]["oscillator_strength"] is not None
-    levels = _levels(states, width)
-    heights = [sum(s["oscillator_strength"] if has_dipoles else 1 for s in each) for each in levels]
-    top, free = 1.5 * max(*heights, 1e-3), -width
-    for level, height in zip(levels, heights, strict=True):
-        at, spin = _gap(level[0]), spin_name(level[0])
-        style: dict[str, Any] = {"color": colour(spins.index(spin))}
-        axes.vlines(at, 0, height, lw=1.5, **style)
-        axes.plot(at, height, "o", ms=4, clip_on=False, label=spin or "anqs", **style)
+def _lines(job: Job, width: float) -> list[tuple[list[Entry], float]]:
+    """Each level with its oscillator strength, or with no dipoles its number of states."""
+    levels = _levels(job.summary["states"][1:], width)
+    if not _has_dipoles(job):
+        return [(level, len(level)) for level in levels]
+    return [(level, sum(state["oscillator_strength"] for state in level)) for level in levels]
+
+
+def _has_dipoles(job: Job) -> bool:
+    return job.summary["states"][1]["oscillator_strength"] is not None
+
+
+def _sticks(axes: Axes, job: Job, alike: Sequence[Job]) -> None:
+    """The spectra of `alike` have the same axes."""
+    width = max(1e-6, *(_gap(other.summary["states"][-1]) for other in alike))
+    top = 1.5 * max(1e-3, *(height for other in alike for _, height in _lines(other, width)))
+    free = -width
+    for level, height in _lines(job, width):
+        at, shade = _gap(level[0]), _shade(level[0])
+        axes.vlines(at, 0, height, lw=1.5, color=shade)
+        entry: dict[str, Any] = {"label": spin_name(level[0]), "gid": str(_spin_number(level[0]))}
+        axes.plot(at, height, "o", ms=4, clip_on=False, color=shade, **entry)
         if level[0]["irrep"] is not None:
             free = max(at, free + 0.045 * width)  # Labels of close lines stand side by side.
             text = ", ".join(dict.fromkeys(map(term, level)))
-            axes.text(free, height + top / 25, text, rotation=90, ha="center", size=8, **style)
+            axes.text(free, height + top / 25, text, rotation=90, ha="center", size=8, color=shade)
     axes.set(xlim=(0, 1.1 * max(width, free)), ylim=(0, top), xlabel=_gap_label(job))
-    axes.set_ylabel("oscillator strength" if has_dipoles else "states")
-    if not has_dipoles:
-        axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set_ylabel("oscillator strength" if _has_dipoles(job) else "states")
+    if not _has_dipoles(job):
+        whole_ticks(axes.yaxis)
+
+
+def _first_seeds(jobs: Sequence[Job]) -> list[Job]:
+    return [seeds[0] for seeds in grouped(_with_states(jobs), lambda job: job.case).values()]
 
 
 def draw_spectra(path: Path, jobs: Sequence[Job]) -> bool:
-    cases = grouped(_with_states(jobs), lambda job: f"{job.system} {job.variant()}".strip())
-    if not cases:
+    firsts = _first_seeds(jobs)
+    if not firsts:
         return False
-    firsts = [seeds[0] for seeds in cases.values()]
-    spins = list(dict.fromkeys(spin_name(s) for job in firsts for s in job.summary["states"]))
-    with panels(path, list(cases)) as all_axes:
+    molecules = grouped(firsts, lambda job: (job.molecule, _has_dipoles(job)))
+    with panels(path, [job.case for job in firsts]) as all_axes:
         for axes, job in zip(all_axes, firsts, strict=False):
-            _sticks(axes, job, spins)
+            _sticks(axes, job, molecules[job.molecule, _has_dipoles(job)])
     return True
 
 
@@ -89,23 +114,29 @@ def _curves(scan: Sequence[Job], key: str) -> dict[str, list[tuple[float, Entry]
 
 
 def draw_curves(path: Path, jobs: Sequence[Job]) -> bool:
-    key, done = scanned_key(jobs), _with_states(jobs)
-    if key is None or not done:
+    key = scanned_key(jobs)
+    if key is None:
         return False
-
-    def scan_of(job: Job) -> str:
-        others = (f"{k}={value}" for k, value in job.varies.items() if k != key)
-        return " ".join([job.molecule, *others])
-
-    scans, names = grouped(done, scan_of), dict[str, int]()
+    scans = {
+        f"{title} {variant}".strip(): group
+        for title, scan in scans_of(_first_seeds(jobs), key).items()
+        for variant, group in grouped(scan, Job.variant).items()
+    }
+    if not scans:
+        return False
+    names: list[str] = []
     with panels(path, [title for title in scans for _ in range(2)], n_columns=2) as all_axes:
         for left, right, scan in zip(all_axes[::2], all_axes[1::2], scans.values(), strict=False):
             for name, points in _curves(scan, key).items():
-                number, (at, states) = names.setdefault(name, len(names)), zip(*points, strict=True)
-                style: dict[str, Any] = {"color": colour(number), "marker": "os^"[number // 8 % 3]}
-                left.plot(at, [s["energy"] for s in states], ms=3, lw=1, label=name, **style)
-                right.plot(at, [_gap(state) for state in states], ms=3, lw=1, **style)
-            left.set(xlabel=key, ylabel=scan[0].units.energy)
-            left.ticklabel_format(axis="y", useOffset=False)
-            right.set(xlabel=key, ylabel=_gap_label(scan[0]))
+                names += [name] * (name not in names)
+                number, (at, states) = names.index(name), zip(*points, strict=True)
+                style: dict[str, Any] = {"color": _shade(states[0]), "ms": 4, "lw": 1}
+                style["marker"] = MARKERS[number % len(MARKERS)]
+                style["ls"] = ("-", "--", ":")[number // len(MARKERS) % 3]
+                left.plot(at, [s["energy"] for s in states], label=name, gid=str(number), **style)
+                right.plot(at, [_gap(state) for state in states], **style)
+            left.set_ylabel(scan[0].units.energy)
+            right.set_ylabel(_gap_label(scan[0]))
+            for axes in (left, right):
+                label_scan(axes, scan, key)
     return True

@@ -1,33 +1,49 @@
 """What all plots share. They use no pyplot, so they need no display and leave no global state."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from anqs.core.files import atomic_path
+from anqs.report.fonts import families
 from anqs.runs.units import HARTREE, OPERATORS_OWN, Units
 
+DPI = 130
+# It stands in each of our PNG files.
+SOFTWARE = "anqs, with Matplotlib"
 # In mHa. Smaller errors are drawn here, since a logarithmic axis has no zero.
 ERROR_FLOOR = 1e-4
 # The palette of Okabe and Ito, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
+MARKERS = "os^Dv*PX<>ph"
+GREY = "0.35"
 REFERENCE_STYLES = {
     "cisd": ("CISD", ":"),
     "ccsd": ("CCSD", "--"),
     "ccsd_t": ("CCSD(T)", "-."),
 }
+ACCURACY_LABEL = "chemical accuracy"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SETTINGS = {
     "text.parse_math": False,  # Users' names are text, whatever dollar signs they hold.
     "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-12, 12),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
+    "axes.titlesize": 10,
     "grid.color": "0.92",
     "legend.frameon": False,
     "font.size": 9,
@@ -37,36 +53,109 @@ _SETTINGS = {
 @contextmanager
 def figure_at(path: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure of this size in inches, saved when the block ends."""
-    with matplotlib.rc_context(_SETTINGS):  # type: ignore[arg-type]
+    with matplotlib.rc_context(_SETTINGS | {"font.family": families()}):  # type: ignore[arg-type]
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         with atomic_path(path) as scratch:
-            figure.savefig(scratch, dpi=130)
+            figure.savefig(scratch, dpi=DPI, metadata={"Software": SOFTWARE})
 
 
 def colour(number: int) -> str:
     return COLOURS[number % len(COLOURS)]
 
 
+def look(number: int) -> dict[str, Any]:
+    """Of a series: markers take over when colours run out. The gid is its place in the legend."""
+    marker = MARKERS[number // len(COLOURS) % len(MARKERS)]
+    return {"color": colour(number), "marker": marker, "ms": 3.5, "gid": str(number)}
+
+
+def line_look(number: int, n_series: int) -> dict[str, Any]:
+    """The same for a line of many points, which has markers only if colours do not suffice."""
+    marks = {"markevery": 0.15} if n_series > len(COLOURS) else {"marker": ""}
+    return look(number) | marks | {"lw": 1}
+
+
+def thousandth(units: Units) -> str:
+    return units.thousandth.replace("1e-3", power(1e-3))
+
+
+def power(value: float, _position: Any = None) -> str:
+    """The one form of a tick on a logarithmic axis."""
+    return "10" + str(round(math.log10(value))).translate(_RAISED) if value > 0 else "0"
+
+
+def _decades(axis: Axis, low: float, high: float) -> tuple[float, float]:
+    """Label the powers of ten alone, and return limits that hold at least two of them."""
+    first, last = math.log10(low), math.log10(high)
+    if math.floor(last) <= math.ceil(first):
+        low, high = 0.9 * 10 ** math.floor(first + 0.04), 1.1 * 10 ** math.ceil(last - 0.04)
+        high = max(high, 12 * low)
+    axis.set_major_locator(LogLocator(numticks=10))
+    axis.set_major_formatter(power)
+    axis.set_minor_locator(LogLocator(subs="auto") if high < 200 * low else NullLocator())
+    axis.set_minor_formatter(NullFormatter())
+    return low, high
+
+
 def log_axis(axes: Axes, label: str) -> None:
     """Call it once the data are drawn. Its tick labels need no mathematical text."""
-    axes.set_yscale("log")
-    axes.set_ylabel(label)
-    plain = FuncFormatter(lambda value, _: f"{value:g}".replace("e+0", "e").replace("e+", "e"))
-    low, high = axes.get_ylim()
-    axes.yaxis.set_major_formatter(plain)
-    axes.yaxis.set_minor_formatter(plain if high < 4 * low else NullFormatter())
-    if 4 * low <= high < 100 * low:
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.set(yscale="log", ylabel=label)
+    axes.set_ylim(_decades(axes.yaxis, *axes.get_ylim()))
+
+
+def count_axis(axes: Axes, label: str) -> None:
+    """`log_axis`, with a place for zero if the data need one."""
+    if axes.dataLim.y0 > 0:
+        log_axis(axes, label)
+        return
+    axes.set_yscale("symlog", linthresh=1)
+    axes.set(ylabel=label, ylim=(-0.2, 2 * max(axes.dataLim.y1, 5)))
+    axes.yaxis.get_major_locator().set_params(numticks=9)  # type: ignore[call-arg]
+    axes.yaxis.set_major_formatter(power)
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def log_steps(axes: Axes) -> None:
+    axes.set(xscale="log", xlabel="step")
+    axes.set_xlim(_decades(axes.xaxis, *axes.get_xlim()))
+
+
+def whole_ticks(*axes: Axis) -> None:
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 5, 10)))
+
+
+def floored_axis(axes: Axes, label: str) -> None:
+    """`log_axis` for data that were raised to ERROR_FLOOR. It says so if any lie there."""
+    if axes.dataLim.y0 <= 1.000001 * ERROR_FLOOR:
+        text = f"{power(ERROR_FLOOR)} or less"
+        axes.axhline(ERROR_FLOOR, color="0.82", lw=5, zorder=0.9, label=text)
+    log_axis(axes, label)
 
 
 def error_axis(axes: Axes, units: Units | bool) -> None:
     """Errors in thousandths, with the band of chemical accuracy. True stands for a molecule's."""
     units = units if isinstance(units, Units) else HARTREE if units else OPERATORS_OWN
-    log_axis(axes, f"|energy - {units.exact}| / {units.thousandth}")
-    if units.accuracy:
-        limit = 1e3 * units.accuracy
-        low, high = axes.get_ylim()
-        axes.set_ylim(min(low, limit / 3), max(high, limit * 3))
-        axes.axhspan(1e-12, limit, color="#009E73", alpha=0.1, lw=0, label="chemical accuracy")
-        axes.yaxis.set_minor_formatter(NullFormatter())
+    limit = 1e3 * (units.accuracy or 0)
+    if limit:
+        axes.update_datalim([(1, limit / 2), (1, limit * 2)], updatex=False)
+    floored_axis(axes, f"|energy \N{MINUS SIGN} {units.exact}| / {thousandth(units)}")
+    if limit:
+        axes.axhspan(1e-12, limit, color="#009E73", alpha=0.1, lw=0, label=ACCURACY_LABEL)
+
+
+def error_bar(axes: Axes, at: float, error: float, bar: float, shade: str) -> None:
+    """On an error axis. A bar that covers the exact energy runs off the bottom."""
+    ends = [(at, max(error - bar, 1e-12)), (at, error + bar)]
+    axes.add_collection(LineCollection([ends], colors=shade, lw=1), autolim=False)
+    axes.update_datalim([(at, max(error - bar, error / 3, ERROR_FLOOR)), ends[1]])
+
+
+def energy_axis(axes: Axes, units: Units, settled: list[float]) -> None:
+    """For the `settled` energies. The first steps lie far above, and would flatten them."""
+    low, high = min(settled), max(settled)
+    margin = 0.15 * (high - low) + 1e-6
+    if axes.dataLim.y1 > high + margin or axes.dataLim.y0 < low - margin:
+        axes.plot([], [], " ", label="early steps lie outside the axis")
+    axes.set(ylabel=units.energy, ylim=(low - margin, high + margin))

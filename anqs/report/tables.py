@@ -2,14 +2,17 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from math import inf
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 from anqs.core.files import write_text
 from anqs.core.nested import flatten
+from anqs.core.text import is_number
 from anqs.report.jobs import Job, grouped
+from anqs.report.measures import can_reach_ccsd, reached_ccsd
 from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy, leading_error
 
 Row = dict[str, Any]
@@ -49,6 +52,7 @@ def write_csv(path: Path, jobs: Sequence[Job]) -> None:
     names = [*CSV_FIGURES, *(f"states.{n}.{key}" for n in range(most) for key in STATE_FIGURES)]
     for job in jobs:
         figures = flatten({**job.summary, "states": dict(enumerate(_several(job)))})
+        figures["steps_to_ccsd"], figures["seconds_to_ccsd"] = reached_ccsd(job)
         row: Row = {"directory": job.path, "state": job.state, "name": job.molecule, **job.varies}
         row |= {"steps": job.steps, **{key: figures.get(key) for key in names}}
         rows.append(row | {"message": job.message})
@@ -61,20 +65,27 @@ def _as_text(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
     if not isinstance(value, str) or not value.lstrip().startswith(("=", "+", "-", "@")):
         return value
-    return value if value[1:].replace(".", "", 1).isdigit() else f"'{value}"
+    return value if is_number(value) else f"'{value}"
 
 
 def _shown(value: float | None, form: str, factor: float = 1) -> str:
-    return "" if value is None else format(value * factor, form)
+    """What rounds to zero has no sign."""
+    return "" if value is None else format(value * factor, f"z{form}")
 
 
-def _median_reached(jobs: Sequence[Job], key: str, form: str) -> str:
+def _count(value: int | None) -> str:
+    return "" if value is None else format(value, "," if value < 1e15 else ".2e")
+
+
+def _median(values: Iterable[float | None], form: str, factor: float = 1) -> str:
+    known = [value for value in values if value is not None]
+    return _shown(median(known) if known else None, form, factor)
+
+
+def _median_reached(values: Iterable[float | None], form: str) -> str:
     """Jobs that never got there count as later than all the others."""
-    values = [job.summary[key] for job in jobs if job.summary]
-    middle = median(
-        [float("inf") if value is None else value for value in values] or [float("inf")]
-    )
-    return "" if middle == float("inf") else format(middle, form)
+    middle = median([inf if value is None else value for value in values] or [inf])
+    return "" if middle == inf else format(middle, form)
 
 
 def _median_error(summaries: Sequence[Any], key: str) -> str:
@@ -83,59 +94,77 @@ def _median_error(summaries: Sequence[Any], key: str) -> str:
         for summary in summaries
         if not is_led_by_network(summary)
     ]
-    errors = [energy - exact for energy, exact in pairs if None not in (energy, exact)]
-    return _shown(median(errors) if errors else None, ".4f", 1e3)
+    return _median((e - exact for e, exact in pairs if None not in (e, exact)), ".4f", 1e3)
 
 
 def _median_energy(summaries: Sequence[Any]) -> str:
-    """That of a spread state is marked, and has its error bar."""
+    """That of a spread state has its error bar."""
     if not summaries:
         return ""
-    energy = format(median(map(leading_energy, summaries)), ".7f")
+    energy = _median(map(leading_energy, summaries), ".7f")
     if not any(map(is_led_by_network, summaries)):
         return energy
-    return f"{energy} ± {median(map(leading_bar, summaries)):.7f} (network)"
+    return f"{energy} ± {median(map(leading_bar, summaries)):.7f}"
 
 
 def result_rows(jobs: Sequence[Job]) -> list[Row]:
-    """Medians over the seeds."""
+    """Medians over the seeds. For a system that is no molecule, mHa stands for 0.001."""
     rows = []
     for (system, variant), group in grouped(jobs, lambda job: (job.system, job.variant())).items():
         done = [job.summary for job in group if job.summary]
         errors = [error for error in map(leading_error, done) if error is not None]
+        to_ccsd = [reached_ccsd(job)[1] for job in group if can_reach_ccsd(job)]
+        molecules = [job.summary for job in group if job.summary and job.is_molecule]
         rows.append(
             {
                 "system": system,
                 "variant": variant,
                 "finished": f"{len(done)} of {len(group)}",
+                "not converged": _count(sum(s.get("converged") is False for s in done) or None),
                 "energy": _median_energy(done),
-                "error / mHa": _shown(median(errors) if errors else None, ".4f", 1e3),
+                "error / mHa": _median(errors, ".4f", 1e3),
                 "worst / mHa": _shown(max(errors, default=None), ".4f", 1e3),
                 "sampling stage / mHa": _median_error(done, "vmc_energy"),
                 "lowest estimate / mHa": _median_error(done, "lowest_estimate_biased_low"),
-                "s to CCSD": _median_reached(group, "seconds_to_ccsd", ".2f"),
-                "s to 1.6 mHa": _median_reached(group, "seconds_to_chemical_accuracy", ".2f"),
-                "steps to 1.6 mHa": _median_reached(group, "steps_to_chemical_accuracy", ",.0f"),
+                "V-score": _median(((s.get("v_score") or {}).get("value") for s in done), ".1e"),
+                "s to CCSD": _median_reached(to_ccsd, ",.2f"),
+                "s to 1.6 mHa": _median_reached(
+                    (s["seconds_to_chemical_accuracy"] for s in molecules), ",.2f"
+                ),
+                "steps to 1.6 mHa": _median_reached(
+                    (s["steps_to_chemical_accuracy"] for s in molecules), ",.0f"
+                ),
+                "s of training": _median((s["train_seconds"] for s in done), ",.2f"),
             }
         )
     return rows
 
 
+def _label(job: Job) -> str:
+    return job.case + (f" seed={job.varies['seed']}" if "seed" in job.varies else "")
+
+
 def state_rows(jobs: Sequence[Job]) -> list[Row]:
     return [
         {
-            "directory": job.path,
+            "job": "" if number else _label(job),
             "number": str(number),
             "irrep": "" if state["irrep"] is None else state["irrep"],
-            "<S²>": _shown(state["spin_square"], "z.3f"),
+            "⟨S²⟩": _shown(state["spin_square"], ".3f"),
             "energy": _shown(state["energy"], ".7f"),
-            "error / mHa": _shown(state["error"], "z.4f", 1e3),
+            "error / mHa": _shown(state["error"], ".4f", 1e3),
             "excitation / eV": _shown(state["excitation_energy_ev"], ".4f"),
+            "excitation": "" if job.is_molecule else _shown(state["excitation_energy"], ".7f"),
             "oscillator strength": _shown(state["oscillator_strength"], ".5f"),
         }
         for job in jobs
         for number, state in enumerate(_several(job))
     ]
+
+
+def _source(summary: Any) -> str:
+    source = summary.get("fci_source") or ""
+    return "FCI by PySCF" if source == "PySCF" else source
 
 
 def system_rows(jobs: Sequence[Job]) -> list[Row]:
@@ -149,8 +178,10 @@ def system_rows(jobs: Sequence[Job]) -> list[Row]:
                 "qubits": summary["n_qubits"],
                 "electrons": _shown(summary.get("n_electrons"), ".0f"),
                 "Z2 symmetries": summary["n_z2_found"],
-                "sector with Z2": _shown(summary.get("sector_size_with_z2"), ","),
-                "sector without Z2": _shown(summary.get("sector_size_without_z2"), ","),
+                "sector with Z2": _count(summary.get("sector_size_with_z2")),
+                "sector without Z2": _count(summary.get("sector_size_without_z2")),
+                "reference energy": _shown(summary["references"]["fci"], ".7f"),
+                "source": _source(summary),
             }
         )
     return rows
@@ -159,12 +190,19 @@ def system_rows(jobs: Sequence[Job]) -> list[Row]:
 def job_rows(jobs: Sequence[Job]) -> list[Row]:
     return [
         {
-            "directory": job.path,
+            "job": _label(job),
             "state": job.state,
             "steps": f"{job.steps:,}",
             "energy": _median_energy([job.summary] if job.summary else []),
             "error / mHa": _shown(leading_error(job.summary) if job.summary else None, ".4f", 1e3),
             "message": job.message,
+            "directory": job.path,
         }
         for job in jobs
     ]
+
+
+def label_rows(jobs: Sequence[Job]) -> list[Row]:
+    """The labels that were cut."""
+    labels = jobs[0].labels.items()
+    return [{"label": short, "in full": full} for full, short in labels if full and full != short]

@@ -1,7 +1,7 @@
 """How a result's energies are labelled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from anqs.core.references import CHEMICAL_ACCURACY
@@ -24,7 +24,15 @@ class Units:
 
 HARTREE = Units("energy / Ha", "mHa", "FCI", CHEMICAL_ACCURACY)
 OPERATORS_OWN = Units("energy", "1e-3", "exact", None)
+# An "exact" energy whose source starts with one of these goes by that name.
+NEARLY_EXACT = ("DMRG", "QMC")
 
 
 def units_of(summary: Mapping[str, Any]) -> Units:
     return HARTREE if "spin_square" in summary else OPERATORS_OWN
+
+
+def named_units_of(summary: Mapping[str, Any]) -> Units:
+    """`units_of`, with the name of the method if the reference is only nearly exact."""
+    units, source = units_of(summary), summary.get("fci_source") or ""
+    return next((replace(units, exact=m) for m in NEARLY_EXACT if source.startswith(m)), units)

@@ -4,6 +4,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hypothesis import given
 from hypothesis import strategies as st
 
+from anqs.report.labels import natural, shortened
 from anqs.runs.overrides import plain
 
 
@@ -28,3 +29,23 @@ def test_an_override_reads_plainly(override, read):
 def test_plain_reads_a_quoted_value_as_hydra_does(text, quote):
     override = f"key={QuotedString(text, quote).with_quotes()}"
     assert plain(override) == f"key={OverridesParser.create().parse_override(override).value()}"
+
+
+@pytest.mark.parametrize(
+    "ordered",
+    [
+        ["-2", "-1", "1e-05", "0.25", "0.5", "10"],
+        ["[2,4]", "[2,10]", "[10,2]"],
+        ["H4", "H10", "He"],
+    ],
+)
+def test_numbers_in_labels_count_by_their_value(ordered):
+    assert sorted([*ordered[1:], ordered[0]], key=natural) == ordered
+
+
+@given(st.lists(st.lists(st.sampled_from(["a" * 30, "b/", "key=1 ", "é", " "])).map("".join)))
+def test_shortened_labels_are_short_and_still_differ(texts):
+    labels = shortened(texts, 24)
+    assert len(set(labels.values())) == len(set(texts))
+    for text, label in labels.items():
+        assert label == text if len(text) <= 24 else len(label) <= 28

@@ -1,0 +1,89 @@
+"""The numbers of a finished job that figures and tables show."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from anqs.report.jobs import Job
+from anqs.report.style import ERROR_FLOOR, GREY, REFERENCE_STYLES
+from anqs.runs.leading import is_led_by_network, leading_energy
+
+# In Ha. Where CCSD is exact, no variational energy lies below it, and this near counts as reached.
+AS_GOOD_AS_EXACT = 1e-6
+# As in training: an estimate may be noisy, so it must stay at a level for this many steps.
+STREAK = 10
+
+
+def shown_error(job: Job, reference: str | None = None) -> float | None:
+    """In mHa, of the job's energy or of one of its references."""
+    references = job.summary["references"]
+    return _shown(job, leading_energy(job.summary) if reference is None else references[reference])
+
+
+def sampling_error(job: Job, key: str = "vmc_energy") -> float | None:
+    """In mHa, at the end of the sampling stage; the final error of a job that had none."""
+    energy = job.summary.get(key)
+    if energy is None or is_led_by_network(job.summary):
+        return shown_error(job)
+    return _shown(job, energy)
+
+
+def lowest_error(job: Job) -> float | None:
+    return sampling_error(job, "lowest_estimate_biased_low")
+
+
+def _shown(job: Job, energy: float | None) -> float | None:
+    exact = job.summary["references"]["fci"]
+    if energy is None or exact is None:
+        return None
+    return max(1e3 * abs(energy - exact), ERROR_FLOOR)
+
+
+def exact_methods(summary: Mapping[str, Any]) -> list[str]:
+    """The references that have no error to draw, as for two electrons."""
+    energies = summary["references"]
+    known = (key for key in REFERENCE_STYLES if None not in (energies[key], energies["fci"]))
+    return [key for key in known if 1e3 * abs(energies[key] - energies["fci"]) < ERROR_FLOOR]
+
+
+def reference_errors(job: Job) -> list[tuple[float, dict[str, Any]]]:
+    """The error of each method that has one, and the style of its line."""
+    return [
+        (error, {"color": GREY, "lw": 1, "ls": dashes, "label": label})
+        for key, (label, dashes) in REFERENCE_STYLES.items()
+        if (error := shown_error(job, key)) is not None and key not in exact_methods(job.summary)
+    ]
+
+
+def has_error(job: Job) -> bool:
+    return bool(job.summary) and shown_error(job) is not None
+
+
+def ccsd_excess(job: Job) -> float | None:
+    """How far CCSD lies above the exact energy; infinite if that is unknown, None with no CCSD."""
+    references = job.summary.get("references", {})
+    if references.get("ccsd") is None:
+        return None
+    return np.inf if references["fci"] is None else references["ccsd"] - references["fci"]
+
+
+def can_reach_ccsd(job: Job) -> bool:
+    """Not if it was not computed, did not converge, or lies below the ground state."""
+    excess = ccsd_excess(job)
+    return excess is not None and excess > -AS_GOOD_AS_EXACT
+
+
+def reached_ccsd(job: Job) -> tuple[int | None, float | None]:
+    """The step and the seconds. Earlier releases recorded none where CCSD is exact."""
+    summary, excess = job.summary, ccsd_excess(job)
+    recorded = summary.get("steps_to_ccsd"), summary.get("seconds_to_ccsd")
+    if recorded[1] is not None or excess is None or excess >= AS_GOOD_AS_EXACT:
+        return recorded
+    level, streak = summary["references"]["fci"] + AS_GOOD_AS_EXACT, 0
+    for row, energy in enumerate(job.curves["energy"]):
+        streak = streak + 1 if energy <= level else 0
+        if streak == STREAK:
+            first = row + 1 - STREAK
+            return int(job.curves["step"][first]), float(job.curves["seconds"][first])
+    return (summary["steps"], summary["train_seconds"]) if summary["energy"] <= level else recorded
