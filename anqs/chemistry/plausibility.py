@@ -11,6 +11,8 @@ from anqs.core.cache import Record, cached
 # Bond lengths as multiples of the sum of the covalent radii. Cr2 has 0.60 and H2 1.19.
 SHORTEST_BOND = 0.58
 LONGEST_BOND = 1.35
+# Any shorter, and H2 would be implausible in bohr too.
+LONGEST_IN_H2 = 1.9
 # A PDB name is an element, a Greek letter for its place in the residue, and perhaps a number.
 _NUMBERED_PDB_NAME = re.compile(r"(?:H[EGFOS]|C[ADEO]|N[ABDEH]|O[GS]|S[EG]|P[AB])\d+'?")
 _PLAIN_PDB_NAME = re.compile(r"H[EGO]|C[ADE]|N[DE]|OG|SG")
@@ -58,7 +60,8 @@ def bond_notes(atoms: Sequence[Atom], in_bohr: bool, from_file: bool) -> list[st
     if ratio < SHORTEST_BOND and (from_file or in_bohr):
         remedy = "The coordinates may be in Angstrom" if in_bohr else "Check the labels and unit"
         return [f"No molecule has so short a bond: {bond}. {remedy}."]
-    if not in_bohr and ratio > LONGEST_BOND > ratio * BOHR_IN_ANGSTROM:
+    longest = LONGEST_IN_H2 if atom.symbol == partner.symbol == "H" else LONGEST_BOND
+    if not in_bohr and ratio > longest and ratio * BOHR_IN_ANGSTROM < LONGEST_BOND:
         return [
             f"No two atoms are close enough to be bonded: {bond}. If the coordinates are in bohr, "
             "set molecule.unit=bohr."

@@ -7,11 +7,10 @@ from typing import Any
 
 from anqs.runs import stored
 from anqs.runs.leading import is_led_by_network
-from anqs.runs.units import units_of
+from anqs.runs.units import named_units_of, units_of
 from anqs.runs.wording import counted, difference
 
 REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T)", "fci": "FCI"}
-NEARLY_EXACT = ("DMRG", "QMC")
 FILES = (
     stored.RESULT,
     stored.WAVEFUNCTION,
@@ -37,22 +36,17 @@ def aligned(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> l
     return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
-def exact_name(summary: Mapping[str, Any]) -> str:
-    method = (summary.get("fci_source") or "").partition(" ")[0]
-    return method if method in NEARLY_EXACT else units_of(summary).exact
-
-
 def headings(summary: Mapping[str, Any]) -> tuple[str, str, str]:
     """Of an energy, of how far it is above the exact one, and of its error bar."""
     is_hartree = units_of(summary).accuracy is not None
     large, small = (" (Ha)", " (mHa)") if is_hartree else ("", "")
-    return f"energy{large}", f"above {exact_name(summary)}{small}", f"error bar{small}"
+    return f"energy{large}", f"above {named_units_of(summary).exact}{small}", f"error bar{small}"
 
 
 def _energy_lines(summary: Mapping[str, Any]) -> list[str]:
     references, units = summary["references"], units_of(summary)
     network, correction, exact = summary["network_energy"], summary["correction"], references["fci"]
-    names = REFERENCE_NAMES | {"fci": exact_name(summary)}
+    names = REFERENCE_NAMES | {"fci": named_units_of(summary).exact}
     rows = [(name, references[key], 0.0) for key, name in names.items()]
     if is_led_by_network(summary):
         rows.append(("anqs, whole network", network["value"], network["error"]))

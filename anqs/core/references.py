@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 
 CHEMICAL_ACCURACY = 1.6e-3
+# In Ha. No variational energy gets below an exact CCSD, so to come this close is to reach it.
+AS_GOOD_AS_EXACT = 1e-6
+# A noisy estimate has reached a level only if it stays below it for this many steps.
+NOISY_STREAK = 10
 
 
 @dataclass(frozen=True, kw_only=True)

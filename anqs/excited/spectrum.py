@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.constants import physical_constants
 
-from anqs.chemistry.ladder import spin_lowered, transition_one_particle
+from anqs.chemistry.ladder import spin_lowered
+from anqs.chemistry.transitions import transition_density
 from anqs.excited.agenda import Agenda
 from anqs.excited.ritz import RitzState, exported, rayleigh_ritz
 from anqs.excited.survey import DEGENERATE
@@ -63,8 +64,7 @@ def state_figures(
     found = problem.system.model.observables(bits, psi) | {"energy": state.energy}
     gap, exact, moment = state.energy - lowest.energy, problem.references.fci, None
     if molecule and molecule.dipole and state is not lowest:
-        start = lowest.state
-        density = transition_one_particle(start.bits, start.psi, bits, psi, molecule.norb)
+        density = transition_density(lowest.state, state.state, molecule.norb)
         moment = -np.tensordot(molecule.dipole.integrals, density.sum(axis=0))
     return state_labels(problem.system, bits, psi, found) | {
         "error": None if exact is None else state.energy - exact,

@@ -8,11 +8,11 @@ import numpy as np
 from pyscf.fci import direct_spin1, spin_op
 
 from anqs.chemistry.density import densities
+from anqs.chemistry.transitions import one_particle, two_particle
 from anqs.errors import InputError, require
 from anqs.hamiltonian.convention import pyscf_signs, to_occupations
 from anqs.interop.ci_space import CISpace
 from anqs.interop.ci_vectors import CIVector, SparseVector, ci_vector
-from anqs.interop.transitions import one_particle, two_particle
 from anqs.interop.wanted import space_of
 from anqs.runs.result import Result
 from anqs.subspace.deflation import SparseState

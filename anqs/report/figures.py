@@ -5,10 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from anqs.core.references import AS_GOOD_AS_EXACT
 from anqs.report import boxes, lines, scans, spectra
 from anqs.report.jobs import Job, grouped, variant_numbers
 from anqs.report.measures import (
-    AS_GOOD_AS_EXACT,
     can_reach_ccsd,
     ccsd_excess,
     exact_methods,

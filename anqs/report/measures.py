@@ -5,14 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from anqs.core.references import AS_GOOD_AS_EXACT, NOISY_STREAK
 from anqs.report.jobs import Job
 from anqs.report.style import ERROR_FLOOR, GREY, REFERENCE_STYLES
 from anqs.runs.leading import is_led_by_network, leading_energy
-
-# In Ha. Where CCSD is exact, no variational energy lies below it, and this near counts as reached.
-AS_GOOD_AS_EXACT = 1e-6
-# As in training: an estimate may be noisy, so it must stay at a level for this many steps.
-STREAK = 10
 
 
 def shown_error(job: Job, reference: str | None = None) -> float | None:
@@ -83,7 +79,7 @@ def reached_ccsd(job: Job) -> tuple[int | None, float | None]:
     level, streak = summary["references"]["fci"] + AS_GOOD_AS_EXACT, 0
     for row, energy in enumerate(job.curves["energy"]):
         streak = streak + 1 if energy <= level else 0
-        if streak == STREAK:
-            first = row + 1 - STREAK
+        if streak == NOISY_STREAK:
+            first = row + 1 - NOISY_STREAK
             return int(job.curves["step"][first]), float(job.curves["seconds"][first])
     return (summary["steps"], summary["train_seconds"]) if summary["energy"] <= level else recorded

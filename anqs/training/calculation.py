@@ -77,7 +77,8 @@ def recognise(
     settings = request.settings(system) | {"trainer": affecting_result(options)}
     if saved and stored:
         require_same_run(saved["anqs"]["settings"], settings, folder.path)
-        warn_of_another_set_up(stored, system, folder.path)
+        if request.system is not None:
+            warn_of_another_set_up(stored, system, folder.path)
         settings["init_from"] = saved["anqs"]["settings"].get("init_from")
     return system, stored, settings
 

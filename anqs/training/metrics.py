@@ -11,7 +11,7 @@ from pytorch_lightning import Callback, Trainer
 
 from anqs.core.files import write_text
 from anqs.core.progress import showing
-from anqs.core.references import CHEMICAL_ACCURACY, References
+from anqs.core.references import AS_GOOD_AS_EXACT, CHEMICAL_ACCURACY, NOISY_STREAK, References
 from anqs.core.stopwatch import PHASES
 from anqs.errors import StorageError
 from anqs.runs.curves import complete_rows
@@ -39,10 +39,6 @@ COLUMNS = (
     "stage",
     "samples_discarded",
 )
-# A noisy estimate has reached a level only if it stays below it for this many steps.
-NOISY_STREAK = 10
-# In Ha. A CCSD energy that is exact, or below FCI, is reached this close to FCI.
-SAME_ENERGY = 1e-6
 
 
 class MetricsFile:
@@ -134,7 +130,7 @@ class Recorder(Callback):
             row["error"] = energy - self.references.fci
             levels["chemical_accuracy"] = self.references.fci + CHEMICAL_ACCURACY
             if self.references.ccsd is not None:
-                levels["ccsd"] = max(self.references.ccsd, self.references.fci + SAME_ENERGY)
+                levels["ccsd"] = max(self.references.ccsd, self.references.fci + AS_GOOD_AS_EXACT)
         needed = NOISY_STREAK if driver.stages[driver.stepped].objective.noisy else 1
         for name, level in levels.items():
             if level is None or energy > level:

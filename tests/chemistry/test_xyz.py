@@ -163,6 +163,8 @@ def test_unlikely_geometries_are_noted(load, water_atoms):
     assert load(in_bohr, unit="bohr").notes == load(water).notes == ()
     assert "unit=bohr" in load(in_bohr).notes[0]
     assert "unit=bohr" in from_geometry(in_bohr, references="none", irrep="hf").notes[0]
+    assert load("H 0 0 0\nH 0 0 1.0").notes == ()
+    assert "unit=bohr" in load("H 0 0 0\nH 0 0 1.4").notes[0]
     assert "in Angstrom" in load(water, unit="bohr").notes[0]
     assert "so short" in load("Li 0 0 0\nH 0 0 0.5").notes[0]
     assert "HE1 is read as He, not H" in load(water.replace("H", "HE1", 1)).notes[0]

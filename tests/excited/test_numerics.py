@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from pyscf import fci
 
 import anqs
-from anqs.chemistry.ladder import spin_lowered, transition_one_particle
+from anqs.chemistry.ladder import spin_lowered
+from anqs.chemistry.transitions import transition_density
 from anqs.core.shards import ALONE
 from anqs.excited.agenda import make_agenda
 from anqs.excited.ritz import rayleigh_ritz
@@ -52,7 +53,7 @@ def test_transition_densities_are_pyscfs(lih_strings, seed, size):
     rng = np.random.default_rng(seed)
     bra, ket = random_state(lih_strings, rng, size), random_state(lih_strings, rng, 100)
     theirs = fci.direct_spin1.trans_rdm1s(as_ci(bra, 6), as_ci(ket, 6), 6, (2, 2))
-    ours = transition_one_particle(bra.bits, bra.psi, ket.bits, ket.psi, 6)
+    ours = transition_density(bra, ket, 6)
     assert ours.transpose(0, 2, 1) == pytest.approx(np.array(theirs), abs=1e-12)
 
 

@@ -1,4 +1,4 @@
-"""Spin-resolved density matrices between two real states, each on its own set of determinants.
+"""Spin-resolved density matrices between two states, each on its own set of determinants.
 
 Both are emptied of one or two electrons in every way, and the matrix is the overlap of what is
 left. So the work follows the sets, however large the active space is.
@@ -19,6 +19,11 @@ def one_particle(bra: SparseState, ket: SparseState, norb: int, spin: int) -> np
     return _overlaps(bra, ket, norb, [spin]).T
 
 
+def transition_density(bra: SparseState, ket: SparseState, norb: int) -> np.ndarray:
+    """[spin, p, q] = the real part of <bra| p+ q |ket>."""
+    return np.array([_overlaps(bra, ket, norb, [spin]).real for spin in (0, 1)])
+
+
 def two_particle(
     bra: SparseState, ket: SparseState, norb: int, first: int, second: int
 ) -> np.ndarray:
@@ -37,7 +42,7 @@ def _overlaps(bra: SparseState, ket: SparseState, norb: int, spins: Sequence[int
         emptied.append([np.concatenate(arrays) for arrays in zip(*parts, strict=True)])
     shape = max(len(remains), 1), norb ** len(spins)
     left, right = (csr_array((values, (rows, at)), shape) for rows, at, values in emptied)
-    return (left.T @ right).toarray()
+    return (left.conj().T @ right).toarray()
 
 
 def _annihilated(state: SparseState, norb: int, spins: Sequence[int]) -> Iterator[SparseState]:
