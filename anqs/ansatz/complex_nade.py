@@ -57,12 +57,22 @@ class ComplexNADE(FusedAnsatz):
         table: np.ndarray,
         for_backward: bool,
     ) -> None:
-        masks, n_lanes = self.masks, numba.get_num_threads()
+        (first, second, last), masks, n_lanes = weights, self.masks, numba.get_num_threads()
         complex_kernels.forward(
-            *weights, masks.width, masks.allowed, nodes.bits, nodes.states, blocks, table, n_lanes
+            first,
+            second,
+            last,
+            masks.width,
+            masks.allowed,
+            nodes.bits,
+            nodes.states,
+            blocks,
+            table,
+            n_lanes,
         )
 
     def _add_gradients(
         self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, lanes: Arrays
     ) -> None:
-        complex_kernels.backward(*weights, self.masks.width, nodes.bits, blocks, *tables, *lanes)
+        (first, second, last), width = weights, self.masks.width
+        complex_kernels.backward(first, second, last, width, nodes.bits, blocks, *tables, *lanes)

@@ -16,6 +16,7 @@ from anqs.ansatz.kernels.vectors import WIDTH
 from anqs.ansatz.layout import ABSENT, PATCH, Layout
 from anqs.ansatz.recurrent import Carry, CompiledDescent, Factors, RecurrentAnsatz
 from anqs.ansatz.state_features import peaked_offsets, state_features, uniform_offsets
+from anqs.core.compiled import plain
 from anqs.errors import require, require_integer
 from anqs.symmetry.pruning import Pruning
 from anqs.symmetry.sector import Sector
@@ -40,6 +41,7 @@ class GRU(RecurrentAnsatz):
     features: Tensor
     offsets: Tensor
     layout: Layout
+    _latest: tuple[list[Any], Cell] | None = None
 
     def __init__(
         self,
@@ -61,9 +63,10 @@ class GRU(RecurrentAnsatz):
         self.has_phase = not layout.signs.exact if phase is None else bool(phase)
         self.fused = fused and hidden % WIDTH == 0
         features = state_features(self.masks, layout.places)
-        offsets = uniform_offsets(self.masks)
         if layout.peaked:
             offsets = peaked_offsets(self.masks, self.reference[layout.order])
+        else:
+            offsets = uniform_offsets(self.masks)
         offsets = np.where(self.masks.allowed, offsets, MASKED)
         for name, table in (("features", features), ("offsets", offsets)):
             self.register_buffer(name, torch.tensor(table, dtype=torch.float32), persistent=False)
@@ -83,6 +86,10 @@ class GRU(RecurrentAnsatz):
         self.head = weight(hidden + 1, N_OUTCOMES * (1 + self.has_phase), 0.1 / math.sqrt(hidden))
         # Equal phases are a saddle point of a real H, which a frustrated system must get away from.
         self.head.data[:, N_OUTCOMES:] *= np.clip(20 * layout.signs.frustration, 1, 10)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of the latest cell would not share the memory of the copied weights."""
+        return {**super().__getstate__(), "_latest": None}
 
     def initial_carry(self) -> Carry:
         """The last hidden states, the latest first, and the outcomes so far."""
@@ -113,22 +120,29 @@ class GRU(RecurrentAnsatz):
         history = torch.cat([hidden[:, None], history[:, :-1]], dim=1)
         return torch.stack([modulus, phase], dim=1), (history, outcomes)
 
-    @torch.no_grad()
     def cell(self) -> Cell | None:
         """The current weights for the kernels, or None if those do not apply."""
         # A subclass with a step of its own is another network than the one that was compiled.
         compiled = self.fused and type(self).step is GRU.step
         if not (compiled and self.head.is_cpu and self.head.dtype == torch.float32):
             return None
-        embedding, by_state = (
-            self.inputs[: self._n_codes],
-            self.features @ self.inputs[self._n_codes :],
-        )
+        # A cell shares the weights' memory, but for the table that it has made from `inputs`.
+        weights = self.recurrent, self.inputs, self.mixing, self.head
+        by_feature = self.inputs.numpy(force=True)[self._n_codes :]
+        made_from = [*map(Tensor.data_ptr, weights), by_feature.tobytes()]
+        if self._latest is None or self._latest[0] != made_from:
+            self._latest = made_from, self._new_cell()
+        return self._latest[1]
+
+    @torch.no_grad()
+    def _new_cell(self) -> Cell:
+        embedding, by_feature = self.inputs[: self._n_codes], self.inputs[self._n_codes :]
+        by_state = self.features @ by_feature
         tensors = self.recurrent, embedding, by_state, self.mixing, self.head, self.offsets
         layout = self.layout
         arrays: list[Any] = [tensor.detach().numpy() for tensor in tensors]
         arrays += self.masks.child, self.masks.branches
-        arrays += map(np.ascontiguousarray, (layout.sources, layout.seen))
+        arrays += map(plain, (layout.sources, layout.seen))
         return Cell._make([*arrays, layout.reach])
 
     def log_psi(self, bits: np.ndarray) -> np.ndarray:
@@ -138,7 +152,7 @@ class GRU(RecurrentAnsatz):
         out = np.zeros((len(bits), 2))
         out[:, 1] = np.pi * self.layout.signs.is_negative(bits)
         n_steps = np.zeros(numba.get_num_threads(), np.int64)
-        arranged = np.ascontiguousarray(self.layout.arranged(bits))
+        arranged = plain(self.layout.arranged(bits))
         gru_amplitudes.log_amplitudes(cell, arranged, out, n_steps)
         if np.isnan(out[:, 0]).any() and not self.masks.sector.contains(bits).all():
             raise ValueError("A string lies outside the symmetry sector.")
@@ -154,7 +168,7 @@ class GRU(RecurrentAnsatz):
         )
         rights = tuple(right.contiguous().numpy() for _, right in factors)
         turned = tuple(w.T.copy() for w in (cell.recurrent, cell.mixing[:-1], cell.head[:-1]))
-        arranged = np.ascontiguousarray(self.layout.arranged(bits))
+        arranged = plain(self.layout.arranged(bits))
         out = torch.empty(1 + self.has_phase, len(bits), sum(map(torch.numel, weights)))
         matrices = self.features.numpy(), turned, lefts, rights
         fill_jacobian(cell, *matrices, arranged, out.numpy(), numba.get_num_threads())

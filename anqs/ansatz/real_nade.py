@@ -13,6 +13,7 @@ from anqs.ansatz.kernels import real_kernels
 from anqs.ansatz.kernels.blocks import BLOCK
 from anqs.ansatz.kernels.simd import TILE_COLUMNS
 from anqs.ansatz.layers import LevelLinear
+from anqs.ansatz.state_features import excitations
 from anqs.ansatz.tree import Nodes
 from anqs.core.bits import pack
 from anqs.errors import require_integer
@@ -64,15 +65,13 @@ class RealNADE(FusedAnsatz):
         self.packed_reference = pack(self.reference[None])[0]
         self.register_buffer("reference_spins", 1 - 2 * torch.tensor(self.reference).float(), False)
 
-        padded = np.pad(self.reference, (0, levels * qubits_per_level - n_qubits))
-        outcomes = padded.reshape(levels, -1) @ 2 ** np.arange(qubits_per_level)[::-1]
-        excitations = np.bitwise_count(outcomes[:, None] ^ np.arange(n_outcomes))
+        differing = torch.tensor(excitations(self.masks, self.reference))
         with torch.no_grad():
             for layer, gain in zip(
                 (self.first, self.second, self.last), INITIAL_GAINS, strict=True
             ):
                 layer.weight.mul_(gain)
-            self.last.weight[:, -1, :n_outcomes] = BIAS_PER_EXCITATION * torch.tensor(excitations)
+            self.last.weight[:, -1, :n_outcomes] = BIAS_PER_EXCITATION * differing
 
     def logits(self, prefixes: Tensor, counts: list[int]) -> Tensor:
         differs = torch.relu(-prefixes * self.reference_spins)
@@ -95,8 +94,11 @@ class RealNADE(FusedAnsatz):
             self._kept = np.zeros((wanted, *shape), np.float32)
         if for_backward:
             self._kept_for = table
+        first, second, last = weights
         real_kernels.forward(
-            *weights,
+            first,
+            second,
+            last,
             self.packed_reference,
             masks.width,
             masks.allowed,
@@ -111,18 +113,23 @@ class RealNADE(FusedAnsatz):
     def _add_gradients(
         self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, lanes: Arrays
     ) -> None:
-        transposed = (weight[:, :-1].transpose(0, 2, 1).copy() for weight in weights[1:])
+        (first, second, last), (table, upstream) = weights, tables
+        second_t, last_t = (weight[:, :-1].transpose(0, 2, 1).copy() for weight in (second, last))
         # A later forward pass overwrites the activations, and a backward pass uses them up.
-        kept = self._kept if self._kept_for is tables[0] else self._kept[:0]
+        kept = self._kept if self._kept_for is table else self._kept[:0]
         self._kept_for = None
         real_kernels.backward(
-            *weights,
-            *transposed,
+            first,
+            second,
+            last,
+            second_t,
+            last_t,
             self.packed_reference,
             self.masks.width,
             nodes.bits,
             blocks,
-            *tables,
+            table,
+            upstream,
             kept,
             *lanes,
         )

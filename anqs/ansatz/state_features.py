@@ -16,12 +16,16 @@ def uniform_offsets(masks: Masks) -> np.ndarray:
     return np.log(np.where(shares > 0, shares, UNPHYSICAL_SHARE))
 
 
-def peaked_offsets(masks: Masks, reference: np.ndarray) -> np.ndarray:
-    """The same for a start at the reference: each qubit that differs makes a string rarer."""
+def excitations(masks: Masks, reference: np.ndarray) -> np.ndarray:
+    """[levels, outcomes]; in how many qubits each outcome differs from the reference."""
     padded = np.pad(reference, (0, -masks.n_qubits % masks.width))
     outcomes = padded.reshape(-1, masks.width) @ 2 ** np.arange(masks.width)[::-1]
-    excitations = np.bitwise_count(outcomes[:, None] ^ np.arange(masks.n_outcomes))
-    return PER_EXCITATION * excitations[state_levels(masks)]
+    return np.bitwise_count(outcomes[:, None] ^ np.arange(masks.n_outcomes))
+
+
+def peaked_offsets(masks: Masks, reference: np.ndarray) -> np.ndarray:
+    """Offsets for a start at the reference: each qubit that differs makes a string rarer."""
+    return PER_EXCITATION * excitations(masks, reference)[state_levels(masks)]
 
 
 def state_features(masks: Masks, places: np.ndarray) -> np.ndarray:

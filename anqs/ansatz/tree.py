@@ -1,12 +1,11 @@
 """The prefix tree of a set of strings, so that each distinct prefix is evaluated once."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numba import njit
 
 from anqs.core.bits import shared_qubits
+from anqs.core.compiled import kernel, plain
 from anqs.symmetry.pruning import Masks
 
 NO_CHOICE = -1
@@ -27,21 +26,25 @@ class Nodes:
     counts: np.ndarray
 
 
-@njit(cache=True)
+@kernel
 def _walk(
-    bits: np.ndarray, child: np.ndarray, branches: np.ndarray, width: int, n_levels: int
-) -> Any:
-    n = len(bits)
-    shared = np.full(n, -1, np.int32)
-    for row in range(1, n):
-        shared[row] = shared_qubits(bits, row, row - 1)
-    paths = np.empty((n_levels, n), np.int32)
-    most = n * n_levels + 1
-    node_rows, node_states = np.empty(most, np.int32), np.empty(most, np.int32)
-    counts, states = np.zeros(n_levels, np.int64), np.zeros(n, np.int32)
+    bits: np.ndarray,
+    child: np.ndarray,
+    branches: np.ndarray,
+    width: int,
+    paths: np.ndarray,
+    nodes: np.ndarray,
+    counts: np.ndarray,
+    scratch: np.ndarray,
+) -> int:
+    """Write the paths, and each node's row and state. Count the nodes; -1 outside the sector."""
+    n, node_rows, node_states = len(bits), nodes[0], nodes[1]
+    shared, states = scratch[0], scratch[1]
+    for row in range(n):
+        shared[row], states[row] = shared_qubits(bits, row, row - 1) if row else -1, 0
     n_nodes, physical = 0, True
-    for level in range(n_levels):
-        start = level * width
+    for level in range(len(paths)):
+        start, n_before = level * width, n_nodes
         shift, last = np.uint64(64 - start % 64 - width), np.uint64((1 << width) - 1)
         word, state, entry = np.uint64(start >> 6), np.uint32(0), NO_CHOICE
         for row in range(n):
@@ -57,10 +60,10 @@ def _walk(
                 physical &= child[state, outcome] >= 0
                 states[row] = max(child[state, outcome], 0)
             paths[level, row] = entry
-        counts[level] = n_nodes - counts.sum()
+        counts[level] = n_nodes - n_before
         if not physical:
-            break
-    return physical, paths, node_rows[:n_nodes], node_states[:n_nodes].copy(), counts
+            return -1
+    return n_nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,9 +83,13 @@ class PrefixTree:
     @classmethod
     def of(cls, bits: np.ndarray, masks: Masks) -> "PrefixTree":
         """Neighbours share their nodes, so strings should come in tree order."""
-        physical, paths, rows, states, counts = _walk(
-            bits, masks.child, masks.branches, masks.width, masks.n_levels
+        bits, n, n_levels = plain(bits), len(bits), masks.n_levels
+        paths, nodes = np.empty((n_levels, n), np.int32), np.empty((2, n * n_levels + 1), np.int32)
+        counts, scratch = np.empty(n_levels, np.int64), np.empty((2, n), np.int32)
+        n_nodes = _walk(
+            bits, masks.child, masks.branches, masks.width, paths, nodes, counts, scratch
         )
-        if not physical:
+        if n_nodes < 0:
             raise ValueError("A string lies outside the symmetry sector.")
-        return cls(Nodes(bits.take(rows, axis=0), states, counts), paths)
+        rows, states = nodes[:, :n_nodes]
+        return cls(Nodes(bits.take(rows, axis=0), states.copy(), counts), paths)

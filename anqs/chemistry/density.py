@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from anqs.core.bits import list_occupied
-from anqs.core.compiled import helper
+from anqs.core.compiled import helper, kernel, plain
 from anqs.hamiltonian.convention import to_occupations
 from anqs.hamiltonian.pattern import excitation_pattern
 from anqs.hamiltonian.slater_condon import double_sign, excitation, single_sign
@@ -28,7 +27,7 @@ class Densities:
     spin_square: float
 
 
-@njit(inline="always")
+@helper
 def _add_pair(two: np.ndarray, a: int, b: int, c: int, d: int, value: float) -> None:
     """Record <a+ b+ d c> = value for spin orbitals, with its antisymmetric partners."""
     if (a ^ c) & 1 == 0:
@@ -39,7 +38,7 @@ def _add_pair(two: np.ndarray, a: int, b: int, c: int, d: int, value: float) -> 
         two[b >> 1, c >> 1, a >> 1, d >> 1] -= value
 
 
-@helper
+@kernel
 def _accumulate(
     bits: np.ndarray,
     psi: np.ndarray,
@@ -53,7 +52,8 @@ def _accumulate(
     """Add these rows to the matrices, and return their off-diagonal part of <S_- S_+>."""
     spin_flips = 0.0
     for position, row in enumerate(rows):
-        count, weight = list_occupied(bits, row, occupied), abs(psi[row]) ** 2
+        count, real, imag = list_occupied(bits, row, occupied), psi[row].real, psi[row].imag
+        weight = real * real + imag * imag
         for first in range(count):
             k = occupied[first]
             one[k & 1, k >> 1, k >> 1] += weight
@@ -61,7 +61,7 @@ def _accumulate(
                 _add_pair(two, k, occupied[second], k, occupied[second], weight)
         for entry in range(indptr[position], indptr[position + 1]):
             q, p, r, s = excitation(bits, row, columns[entry])
-            value = (np.conj(psi[columns[entry]]) * psi[row]).real
+            value = psi[columns[entry]].real * real + psi[columns[entry]].imag * imag
             if q < 0:
                 value *= single_sign(bits, row, p, s)
                 one[p & 1, s >> 1, p >> 1] += value
@@ -81,6 +81,7 @@ def densities(
     bits: np.ndarray, psi: np.ndarray, norb: int, two_particle: bool = False
 ) -> Densities:
     """Of a normalised state with Jordan-Wigner amplitudes `psi`."""
+    bits = plain(bits)
     one, two = np.zeros((2, norb, norb)), np.zeros((norb * two_particle,) * 4)
     alpha, beta = to_occupations(bits, norb).transpose(1, 0, 2)
     spin_z = (alpha.sum(axis=1, dtype=int) - beta.sum(axis=1, dtype=int)) / 2

@@ -7,8 +7,10 @@ of the sampling tree.
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
+
+from anqs.core.compiled import inlined
 
 ONE = np.uint64(1)
 ZERO = np.uint64(0)
@@ -56,22 +58,22 @@ def leading_zeros(_: Any, word: Any) -> Any:
     return types.int64(types.uint64), emit
 
 
-@njit(inline="always")
+@inlined
 def qubit_mask(qubit: int) -> Any:
     return ONE << np.uint64(63 - (qubit & 63))
 
 
-@njit(inline="always")
+@inlined
 def is_set(bits: np.ndarray, row: int, qubit: int) -> Any:
     return bits[row, np.uint64(qubit >> 6)] & qubit_mask(qubit) != ZERO
 
 
-@njit(inline="always")
+@inlined
 def flip(bits: np.ndarray, row: int, qubit: int) -> None:
     bits[row, np.uint64(qubit >> 6)] ^= qubit_mask(qubit)
 
 
-@njit(inline="always")
+@inlined
 def count_before(bits: np.ndarray, row: int, qubit: int) -> int:
     """Occupied qubits below `qubit`: the Jordan-Wigner string."""
     count = popcount(bits[row, qubit >> 6] >> ONE >> np.uint64(63 - (qubit & 63)))
@@ -80,7 +82,7 @@ def count_before(bits: np.ndarray, row: int, qubit: int) -> int:
     return count
 
 
-@njit(inline="always")
+@inlined
 def shared_qubits(bits: np.ndarray, row: int, other: int) -> int:
     """The length of the common prefix of two strings."""
     shared = 0
@@ -92,7 +94,7 @@ def shared_qubits(bits: np.ndarray, row: int, other: int) -> int:
     return shared
 
 
-@njit(inline="always")
+@inlined
 def list_occupied(bits: np.ndarray, row: int, out: np.ndarray) -> int:
     """Write the occupied qubits to `out`, in rising order, and return their number."""
     count = 0

@@ -1,7 +1,7 @@
-"""Numba decorators for the inner parts of kernels, and the upkeep of Numba's disk cache.
+"""Numba decorators, and the upkeep of Numba's disk cache.
 
-Such helpers allocate nothing, so they are compiled without reference counting. With it, every
-array that they touch costs atomic operations on a counter that all the threads share.
+Python calls a `kernel`, and kernels call the helpers. Most are compiled without reference counting,
+which costs time to compile and atomic operations, so their caller has to allocate for them.
 """
 
 import hashlib
@@ -10,16 +10,31 @@ from contextlib import suppress
 from pathlib import Path
 from types import FunctionType
 
+import numpy as np
 from numba import njit
 
 from anqs.core.files import write_text
+from anqs.core.linking import compile_kernel, linked
 
-_OPTIONS = {"cache": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
 _STAMP = "sources.sha256"
 
-helper = njit(fastmath={"contract"}, **_OPTIONS)
+kernel = compile_kernel(**_OPTIONS)
+# Counts references, so it may allocate, or take a random generator.
+counting_kernel = compile_kernel(error_model="numpy")
+helper = linked("noinline", fastmath={"contract"}, **_OPTIONS)
+# For the few lines that an inner loop calls.
+inlined = linked("alwaysinline", fastmath={"contract"}, **_OPTIONS)
 # May reorder sums, so that they vectorise.
-summing_helper = njit(fastmath={"contract", "reassoc"}, **_OPTIONS)
+summing_helper = linked("noinline", fastmath={"contract", "reassoc"}, **_OPTIONS)
+# A helper that counts references. The arrays that it returns must go to a caller that does too.
+allocating = linked("noinline", error_model="numpy", _nrt=True, fastmath=False)
+
+
+def plain(array: np.ndarray, dtype: type | None = None) -> np.ndarray:
+    """As a kernel's input. One that is strided or read-only would have it compiled once more."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.writeable else array.copy()
 
 
 def drop_stale_kernels(package: Path) -> None:

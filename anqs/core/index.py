@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, prange, types
+from numba import types
 from numba.extending import intrinsic
 
-from anqs.core.compiled import helper
+from anqs.core.compiled import helper, inlined, kernel, plain
+from anqs.core.lanes import LANES, threaded
 
 # A look-up misses the cache twice, so slots and keys are fetched this many rows ahead of their use.
 AHEAD = 16
@@ -28,7 +29,7 @@ def _prefetch(_: Any, array: Any, at: Any) -> Any:
     return types.void(array, types.int64), emit
 
 
-@njit(inline="always")
+@inlined
 def _hash(bits: np.ndarray, row: int) -> Any:
     mixed = np.uint64(0)
     for word in range(bits.shape[1]):
@@ -38,7 +39,7 @@ def _hash(bits: np.ndarray, row: int) -> Any:
     return mixed ^ (mixed >> np.uint64(32))
 
 
-@njit(inline="always")
+@inlined
 def find_slot(slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, row: int) -> Any:
     """The slot that holds the position of `bits[row]` in `keys`, or the free one (-1) for it."""
     last = len(slots) - 1
@@ -53,7 +54,7 @@ def find_slot(slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, row: int) -
     return slot
 
 
-@helper
+@kernel
 def _insert(
     slots: np.ndarray, keys: np.ndarray, size: int, bits: np.ndarray, positions: np.ndarray
 ) -> tuple[int, int]:
@@ -75,21 +76,28 @@ def _insert(
     return size, len(bits)
 
 
-@njit(cache=True, parallel=True)
-def _find(slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, positions: np.ndarray) -> None:
-    for row in prange(len(bits)):
+@threaded
+@helper
+def _find(
+    lane: int, slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, positions: np.ndarray
+) -> None:
+    for row in range(lane * len(bits) // LANES, (lane + 1) * len(bits) // LANES):
         positions[row] = slots[find_slot(slots, keys, bits, row)]
 
 
-@njit(cache=True)
 def hash_fractions(bits: np.ndarray, salt: int) -> np.ndarray:
     """A pseudo-random number in [0, 1) for each string, the same wherever the string recurs."""
     fractions = np.empty(len(bits))
+    _fill_fractions(plain(bits), np.uint64(int(salt) % 2**64), fractions)
+    return fractions
+
+
+@kernel
+def _fill_fractions(bits: np.ndarray, salt: np.uint64, fractions: np.ndarray) -> None:
     for row in range(len(bits)):
-        mixed = (_hash(bits, row) + np.uint64(salt)) * np.uint64(0xD6E8FEB86659FD93)
+        mixed = (_hash(bits, row) + salt) * np.uint64(0xD6E8FEB86659FD93)
         mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
         fractions[row] = (mixed >> np.uint64(11)) * 2.0**-53
-    return fractions
 
 
 class StringIndex:
@@ -110,7 +118,7 @@ class StringIndex:
 
     def add(self, bits: np.ndarray) -> np.ndarray:
         """The positions of `bits`, after adding those that are new."""
-        bits = np.ascontiguousarray(bits)
+        bits = plain(bits)
         positions = np.empty(len(bits), np.int32)
         done = 0
         while True:
@@ -125,7 +133,7 @@ class StringIndex:
     def find(self, bits: np.ndarray) -> np.ndarray:
         """The positions of `bits`; -1 for those that are absent."""
         positions = np.empty(len(bits), np.int32)
-        _find(self.slots, self._keys, np.ascontiguousarray(bits), positions)
+        _find(LANES, self.slots, self._keys, plain(bits), positions)
         return positions
 
     def _reserve(self, size: int) -> None:

@@ -1,14 +1,13 @@
 """Linear maps of packed strings over GF(2), such as a permutation of the qubits."""
 
 import numpy as np
-from numba import njit
 
 from anqs.core.bits import n_words, pack, unpack
+from anqs.core.compiled import kernel, plain
 
 
-@njit(cache=True)
-def _apply(tables: np.ndarray, bits: np.ndarray) -> np.ndarray:
-    out = np.empty_like(bits)
+@kernel
+def _apply(tables: np.ndarray, bits: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(bits)):
         for word in range(bits.shape[1]):
             image = np.uint64(0)
@@ -16,7 +15,6 @@ def _apply(tables: np.ndarray, bits: np.ndarray) -> np.ndarray:
                 value = bits[row, octet >> 3] >> np.uint64(56 - 8 * (octet & 7)) & np.uint64(255)
                 image ^= tables[word, octet, value]
             out[row, word] = image
-    return out
 
 
 class LinearMap:
@@ -30,4 +28,6 @@ class LinearMap:
         self._tables = images.T.reshape(n_words(n_qubits), -1, 256).copy()
 
     def __call__(self, bits: np.ndarray) -> np.ndarray:
-        return _apply(self._tables, np.ascontiguousarray(bits))
+        out = np.empty(bits.shape, np.uint64)
+        _apply(self._tables, plain(bits), out)
+        return out

@@ -72,7 +72,8 @@ class Hamiltonian(ABC):
     ) -> np.ndarray:
         counts = np.zeros(len(bits), np.int64)
         thresholds = np.zeros(len(bits)) if thresholds is None else thresholds
-        self._connect(bits, thresholds, counts, bits[:0], np.empty(0, self.dtype))
+        no_bits = np.empty((0, bits.shape[1]), np.uint64)
+        self._connect(bits, thresholds, counts, no_bits, np.empty(0, self.dtype))
         return counts
 
     def connections(

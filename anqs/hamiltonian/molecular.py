@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from anqs.core.compiled import plain
 from anqs.core.limits import require_qubits
 from anqs.errors import require_number
 from anqs.hamiltonian import semistochastic, slater_condon
@@ -18,8 +19,8 @@ from anqs.hamiltonian.sparse import SparseRows, offsets
 
 def _tables(integrals: Integrals, spin_penalty: float) -> SlaterCondonTables:
     norb, pair = integrals.norb, pair_index(integrals.norb)
-    one_body = np.ascontiguousarray(integrals.one_body, np.float64)
-    two_body = np.ascontiguousarray(integrals.two_body, np.float64)
+    one_body = plain(integrals.one_body, np.float64)
+    two_body = plain(integrals.two_body, np.float64)
     high, low = np.tril_indices(norb)
     coulomb = two_body[:, pair.diagonal()]
     spectator = np.stack([coulomb - two_body[pair[high], pair[low]], coulomb], axis=2)

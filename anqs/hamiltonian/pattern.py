@@ -7,14 +7,15 @@ work follows the number of non-zeros rather than the square of the set.
 
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
-from numba import njit, prange
 
 from anqs.core.bits import flip, is_set, list_occupied, popcount
-from anqs.core.compiled import helper
+from anqs.core.compiled import helper, inlined, kernel, plain
 from anqs.core.index import StringIndex, find_slot
+from anqs.core.lanes import threaded
 from anqs.core.limits import MAX_QUBITS
-from anqs.hamiltonian.sparse import LANES, offsets
+from anqs.hamiltonian.sparse import offsets
 
 SPIN_MASKS = (np.uint64(0xAAAAAAAAAAAAAAAA), np.uint64(0x5555555555555555))
 
@@ -37,17 +38,24 @@ class SpinGroups(NamedTuple):
     singles: np.ndarray
 
 
-@njit(cache=True)
-def _list_singles(slots: np.ndarray, strings: np.ndarray, spin: int, n_qubits: int) -> Any:
-    indptr = np.zeros(len(strings) + 1, np.int64)
-    singles = np.empty(1024, np.int32)
-    occupied = np.empty(MAX_QUBITS, np.int64)
-    trial = np.empty((1, strings.shape[1]), np.uint64)
-    at = 0
-    for row in range(len(strings)):
+@kernel
+def _list_singles(
+    slots: np.ndarray,
+    strings: np.ndarray,
+    spin: int,
+    n_qubits: int,
+    start: int,
+    indptr: np.ndarray,
+    singles: np.ndarray,
+    occupied: np.ndarray,
+    trial: np.ndarray,
+) -> int:
+    """Go on from row `start` while `singles` has room, and return the first row that is left."""
+    at = indptr[start]
+    for row in range(start, len(strings)):
         count = list_occupied(strings, row, occupied)
-        while at + count * n_qubits > len(singles):
-            singles = np.concatenate((singles, singles))
+        if at + count * n_qubits > len(singles):
+            return row
         for word in range(strings.shape[1]):
             trial[0, word] = strings[row, word]
         for particle in range(spin, n_qubits, 2):
@@ -61,18 +69,29 @@ def _list_singles(slots: np.ndarray, strings: np.ndarray, spin: int, n_qubits: i
                 flip(trial, 0, occupied[electron])
             flip(trial, 0, particle)
         indptr[row + 1] = at
-    return indptr, singles[:at]
+    return len(strings)
+
+
+def _singles(index: StringIndex, spin: int, n_qubits: int) -> tuple[np.ndarray, np.ndarray]:
+    indptr, singles = np.zeros(len(index) + 1, np.int64), np.empty(0, np.int32)
+    scratch, done = (np.empty(MAX_QUBITS, np.int64), index.bits[:1].copy()), 0
+    while done < len(index):
+        singles = np.concatenate([singles, np.empty(len(singles) + 4096, np.int32)])
+        done = _list_singles(
+            index.slots, index.bits, spin, n_qubits, done, indptr, singles, *scratch
+        )
+    return indptr, singles[: indptr[-1]]
 
 
 def _group(bits: np.ndarray, spin: int, n_qubits: int) -> SpinGroups:
     index = StringIndex(bits[:0])
     group = index.add(bits & SPIN_MASKS[spin])
     members = np.argsort(group, kind="stable").astype(np.int32)
-    singles = _list_singles(index.slots, index.bits, spin, n_qubits)
+    singles = _singles(index, spin, n_qubits)
     return SpinGroups(group, offsets(np.bincount(group)), members, bits[members], *singles)
 
 
-@njit(inline="always")
+@inlined
 def _scan_group(groups: Any, bits: np.ndarray, row: int, columns: np.ndarray, at: int) -> int:
     """Singles and doubles of the other spin: the near members of the row's own group."""
     group = groups.group[row]
@@ -91,19 +110,23 @@ def _scan_group(groups: Any, bits: np.ndarray, row: int, columns: np.ndarray, at
     return at
 
 
+@threaded
 @helper
-def _list_pairs_lane(
+def _list_pairs(
+    lane: int,
     alpha: Any,
     beta: Any,
     bits: np.ndarray,
     position_of: np.ndarray,
     cursor: np.ndarray,
     columns: np.ndarray,
-    lane: int,
-    head: np.ndarray,
-    link: np.ndarray,
+    heads: np.ndarray,
+    links: np.ndarray,
 ) -> None:
-    for group in range(lane, len(alpha.indptr) - 1, LANES):
+    """Advance each wanted row's cursor over its partners, and write them if there is room."""
+    # The determinants one alpha excitation away, chained by their beta string.
+    head, link = heads[lane], links[lane]
+    for group in range(lane, len(alpha.indptr) - 1, len(heads)):
         own = alpha.members[alpha.indptr[group] : alpha.indptr[group + 1]]
         wanted = False
         for row in own:
@@ -135,35 +158,19 @@ def _list_pairs_lane(
                 head[beta.group[alpha.members[member]]] = -1
 
 
-@njit(cache=True, parallel=True)
-def _list_pairs(
-    alpha: Any,
-    beta: Any,
-    bits: np.ndarray,
-    position_of: np.ndarray,
-    cursor: np.ndarray,
-    columns: np.ndarray,
-) -> None:
-    """Advance each wanted row's cursor over its partners, and write them if there is room."""
-    for lane in prange(LANES):
-        # The determinants one alpha excitation away, chained by their beta string.
-        head = np.full(len(beta.indptr), -1, np.int32)
-        link = np.empty(len(bits), np.int32)
-        _list_pairs_lane(
-            alpha, beta, bits, position_of, cursor, columns, np.int64(lane), head, link
-        )
-
-
 def excitation_pattern(
     bits: np.ndarray, rows: np.ndarray, n_qubits: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Row pointers and columns of the spin-conserving singles and doubles of `bits[rows]`."""
+    bits, n_lanes = plain(bits), numba.get_num_threads()
     alpha, beta = _group(bits, 0, n_qubits), _group(bits, 1, n_qubits)
     position_of = np.full(len(bits), -1)
     position_of[rows] = np.arange(len(rows))
     counts = np.zeros(len(rows), np.int64)
-    _list_pairs(alpha, beta, bits, position_of, counts, np.empty(0, np.int32))
+    heads = np.full((n_lanes, len(beta.indptr)), -1, np.int32)
+    given, links = (alpha, beta, bits, position_of), np.empty((n_lanes, len(bits)), np.int32)
+    _list_pairs(n_lanes, *given, counts, np.empty(0, np.int32), heads, links)
     indptr = offsets(counts)
     columns = np.empty(indptr[-1], np.int32)
-    _list_pairs(alpha, beta, bits, position_of, indptr[:-1].copy(), columns)
+    _list_pairs(n_lanes, *given, indptr[:-1].copy(), columns, heads, links)
     return indptr, columns

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
 
 from anqs.core.bits import pack, popcount
-from anqs.core.compiled import helper
+from anqs.core.compiled import helper, inlined, kernel, plain
+from anqs.core.lanes import LANES, threaded
 from anqs.core.limits import require_qubits
 from anqs.errors import require
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.hamiltonian.sparse import LANES, offsets
+from anqs.hamiltonian.sparse import offsets
 
 # Relative to the terms that were summed: what is left when they cancel, as in XX + YY.
 ROUNDING = 1e-12
@@ -21,7 +21,7 @@ HERMITIAN_TOLERANCE = 1e-10
 PauliTerm = tuple[complex, Mapping[int, str]]
 
 
-@njit(inline="always")
+@inlined
 def _sum_terms(
     signs: np.ndarray, weights: np.ndarray, start: int, stop: int, bits: np.ndarray, row: int
 ) -> Any:
@@ -34,16 +34,18 @@ def _sum_terms(
     return total
 
 
-@njit(cache=True)
-def _diagonal(signs: np.ndarray, weights: np.ndarray, bits: np.ndarray) -> np.ndarray:
-    energies = np.zeros(len(bits))
+@kernel
+def _fill_diagonal(
+    signs: np.ndarray, weights: np.ndarray, bits: np.ndarray, energies: np.ndarray
+) -> None:
     for row in range(len(bits) if len(weights) else 0):
         energies[row] = _sum_terms(signs, weights, 0, len(weights), bits, row)
-    return energies
 
 
+@threaded
 @helper
-def _connect_lane(
+def _connect(
+    lane: int,
     flips: np.ndarray,
     bounds: np.ndarray,
     indptr: np.ndarray,
@@ -54,7 +56,6 @@ def _connect_lane(
     cursor: np.ndarray,
     out_bits: np.ndarray,
     out_values: np.ndarray,
-    lane: int,
 ) -> None:
     for row in range(lane, len(bits), LANES):
         for group in range(len(flips)):
@@ -67,35 +68,6 @@ def _connect_lane(
                         out_bits[cursor[row], word] = bits[row, word] ^ flips[group, word]
                     out_values[cursor[row]] = value
                 cursor[row] += 1
-
-
-@njit(cache=True, parallel=True)
-def _connect(
-    flips: np.ndarray,
-    bounds: np.ndarray,
-    indptr: np.ndarray,
-    signs: np.ndarray,
-    weights: np.ndarray,
-    bits: np.ndarray,
-    thresholds: np.ndarray,
-    cursor: np.ndarray,
-    out_bits: np.ndarray,
-    out_values: np.ndarray,
-) -> None:
-    for lane in prange(LANES):
-        _connect_lane(
-            flips,
-            bounds,
-            indptr,
-            signs,
-            weights,
-            bits,
-            thresholds,
-            cursor,
-            out_bits,
-            out_values,
-            np.int64(lane),
-        )
 
 
 class PauliHamiltonian(Hamiltonian):
@@ -163,7 +135,9 @@ class PauliHamiltonian(Hamiltonian):
         ]
 
     def diagonal(self, bits: np.ndarray) -> np.ndarray:
-        return _diagonal(*self._diagonal_terms, bits)
+        energies = np.zeros(len(bits))
+        _fill_diagonal(*self._diagonal_terms, plain(bits), energies)
+        return energies
 
     def _connect(
         self,
@@ -173,4 +147,5 @@ class PauliHamiltonian(Hamiltonian):
         out_bits: np.ndarray,
         out_values: np.ndarray,
     ) -> None:
-        _connect(*self._groups, bits, thresholds, cursor, out_bits, out_values)
+        given = plain(bits), plain(thresholds, np.float64)
+        _connect(LANES, *self._groups, *given, cursor, out_bits, out_values)

@@ -7,16 +7,14 @@ picks among them. `tooth` is how far its next tooth lies ahead.
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
 
 from anqs.core.bits import flip, is_set, list_occupied
-from anqs.core.compiled import helper
-from anqs.core.limits import MAX_QUBITS
+from anqs.core.compiled import helper, inlined, plain
+from anqs.core.lanes import LANES, threaded
 from anqs.hamiltonian.slater_condon import reordered, single_value
-from anqs.hamiltonian.sparse import LANES
 
 
-@njit(inline="always")
+@inlined
 def _under(tails: np.ndarray, entry: int, stop: int, tail: float) -> int:
     """The last entry whose tail is at least `tail`. It gallops: most weight is near the start."""
     stride = 1
@@ -91,7 +89,35 @@ def _draw_row(
     return at
 
 
-@njit(cache=True, parallel=True)
+@threaded
+@helper
+def _draw(
+    lane: int,
+    tables: Any,
+    doubles: Any,
+    tails: np.ndarray,
+    bits: np.ndarray,
+    threshold: float,
+    uniforms: np.ndarray,
+    out_bits: np.ndarray,
+    out_values: np.ndarray,
+    counts: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    for row in range(lane, len(bits), LANES):
+        counts[row] = _draw_row(
+            tables,
+            doubles,
+            tails,
+            bits[row : row + 1],
+            threshold,
+            threshold * uniforms[row],
+            out_bits[row],
+            out_values[row],
+            scratch[lane],
+        )
+
+
 def draw(
     tables: Any,
     doubles: Any,
@@ -104,18 +130,7 @@ def draw(
 ) -> np.ndarray:
     """Fill `out_bits` [strings, room, words] and `out_values`, and return each row's count."""
     counts = np.empty(len(bits), np.int64)
-    for lane in prange(LANES):
-        scratch = np.empty((3, MAX_QUBITS + 1), np.int64)
-        for row in range(np.int64(lane), len(bits), LANES):
-            counts[row] = _draw_row(
-                tables,
-                doubles,
-                tails,
-                bits[row : row + 1],
-                threshold,
-                threshold * uniforms[row],
-                out_bits[row],
-                out_values[row],
-                scratch,
-            )
+    scratch = np.empty((LANES, 3, len(tables.on_site) + 1), np.int64)
+    given = plain(bits), float(threshold), plain(uniforms)
+    _draw(LANES, tables, doubles, tails, *given, out_bits, out_values, counts, scratch)
     return counts

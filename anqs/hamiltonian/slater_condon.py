@@ -6,12 +6,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, prange
 
 from anqs.core.bits import count_before, flip, is_set, leading_zeros, list_occupied, qubit_mask
-from anqs.core.compiled import helper
+from anqs.core.compiled import helper, inlined, kernel, plain
+from anqs.core.lanes import LANES, threaded
 from anqs.core.limits import MAX_QUBITS
-from anqs.hamiltonian.sparse import LANES
 
 
 class SlaterCondonTables(NamedTuple):
@@ -48,19 +47,19 @@ class HeatBathTable(NamedTuple):
     values: np.ndarray
 
 
-@njit(inline="always")
+@inlined
 def single_sign(bits: np.ndarray, row: int, hole: int, particle: int) -> int:
     crossings = count_before(bits, row, hole) + count_before(bits, row, particle)
     return 1 - 2 * ((crossings + (hole < particle)) & 1)
 
 
-@njit(inline="always")
+@inlined
 def reordered(crossings: int, q: int, p: int, r: int, s: int) -> int:
     """The sign of a double excitation, from the electrons before its four qubits."""
     return 1 - 2 * ((crossings + 1 + (q < r) + (p < r) + (q < s) + (p < s)) & 1)
 
 
-@njit(inline="always")
+@inlined
 def double_sign(bits: np.ndarray, row: int, q: int, p: int, r: int, s: int) -> int:
     """The sign of a+_r a+_s a_p a_q on the string, for q < p and r < s."""
     crossings = count_before(bits, row, q) + count_before(bits, row, p)
@@ -68,7 +67,7 @@ def double_sign(bits: np.ndarray, row: int, q: int, p: int, r: int, s: int) -> i
     return reordered(crossings, q, p, r, s)
 
 
-@njit(inline="always")
+@inlined
 def excitation(bits: np.ndarray, row: int, other: int) -> tuple[int, int, int, int]:
     """Holes q < p and particles r < s that turn `row` into `other`; q = r = -1 for a single."""
     q = p = r = s = -1
@@ -84,7 +83,7 @@ def excitation(bits: np.ndarray, row: int, other: int) -> tuple[int, int, int, i
     return q, p, r, s
 
 
-@njit(inline="always")
+@inlined
 def single_value(tables: Any, occupied: np.ndarray, count: int, hole: int, particle: int) -> Any:
     pair = tables.pair[hole >> 1, particle >> 1]
     value = tables.one_body[hole >> 1, particle >> 1]
@@ -93,7 +92,7 @@ def single_value(tables: Any, occupied: np.ndarray, count: int, hole: int, parti
     return value
 
 
-@njit(inline="always")
+@inlined
 def _double_value(tables: Any, q: int, p: int, r: int, s: int) -> float:
     """<rs||qp>, for an excitation that conserves spin."""
     pair, value = tables.pair, 0.0
@@ -108,30 +107,37 @@ def _double_value(tables: Any, q: int, p: int, r: int, s: int) -> float:
     return value
 
 
-@njit(cache=True)
 def diagonal(on_site: np.ndarray, bits: np.ndarray) -> np.ndarray:
-    energies = np.zeros(len(bits))
-    occupied = np.empty(MAX_QUBITS, np.int64)
+    energies = np.empty(len(bits))
+    _fill_diagonal(on_site, plain(bits), energies, np.empty(MAX_QUBITS, np.int64))
+    return energies
+
+
+@kernel
+def _fill_diagonal(
+    on_site: np.ndarray, bits: np.ndarray, energies: np.ndarray, occupied: np.ndarray
+) -> None:
     for row in range(len(bits)):
         energy = 0.0
         for first in range(list_occupied(bits, row, occupied)):
             for second in range(first + 1):
                 energy += on_site[occupied[first], occupied[second]]
         energies[row] = energy
-    return energies
 
 
+@threaded
 @helper
-def _fill_elements_lane(
+def _fill_elements(
+    lane: int,
     tables: Any,
     bits: np.ndarray,
     rows: np.ndarray,
     indptr: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray,
-    lane: int,
-    occupied: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
+    occupied = scratch[lane]
     for position in range(lane, len(rows), LANES):
         row = rows[position]
         count = list_occupied(bits, row, occupied)
@@ -145,7 +151,6 @@ def _fill_elements_lane(
                 values[entry] = double_sign(bits, row, q, p, r, s) * value
 
 
-@njit(cache=True, parallel=True)
 def fill_elements(
     tables: Any,
     bits: np.ndarray,
@@ -155,12 +160,12 @@ def fill_elements(
     values: np.ndarray,
 ) -> None:
     """The elements at a given pattern of single and double excitations."""
-    for lane in prange(LANES):
-        occupied = np.empty(MAX_QUBITS, np.int64)
-        _fill_elements_lane(tables, bits, rows, indptr, columns, values, np.int64(lane), occupied)
+    given = plain(bits), plain(rows, np.int64)
+    scratch = np.empty((LANES, len(tables.on_site)), np.int64)
+    _fill_elements(LANES, tables, *given, indptr, columns, values, scratch)
 
 
-@helper
+@kernel
 def list_doubles(tables: Any, indptr: np.ndarray, targets: np.ndarray, values: np.ndarray) -> None:
     """Fill the pointers of a `HeatBathTable` and, if they are not empty, its other arrays."""
     n_qubits = len(tables.on_site)
@@ -179,7 +184,7 @@ def list_doubles(tables: Any, indptr: np.ndarray, targets: np.ndarray, values: n
             indptr[p * (p - 1) // 2 + q + 1] = entry
 
 
-@njit(inline="always")
+@inlined
 def _open_doubles(
     doubles: Any, holes: int, threshold: float, vacant: np.ndarray, entries: np.ndarray
 ) -> int:
@@ -194,8 +199,10 @@ def _open_doubles(
     return count
 
 
+@threaded
 @helper
-def _connect_lane(
+def _connect(
+    lane: int,
     tables: Any,
     doubles: Any,
     bits: np.ndarray,
@@ -203,12 +210,12 @@ def _connect_lane(
     cursor: np.ndarray,
     out_bits: np.ndarray,
     out_values: np.ndarray,
-    lane: int,
     scratch: np.ndarray,
-    entries: np.ndarray,
+    all_entries: np.ndarray,
 ) -> None:
     n_qubits, write = len(tables.on_site), len(out_values) > 0
-    occupied, vacant, before = scratch[0], scratch[1], scratch[2]
+    occupied, vacant, before = scratch[lane, 0], scratch[lane, 1], scratch[lane, 2]
+    entries = all_entries[lane]
     for row in range(lane, len(bits), LANES):
         count = list_occupied(bits, row, occupied)
         for qubit in range(n_qubits):
@@ -247,7 +254,6 @@ def _connect_lane(
         cursor[row] = at
 
 
-@njit(cache=True, parallel=True)
 def connect(
     tables: Any,
     doubles: Any,
@@ -258,18 +264,9 @@ def connect(
     out_values: np.ndarray,
 ) -> None:
     """See `Hamiltonian._connect`."""
-    for lane in prange(LANES):
-        scratch = np.empty((3, MAX_QUBITS), np.int64)
-        entries = np.empty(len(tables.on_site) ** 2, np.uint64)
-        _connect_lane(
-            tables,
-            doubles,
-            bits,
-            thresholds,
-            cursor,
-            out_bits,
-            out_values,
-            np.int64(lane),
-            scratch,
-            entries,
-        )
+    n_qubits = len(tables.on_site)
+    given = plain(bits), plain(thresholds, np.float64)
+    scratch = np.empty((LANES, 3, n_qubits), np.int64)
+    # A pair of holes has at most an entry for each alpha and beta orbital.
+    entries = np.empty((LANES, n_qubits**2 // 4), np.uint64)
+    _connect(LANES, tables, doubles, *given, cursor, out_bits, out_values, scratch, entries)

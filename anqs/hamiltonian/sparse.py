@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
 
-# Rows differ widely in length, so threads take them in this many interleaved lanes.
-LANES = 64
+from anqs.core.compiled import kernel, plain, summing_helper
+from anqs.core.lanes import LANES, threaded
 
 
-@njit(cache=True, parallel=True, fastmath={"reassoc", "contract"})
+@threaded
+@summing_helper
 def _multiply(
+    lane: int,
     indptr: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray,
@@ -19,18 +20,17 @@ def _multiply(
     vector: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for lane in prange(LANES):
-        for block in range(8 * lane, len(rows), 8 * LANES):
-            for position in range(block, min(block + 8, len(rows))):
-                start, stop = indptr[rows[position]], indptr[rows[position] + 1]
-                row_values, row_columns = values[start:stop], columns[start:stop]
-                total = out[position]
-                for entry in range(len(row_values)):
-                    total += row_values[entry] * vector[np.uint32(row_columns[entry])]
-                out[position] = total
+    for block in range(8 * lane, len(rows), 8 * LANES):
+        for position in range(block, min(block + 8, len(rows))):
+            start, stop = indptr[rows[position]], indptr[rows[position] + 1]
+            row_values, row_columns = values[start:stop], columns[start:stop]
+            total = out[position]
+            for entry in range(len(row_values)):
+                total += row_values[entry] * vector[np.uint32(row_columns[entry])]
+            out[position] = total
 
 
-@njit(cache=True)
+@kernel
 def mark_columns(
     indptr: np.ndarray, columns: np.ndarray, rows: np.ndarray, out: np.ndarray
 ) -> None:
@@ -58,7 +58,8 @@ class SparseRows:
         """The product with `vector`, on all rows or on the given ones."""
         rows = np.arange(len(self.indptr) - 1) if rows is None else rows
         out = np.zeros(len(rows), np.result_type(self.values, vector))
-        _multiply(self.indptr, self.columns, self.values, rows, np.ascontiguousarray(vector), out)
+        rows, vector = plain(rows, np.int64), plain(vector)
+        _multiply(LANES, self.indptr, self.columns, self.values, rows, vector, out)
         return out
 
     def dense(self, n_columns: int) -> Any:

@@ -3,16 +3,15 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from anqs.core.compiled import helper
+from anqs.core.compiled import counting_kernel, helper, inlined, kernel, plain
 from anqs.symmetry.sector import UNPHYSICAL
 
 # Up to this mean, NumPy draws a binomial by inverting its distribution.
 INVERSION_MEAN = 30.0
 
 
-@njit(inline="always")
+@inlined
 def _invert(n: int, p: float, rng: np.random.Generator) -> int:
     q, k = 1.0 - p, -1
     while k < 0:
@@ -32,7 +31,7 @@ def _invert(n: int, p: float, rng: np.random.Generator) -> int:
     return k
 
 
-@njit(inline="always")
+@inlined
 def _binomial(n: int, p: float, rng: np.random.Generator) -> int:
     """`rng.binomial(n, p)` for 0 < p < 1: the same value, from the same random numbers."""
     rarer = p if p <= 0.5 else 1.0 - p
@@ -43,9 +42,11 @@ def _binomial(n: int, p: float, rng: np.random.Generator) -> int:
 
 
 @helper
-def _fill_children(
+def _draw_children(
     counts: np.ndarray,
     weights: np.ndarray,
+    states: np.ndarray,
+    child: np.ndarray,
     rng: np.random.Generator,
     tails: np.ndarray,
     children: np.ndarray,
@@ -62,18 +63,30 @@ def _fill_children(
             if chance > 0:
                 n_out = n_in if chance >= 1 else _binomial(n_in, chance, rng)
                 children[0, at], children[1, at], children[2, at] = node, outcome, n_out
-                at += n_out > 0
+                at += (n_out > 0) & (child[states[node], outcome] != UNPHYSICAL)
                 n_in -= n_out
     return at
 
 
-@njit(cache=True)
-def _split(counts: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> Any:
-    """Parents, outcomes and counts of the children that get any samples."""
-    n_outcomes = weights.shape[1]
-    children = np.empty((3, np.minimum(counts, n_outcomes).sum() + 1), np.int64)
-    n = _fill_children(counts, weights, rng, np.empty(n_outcomes), children)
-    return children[0, :n], children[1, :n], children[2, :n]
+@counting_kernel
+def _fill_children(
+    counts: np.ndarray,
+    weights: np.ndarray,
+    states: np.ndarray,
+    child: np.ndarray,
+    rng: np.random.Generator,
+    tails: np.ndarray,
+    children: np.ndarray,
+) -> int:
+    return _draw_children(counts, weights, states, child, rng, tails, children)
+
+
+@kernel
+def _most_children(counts: np.ndarray, n_outcomes: int) -> int:
+    most = 0
+    for n_in in counts:
+        most += n_in if n_in < n_outcomes else n_outcomes
+    return most
 
 
 def binomial_split(counts: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -82,12 +95,13 @@ def binomial_split(counts: np.ndarray, weights: np.ndarray, rng: np.random.Gener
     With two outcomes, n_L ~ B(n_in, p(0)) and n_R = n_in - n_L. Weights need no normalising.
     """
     split = np.zeros(weights.shape, np.int64)
-    parents, outcomes, n_out = _split(counts, weights, rng)
+    # One state, all of whose children are physical.
+    states, child = np.zeros(len(counts), np.int32), np.zeros((1, weights.shape[1]), np.int32)
+    parents, outcomes, n_out = split_and_prune(counts, weights, states, child, rng)
     split[parents, outcomes] = n_out
     return split
 
 
-@njit(cache=True)
 def split_and_prune(
     counts: np.ndarray,
     weights: np.ndarray,
@@ -96,9 +110,7 @@ def split_and_prune(
     rng: np.random.Generator,
 ) -> Any:
     """Parents, outcomes and counts of the physical children that `binomial_split` fills."""
-    parents, outcomes, n_out = _split(counts, weights, rng)
-    kept = 0
-    for at in range(len(parents)):
-        parents[kept], outcomes[kept], n_out[kept] = parents[at], outcomes[at], n_out[at]
-        kept += child[states[parents[at]], outcomes[at]] != UNPHYSICAL
-    return parents[:kept], outcomes[:kept], n_out[:kept]
+    counts, n_outcomes = plain(counts, np.int64), weights.shape[1]
+    children = np.empty((3, _most_children(counts, n_outcomes) + 1), np.int64)
+    n = _fill_children(counts, plain(weights), states, child, rng, np.empty(n_outcomes), children)
+    return children[0, :n], children[1, :n], children[2, :n]

@@ -1,13 +1,11 @@
 """The prefixes that a sampler holds on one level of the tree."""
 
-from typing import Any
-
 import numpy as np
-from numba import njit
 
 from anqs.ansatz.base import Ansatz
 from anqs.ansatz.recurrent import Links, own_layout
 from anqs.core.bits import n_words
+from anqs.core.compiled import kernel, plain
 from anqs.core.shards import ALONE, Shards
 from anqs.errors import TrainingError
 from anqs.sampling.descent import descent_of
@@ -15,12 +13,15 @@ from anqs.sampling.smoothing import smooth
 from anqs.symmetry.sector import UNPHYSICAL
 
 
-@njit(cache=True)
-def _all_weights(
-    allowed: np.ndarray, branches: np.ndarray, states: np.ndarray, chosen: np.ndarray
-) -> tuple[np.ndarray, bool]:
-    """`chosen` for the prefixes with a choice, else the mask; and whether there is no NaN."""
-    weights = np.empty((len(states), allowed.shape[1]))
+@kernel
+def _fill_weights(
+    allowed: np.ndarray,
+    branches: np.ndarray,
+    states: np.ndarray,
+    chosen: np.ndarray,
+    weights: np.ndarray,
+) -> bool:
+    """Write `chosen` for the prefixes with a choice, else the mask. Whether there is no NaN."""
     at, numbers = 0, True
     for row, state in enumerate(states):
         if branches[state]:
@@ -31,29 +32,31 @@ def _all_weights(
         else:
             for outcome in range(allowed.shape[1]):
                 weights[row, outcome] = allowed[state, outcome]
-    return weights, numbers
+    return numbers
 
 
-@njit(cache=True, boundscheck=True)
-def _children(
+@kernel
+def _fill_children(
     bits: np.ndarray,
     states: np.ndarray,
     child: np.ndarray,
     stop: int,
     parents: np.ndarray,
     outcomes: np.ndarray,
-) -> Any:
+    new_bits: np.ndarray,
+    new_states: np.ndarray,
+) -> None:
     """The strings and states after outcomes that end before qubit `stop`."""
-    new_bits = np.empty((len(parents), bits.shape[1]), np.uint64)
-    new_states = np.empty(len(parents), np.int32)
     for row, parent in enumerate(parents):
-        new_states[row] = child[states[parent], outcomes[row]]
-        if new_states[row] == UNPHYSICAL or min(parent, outcomes[row]) < 0:
+        outcome = outcomes[row]
+        if parent >= len(states) or outcome >= child.shape[1]:
+            raise IndexError("There is no such prefix or outcome.")
+        if parent < 0 or outcome < 0 or child[states[parent], outcome] == UNPHYSICAL:
             raise ValueError("A prefix can be extended only by an outcome that is `physical`.")
+        new_states[row] = child[states[parent], outcome]
         for word in range(bits.shape[1]):
             new_bits[row, word] = bits[parent, word]
-        new_bits[row, (stop - 1) >> 6] |= np.uint64(outcomes[row]) << np.uint64(-stop & 63)
-    return new_bits, new_states
+        new_bits[row, (stop - 1) >> 6] |= np.uint64(outcome) << np.uint64(-stop & 63)
 
 
 class Frontier:
@@ -93,8 +96,8 @@ class Frontier:
         masks = self._masks
         chosen = np.float32(2 * power) * self._log_moduli()
         np.exp(chosen, out=chosen)
-        weights, numbers = _all_weights(masks.allowed, masks.branches, self.states, chosen)
-        if not numbers:
+        weights = np.empty((len(self), masks.n_outcomes))
+        if not _fill_weights(masks.allowed, masks.branches, self.states, chosen, weights):
             raise TrainingError("The network's probabilities are not finite.")
         if smoothing is not None:
             smooth(weights, self.states, masks.child, masks.width, smoothing)
@@ -102,14 +105,17 @@ class Frontier:
 
     def extend(self, parents: np.ndarray, outcomes: np.ndarray) -> None:
         """Move on to these children. They stay in tree order if they come as from `np.nonzero`."""
-        links = Links(*(np.ascontiguousarray(rows, np.int64) for rows in (parents, outcomes)))
+        links = Links(*(plain(rows, np.int64) for rows in (parents, outcomes)))
         if links.parents.ndim != 1 or links.parents.shape != links.previous.shape:
             raise ValueError("`extend` takes two lists: parents, and an outcome for each parent.")
         self._log_moduli()  # A recurrent network must pass through every level.
         stop = (self.level + 1) * self._masks.width
-        self.bits, self.states = _children(
-            self.bits, self.states, self._masks.child, stop, links.parents, links.previous
+        n = len(links.parents)
+        new = np.empty((n, self.bits.shape[1]), np.uint64), np.empty(n, np.int32)
+        _fill_children(
+            self.bits, self.states, self._masks.child, stop, links.parents, links.previous, *new
         )
+        self.bits, self.states = new
         self.level, self._links, self._known = self.level + 1, links, None
         if self._layout and self.level == self._masks.n_levels:
             self.bits = self._layout.restored(self.bits)

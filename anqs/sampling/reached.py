@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from anqs.core.bits import ONE, popcount
+from anqs.core.compiled import kernel, plain
 from anqs.core.index import StringIndex
 from anqs.symmetry.pruning import Masks, Pruning
 from anqs.symmetry.sector import UNPHYSICAL, Sector
@@ -48,12 +48,14 @@ class Ranking:
         return cls(steps.reshape(-1, 2), masks.n_levels, sector.size)
 
 
-@njit(cache=True)
-def _ranks(steps: np.ndarray, n_levels: int, bits: np.ndarray) -> np.ndarray:
-    ranks, states = np.zeros(len(bits), np.int32), np.empty(512, np.uint32)
+@kernel
+def _add_ranks(
+    steps: np.ndarray, n_levels: int, bits: np.ndarray, ranks: np.ndarray, states: np.ndarray
+) -> None:
     for start in range(0, len(bits), len(states)):
         part, totals = bits[start : start + len(states)], ranks[start:]
-        states[:] = 1 << WIDTH
+        for row in range(len(part)):
+            states[row] = 1 << WIDTH
         for qubit in range(0, n_levels * WIDTH, WIDTH):
             word, shift = np.uint64(qubit >> 6), np.uint64(64 - WIDTH - (qubit & 63))
             for row in range(len(part)):
@@ -63,22 +65,21 @@ def _ranks(steps: np.ndarray, n_levels: int, bits: np.ndarray) -> np.ndarray:
         for row in range(len(part)):
             if not states[row]:
                 raise ValueError("A string lies outside the symmetry sector.")
-    return ranks
 
 
-@njit(cache=True)
-def _mark(marks: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    """Set the bit of each rank, and return the rows that were the first to set theirs."""
-    first, n_new = np.empty(len(ranks) + 1, np.int32), np.uint64(0)
+@kernel
+def _mark(marks: np.ndarray, ranks: np.ndarray, first: np.ndarray) -> int:
+    """Set the bit of each rank. List the rows that were the first to set theirs, and count them."""
+    n_new = np.uint64(0)
     for row, rank in enumerate(ranks):
         word, shift = np.uint64(rank >> 6), np.uint64(rank & 63)
         first[n_new] = row
         n_new += ~marks[word] >> shift & ONE
         marks[word] |= ONE << shift
-    return first[: np.int64(n_new)]
+    return int(n_new)
 
 
-@njit(cache=True)
+@kernel
 def _count_marks_before(marks: np.ndarray, in_words: np.ndarray, ranks: np.ndarray) -> None:
     """Replace each rank by the number of marks below it."""
     for row, rank in enumerate(ranks):
@@ -103,8 +104,10 @@ class RankedStrings:
         return self._size
 
     def add(self, bits: np.ndarray) -> np.ndarray:
-        ranks = _ranks(self._ranking.steps, self._ranking.n_levels, np.ascontiguousarray(bits))
-        first = _mark(self._marks, ranks)
+        ranking, bits = self._ranking, plain(bits)
+        ranks, first = np.zeros(len(bits), np.int32), np.empty(len(bits) + 1, np.int32)
+        _add_ranks(ranking.steps, ranking.n_levels, bits, ranks, np.empty(512, np.uint32))
+        first = first[: _mark(self._marks, ranks, first)]
         self._new.append((ranks[first], bits.take(first, axis=0)))
         self._size, self._in_words = self._size + len(first), None
         return ranks

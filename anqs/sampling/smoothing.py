@@ -1,12 +1,11 @@
 """Sending some samples to outcomes that the network has never been trained on."""
 
 import numpy as np
-from numba import njit
 
+from anqs.core.compiled import kernel, plain
 from anqs.symmetry.sector import UNPHYSICAL
 
 
-@njit(cache=True, error_model="numpy")
 def smooth(
     weights: np.ndarray, states: np.ndarray, child: np.ndarray, width: int, shares: np.ndarray
 ) -> None:
@@ -15,10 +14,23 @@ def smooth(
     They get it as if the two halves of the level were independent. So a double excitation is
     drawn where its two parts are, and a prefix that MU-d would discard whole keeps some samples.
     """
-    n_low = 1 << width // 2
-    high, low, product = np.empty(weights.shape[1] // n_low), np.empty(n_low), np.empty(1 << width)
+    scratch = np.empty((3, 1 << width))
+    _smooth(weights, states, child, width, plain(shares, np.float64), scratch)
+
+
+@kernel
+def _smooth(
+    weights: np.ndarray,
+    states: np.ndarray,
+    child: np.ndarray,
+    width: int,
+    shares: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    n_low, high, low, product = 1 << width // 2, scratch[0], scratch[1], scratch[2]
     for row, state in enumerate(states):
-        high[:], low[:] = 1e-100, 1e-100
+        for half in range(len(product) // n_low):
+            high[half] = low[half] = 1e-100
         total = physical = 0.0
         for outcome in range(len(product)):
             high[outcome >> width // 2] += weights[row, outcome]

@@ -3,10 +3,11 @@
 from functools import cached_property
 
 import numpy as np
-from numba import njit, prange
 from scipy.sparse import csr_array
 
+from anqs.core.compiled import helper, kernel
 from anqs.core.index import StringIndex
+from anqs.core.lanes import threaded
 from anqs.core.shards import ALONE
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import SparseRows
@@ -19,8 +20,10 @@ SMALL = 2000
 LANES = 4
 
 
-@njit(cache=True, parallel=True, fastmath={"contract"})
+@threaded
+@helper
 def _multiply(
+    lane: int,
     indptr: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray,
@@ -29,21 +32,20 @@ def _multiply(
     out: np.ndarray,
 ) -> None:
     """Add the products of these rows of a lower triangle, and of their adjoints."""
-    for lane in prange(len(out)):
-        own = out[lane]
-        for position in range(lane, len(rows), len(out)):
-            row = rows[position]
-            row_values = values[indptr[row] : indptr[row + 1]]
-            row_columns = columns[indptr[row] : indptr[row + 1]]
-            amplitude, total = vector[row], own[row]
-            for entry in range(len(row_values)):
-                column = np.uint32(row_columns[entry])
-                total += row_values[entry] * vector[column]
-                own[column] += np.conj(row_values[entry]) * amplitude
-            own[row] = total
+    own = out[lane]
+    for position in range(lane, len(rows), len(out)):
+        row = rows[position]
+        row_values = values[indptr[row] : indptr[row + 1]]
+        row_columns = columns[indptr[row] : indptr[row + 1]]
+        amplitude, total = vector[row], own[row]
+        for entry in range(len(row_values)):
+            column = np.uint32(row_columns[entry])
+            total += row_values[entry] * vector[column]
+            own[column] += row_values[entry].conjugate() * amplitude
+        own[row] = total
 
 
-@njit(cache=True)
+@kernel
 def _copy_rows(
     indptr: np.ndarray,
     columns: np.ndarray,
@@ -140,6 +142,6 @@ class _PooledSubspace(Subspace):
         spread = np.zeros(len(self.pool.index), np.result_type(vector, self.pool.values))
         spread[self.positions] = vector
         lanes = np.zeros((LANES, len(spread)), spread.dtype)
-        _multiply(*self.pool.arrays, self.used, spread, lanes)
+        _multiply(LANES, *self.pool.arrays, self.used, spread, lanes)
         product = lanes.sum(axis=0)[self.positions] + self.diagonal * vector
         return product if rows is None else product[rows]

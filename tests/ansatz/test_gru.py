@@ -1,4 +1,6 @@
+from copy import deepcopy
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -77,6 +79,17 @@ def test_it_starts_close_to_uniform_with_the_rules_signs():
     bits, psi = whole_state(network)
     marshall = (-1) ** unpack(bits, 10)[:, ::2].sum(axis=1, dtype=int)
     assert abs(np.vdot(marshall / np.sqrt(len(bits)), psi)) == pytest.approx(1, abs=1e-6)
+
+
+def test_the_kernels_follow_every_change_of_the_weights():
+    network = random_gru(small_problem("ring"), hidden=16)
+    bits = probe_strings(network.masks.sector, 5)
+    network.log_psi(bits)
+    for changed in (deepcopy(network), network):
+        for weight, in_place in product(changed.parameters(), (True, False)):
+            weight.data = weight.data.mul_(0.8) if in_place else weight.data * 0.8
+            eager = as_complex(changed(changed.prefix_tree(bits)))
+            np.testing.assert_allclose(changed.log_psi(bits), eager, atol=1e-5)
 
 
 def test_a_string_outside_the_sector_is_refused():

@@ -3,9 +3,13 @@ import sys
 from types import ModuleType
 
 import numba
+import numpy as np
 import pytest
 
+import anqs
+from anqs.core.bits import count_before, pack
 from anqs.core.compiled import drop_stale_kernels
+from anqs.hamiltonian.molecular import MolecularHamiltonian
 
 
 def test_a_changed_helper_outdates_every_cached_kernel(tmp_path):
@@ -42,3 +46,35 @@ def test_a_kernel_follows_what_it_inlines_wherever_it_is_cached(place, tmp_path,
 
     assert [value_and_hits(constant) for constant in (1, 1, 2)] == [(1, 0), (1, 1), (2, 0)]
     assert bool(list(package.rglob("*.nbi"))) == (place == "in the package")
+
+
+def test_python_and_a_users_kernel_can_call_a_helper():
+    bits = pack(np.array([[1, 0, 1, 1]]))
+    assert count_before(bits, 0, qubit=3) == 2
+    assert numba.njit(lambda bits: count_before(bits, 0, qubit=3))(bits) == 2
+
+
+def kernel_signatures():
+    """Of the kernels that this process has compiled or loaded."""
+    modules = [module for name, module in sys.modules.items() if name.startswith("anqs.")]
+    values = [value for module in modules for value in vars(module).values()]
+    values += [value.__wrapped__ for value in values if "__wrapped__" in dir(value)]
+    kernels = filter(numba.extending.is_jitted, values)
+    return {(kernel, signature) for kernel in kernels for signature in kernel.signatures}
+
+
+def test_another_run_and_awkward_arrays_compile_no_kernel_again(water_run, lih):
+    before = kernel_signatures()
+    options = {"pruning": anqs.Pruning(0), "seed": 1, "threads": 1, "trainer": {"max_steps": 3}}
+    result = anqs.solve(lih, **options)
+    bits, psi = (np.repeat(array, 2, axis=0)[::2] for array in (result.bits, result.psi))
+    frozen = result.bits.copy()
+    frozen.flags.writeable = False
+    hamiltonian = MolecularHamiltonian(lih.integrals)
+    for strings in (bits, frozen):
+        hamiltonian.expectation(strings, psi)
+        list(hamiltonian.connections(strings, np.broadcast_to(0.1, len(strings))))
+        result.network.log_psi(strings)
+    known = {kernel for kernel, _ in before}
+    assert len(known) > 15
+    assert {pair for pair in kernel_signatures() - before if pair[0] in known} == set()

@@ -1,11 +1,10 @@
 """Compiled pieces that the fused networks share. A block of nodes stays in cache."""
 
 import numpy as np
-from numba import njit
 
-from anqs.ansatz.kernels.simd import TILE_COLUMNS, TILE_ROWS, add_tile, exp32
+from anqs.ansatz.kernels.simd import TILE_COLUMNS, TILE_ROWS, add_tile, exp32, flattened
 from anqs.ansatz.tree import NO_CHOICE
-from anqs.core.compiled import helper, summing_helper
+from anqs.core.compiled import helper, kernel, summing_helper
 
 BLOCK = 48
 F0, F1, F2 = np.float32(0), np.float32(1), np.float32(2)
@@ -57,7 +56,7 @@ def add_rows(out: np.ndarray, rows: np.ndarray, n: int) -> None:
 
 @helper
 def clear(out: np.ndarray, n: int) -> None:
-    flat = out.reshape(-1)
+    flat = flattened(out)
     for at in range(min(n + TILE_ROWS, len(out)) * out.shape[1]):
         flat[at] = F0
 
@@ -84,7 +83,7 @@ def normalise(
         for outcome in range(n_outcomes):
             table[row, 0, outcome] = work[row, outcome] = work[row, outcome] - top
             table[row, 1, outcome] = scales[1] * logits[row, n_outcomes + outcome]
-    flat = work.reshape(-1)
+    flat = flattened(work)
     for at in range(n * n_outcomes):
         flat[at] = exp32(F2 * flat[at])
     for row in range(n):
@@ -109,7 +108,7 @@ def logit_gradient(
     for row in range(n):
         for outcome in range(n_outcomes):
             work[row, outcome] = table[row, 0, outcome]
-    flat = work.reshape(-1)
+    flat = flattened(work)
     for at in range(n * n_outcomes):
         flat[at] = exp32(F2 * flat[at]) if flat[at] > np.float32(-20) else F0
     for row in range(n):
@@ -122,10 +121,14 @@ def logit_gradient(
             deltas[row, n_outcomes + outcome] = scales[1] * upstream[row, 1, outcome]
 
 
-@njit(cache=True)
 def list_blocks(counts: np.ndarray) -> np.ndarray:
     """Rows of (level, first node, last node + 1)."""
-    blocks = np.empty((counts.sum() // BLOCK + len(counts), 3), np.int64)
+    blocks = np.empty((sum(counts.tolist()) // BLOCK + len(counts), 3), np.int64)
+    return blocks[: _fill_blocks(counts, blocks)]
+
+
+@kernel
+def _fill_blocks(counts: np.ndarray, blocks: np.ndarray) -> int:
     n_blocks = end = 0
     for level, count in enumerate(counts):
         end += count
@@ -133,25 +136,29 @@ def list_blocks(counts: np.ndarray) -> np.ndarray:
             blocks[n_blocks, 0], blocks[n_blocks, 1] = level, start
             blocks[n_blocks, 2] = min(start + BLOCK, end)
             n_blocks += 1
-    return blocks[:n_blocks]
+    return n_blocks
 
 
-@njit(cache=True)
 def sum_paths(table: np.ndarray, paths: np.ndarray) -> np.ndarray:
-    flat, n_outcomes = table.reshape(-1), table.shape[2]
     totals = np.zeros((paths.shape[1], 2))
+    _add_paths(table, paths, totals)
+    return totals
+
+
+@kernel
+def _add_paths(table: np.ndarray, paths: np.ndarray, totals: np.ndarray) -> None:
+    flat, n_outcomes = flattened(table), table.shape[2]
     for level in range(len(paths)):
         for string in range(paths.shape[1]):
             if paths[level, string] != NO_CHOICE:
                 totals[string, 0] += flat[paths[level, string]]
                 totals[string, 1] += flat[paths[level, string] + n_outcomes]
-    return totals
 
 
-@njit(cache=True)
+@kernel
 def spread_paths(gradient: np.ndarray, paths: np.ndarray, upstream: np.ndarray) -> None:
     """The transpose of `sum_paths`. Runs are summed in float64: near the root they cancel."""
-    flat, n_outcomes = upstream.reshape(-1), upstream.shape[2]
+    flat, n_outcomes = flattened(upstream), upstream.shape[2]
     n = paths.shape[1]
     for level in range(len(paths)):
         modulus = phase = 0.0

@@ -9,7 +9,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, prange
 
 from anqs.ansatz.kernels.blocks import (
     BLOCK,
@@ -23,9 +22,10 @@ from anqs.ansatz.kernels.blocks import (
     logit_gradient,
     normalise,
 )
-from anqs.ansatz.kernels.simd import TILE_COLUMNS, TILE_ROWS, add_tile, exp32
+from anqs.ansatz.kernels.simd import TILE_COLUMNS, TILE_ROWS, add_tile, exp32, flattened
 from anqs.core.bits import is_set, shared_qubits
-from anqs.core.compiled import helper, summing_helper
+from anqs.core.compiled import allocating, helper, inlined, summing_helper
+from anqs.core.lanes import threaded
 
 # The paper prints -0.01, which would fold the negative axis over; this is the usual sign.
 LEAKY_SLOPE = np.float32(0.01)
@@ -68,14 +68,14 @@ class Block(NamedTuple):
     work: np.ndarray
 
 
-@njit(inline="always")
+@inlined
 def _horner(c: Any, x: Any) -> Any:
     return (((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]) * x + c[6]
 
 
-@njit(inline="always")
+@inlined
 def _flat(planes: np.ndarray) -> Any:
-    return planes[0].reshape(-1), planes[1].reshape(-1), planes[2].reshape(-1)
+    return flattened(planes[0]), flattened(planes[1]), flattened(planes[2])
 
 
 @helper
@@ -89,7 +89,7 @@ def _split(weights: Any, level: int, length: int, planes: Planes) -> None:
         for unit in range(n_hidden):
             planes.biases[0, part, unit] = first[-1, 2 * unit + part]
             planes.biases[1, part, unit] = second[-1, 2 * unit + part]
-    (real, minus_sum, difference), pairs = _flat(planes.second), second.reshape(-1)
+    (real, minus_sum, difference), pairs = _flat(planes.second), flattened(second)
     for at in range(len(real)):
         a, b = pairs[2 * at], pairs[2 * at + 1]
         real[at], minus_sum[at], difference[at] = a, -a - b, b - a
@@ -111,7 +111,7 @@ def _join(planes: Planes, level: int, length: int, gradients: Any) -> None:
         clear(planes.first[part], length)
     for layer in range(2):
         clear(planes.biases[layer], 2)
-    (real, minus_sum, difference), pairs = _flat(planes.second), second.reshape(-1)
+    (real, minus_sum, difference), pairs = _flat(planes.second), flattened(second)
     for at in range(len(real)):
         pairs[2 * at] = real[at] - minus_sum[at] - difference[at]
         pairs[2 * at + 1] = difference[at] - minus_sum[at]
@@ -334,7 +334,7 @@ def _backward_blocks(
             _join(d_planes, level, length, gradients)
 
 
-@njit(cache=True)
+@allocating
 def _scratch(n_qubits: int, n_hidden: int, n_outcomes: int) -> Any:
     planes = Planes(
         np.zeros((2, n_qubits + TILE_ROWS, n_hidden), np.float32),
@@ -351,7 +351,51 @@ def _scratch(n_qubits: int, n_hidden: int, n_outcomes: int) -> Any:
     )
 
 
-@njit(cache=True, parallel=True)
+@threaded
+@allocating
+def _forward(
+    lane: int,
+    n_lanes: int,
+    weights: Any,
+    width: int,
+    allowed: np.ndarray,
+    bits: np.ndarray,
+    states: np.ndarray,
+    blocks: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    scratch = _scratch(weights[0].shape[1], weights[1].shape[1] - 1, table.shape[2])
+    _forward_blocks(weights, width, allowed, bits, states, blocks[lane::n_lanes], table, scratch)
+
+
+@threaded
+@allocating
+def _backward(
+    lane: int,
+    weights: Any,
+    width: int,
+    bits: np.ndarray,
+    blocks: np.ndarray,
+    table: np.ndarray,
+    upstream: np.ndarray,
+    gradients: Any,
+) -> None:
+    n_qubits, n_hidden = weights[0].shape[1], weights[1].shape[1] - 1
+    d_first, d_second, d_last = gradients
+    _backward_blocks(
+        weights,
+        width,
+        bits,
+        blocks[lane :: len(d_first)],
+        table,
+        upstream,
+        (d_first[lane], d_second[lane], d_last[lane]),
+        _scratch(n_qubits, n_hidden, table.shape[2]),
+        _scratch(n_qubits, n_hidden, table.shape[2]),
+        np.empty((3, n_hidden, n_hidden), np.float32),
+    )
+
+
 def forward(
     first: np.ndarray,
     second: np.ndarray,
@@ -365,21 +409,9 @@ def forward(
     n_lanes: int,
 ) -> None:
     """Fill the table [nodes, 2, outcomes] of conditionals."""
-    for lane in prange(n_lanes):
-        scratch = _scratch(first.shape[1], second.shape[1] - 1, table.shape[2])
-        _forward_blocks(
-            (first, second, last),
-            width,
-            allowed,
-            bits,
-            states,
-            blocks[lane::n_lanes],
-            table,
-            scratch,
-        )
+    _forward(n_lanes, n_lanes, (first, second, last), width, allowed, bits, states, blocks, table)
 
 
-@njit(cache=True, parallel=True)
 def backward(
     first: np.ndarray,
     second: np.ndarray,
@@ -394,17 +426,5 @@ def backward(
     d_last: np.ndarray,
 ) -> None:
     """Write the weight gradients, of which each lane has its own zeroed copy on the first axis."""
-    n_hidden = second.shape[1] - 1
-    for lane in prange(len(d_first)):
-        _backward_blocks(
-            (first, second, last),
-            width,
-            bits,
-            blocks[lane :: len(d_first)],
-            table,
-            upstream,
-            (d_first[lane], d_second[lane], d_last[lane]),
-            _scratch(first.shape[1], n_hidden, table.shape[2]),
-            _scratch(first.shape[1], n_hidden, table.shape[2]),
-            np.empty((3, n_hidden, n_hidden), np.float32),
-        )
+    weights, gradients = (first, second, last), (d_first, d_second, d_last)
+    _backward(len(d_first), weights, width, bits, blocks, table, upstream, gradients)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
 
 from anqs.ansatz.kernels.gru_cell import (
     BLOCK,
@@ -16,7 +15,8 @@ from anqs.ansatz.kernels.gru_cell import (
 )
 from anqs.ansatz.kernels.vectors import copy
 from anqs.core.bits import shared_qubits
-from anqs.core.compiled import helper
+from anqs.core.compiled import allocating, counting_kernel, helper
+from anqs.core.lanes import threaded
 
 # So many consecutive strings share their prefixes: about those that H joins to one sample.
 FAMILY = 384
@@ -93,9 +93,12 @@ def _family(
     return n_steps
 
 
-@njit(cache=True, nogil=True)
-def _lane(cell: Any, bits: np.ndarray, out: np.ndarray, lane: int, n_lanes: int) -> int:
-    work, n_steps = make_work(cell), 0
+@threaded
+@allocating
+def _add_log_amplitudes(
+    lane: int, cell: Any, bits: np.ndarray, out: np.ndarray, n_steps: np.ndarray
+) -> None:
+    work, n_lanes, n_steps[lane] = make_work(cell), len(n_steps), 0
     history = np.empty((cell.reach + 1, FAMILY, cell.mixing.shape[1]), np.float32)
     nodes, scratch = (
         np.empty((cell.reach + 1, FAMILY), np.int64),
@@ -104,22 +107,18 @@ def _lane(cell: Any, bits: np.ndarray, out: np.ndarray, lane: int, n_lanes: int)
     for start in range(lane * FAMILY, len(bits), n_lanes * FAMILY):
         order = scratch[3, : min(FAMILY, len(bits) - start)]
         _sort(bits, start, order)
-        n_steps += _family(cell, work, bits, order, out, history, nodes, scratch)
-    return n_steps
+        n_steps[lane] += _family(cell, work, bits, order, out, history, nodes, scratch)
 
 
-@njit(cache=True, parallel=True)
 def log_amplitudes(cell: Any, bits: np.ndarray, out: np.ndarray, n_steps: np.ndarray) -> None:
     """Add log-modulus and phase to `out` [strings, 2]; NaN for a string outside the sector.
 
     Args:
         n_steps: [threads]; receives how often each has run the cell.
     """
-    for lane in prange(len(n_steps)):
-        n_steps[lane] = _lane(cell, bits, out, np.int64(lane), len(n_steps))
+    _add_log_amplitudes(len(n_steps), cell, bits, out, n_steps)
 
 
-@njit(cache=True)
 def advance(
     cell: Any, level: int, before: np.ndarray, parents: np.ndarray, bits: np.ndarray, states: Any
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -127,8 +126,24 @@ def advance(
 
     `before` has those of the parents: [parents, reach, hidden], the latest first.
     """
-    n, (reach, size), work = len(states), before.shape[1:], make_work(cell)
-    after, moduli = np.empty((n, reach, size), np.float32), np.empty((n, N_OUTCOMES), np.float32)
+    after = np.empty((len(states), *before.shape[1:]), np.float32)
+    moduli = np.empty((len(states), N_OUTCOMES), np.float32)
+    _advance(cell, level, before, parents, bits, states, moduli, after)
+    return moduli, after
+
+
+@counting_kernel
+def _advance(
+    cell: Any,
+    level: int,
+    before: np.ndarray,
+    parents: np.ndarray,
+    bits: np.ndarray,
+    states: np.ndarray,
+    moduli: np.ndarray,
+    after: np.ndarray,
+) -> None:
+    n, (_, reach, size), work = len(states), before.shape, make_work(cell)
     inherited, hidden, table, sources = work.inherited, work.hidden, work.table, cell.sources
     for start in range(0, n, BLOCK):
         count = min(BLOCK, n - start)
@@ -147,4 +162,3 @@ def advance(
             older = parents[row] * reach * size
             copy(after, (row * reach + 1) * size, before, older, (reach - 1) * size)
             copy(moduli, row * N_OUTCOMES, table, slot * table.shape[1], N_OUTCOMES)
-    return moduli, after

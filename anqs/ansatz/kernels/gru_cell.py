@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from anqs.ansatz.kernels.vectors import (
     WIDTH,
@@ -17,7 +16,7 @@ from anqs.ansatz.kernels.vectors import (
     store,
     total,
 )
-from anqs.core.compiled import helper
+from anqs.core.compiled import allocating, helper, inlined
 
 BLOCK = 48
 N_OUTCOMES = WIDTH
@@ -67,7 +66,7 @@ class Work(NamedTuple):
     table: np.ndarray
 
 
-@njit(cache=True)
+@allocating
 def make_work(cell: Any) -> Any:
     size = cell.mixing.shape[1]
     square = np.empty((4, BLOCK, size), np.float32)
@@ -84,13 +83,13 @@ def make_work(cell: Any) -> Any:
     )
 
 
-@njit(inline="always")
+@inlined
 def outcome_at(bits: np.ndarray, row: int, level: int) -> Any:
     shift = np.uint64(60 - 4 * (level & 15))
     return np.int64(bits[row, np.uint64(level >> 4)] >> shift) & 15
 
 
-@njit(inline="always")
+@inlined
 def read_codes(
     codes: np.ndarray, slot: int, seen: np.ndarray, bits: np.ndarray, row: int, level: int
 ) -> None:
@@ -100,7 +99,7 @@ def read_codes(
         codes[slot, k] = N_OUTCOMES * k + outcome_at(bits, row, other) if other >= 0 else -1
 
 
-@njit(inline="always")
+@inlined
 def inherit(out: np.ndarray, to: int, source: np.ndarray, at: int, size: int, there: bool) -> None:
     if there:
         copy(out, to, source, at, size)
@@ -114,7 +113,7 @@ def run_cell(cell: Any, work: Any, n: int) -> None:
     by_state, embedding, offsets = cell.by_state, cell.embedding, cell.offsets
     branches = cell.branches
     size, depth, columns = hidden.shape[1], inherited.shape[1], table.shape[1]
-    product(gates, inherited, cell.recurrent, n, depth, (depth, 1), False)
+    product(gates, inherited, cell.recurrent, n, depth, depth, False)
     for row in range(n):
         for column in range(0, size, WIDTH):
             at = 3 * size * states[row] + column
@@ -141,10 +140,10 @@ def run_cell(cell: Any, work: Any, n: int) -> None:
             store(candidate, own, new)
             before = load(inherited, depth * row + column)
             store(hidden, own, new + load(gates, at + size) * (before - new))
-    product(mixed, hidden, cell.mixing, n, size, (size, 1), True)
+    product(mixed, hidden, cell.mixing, n, size, size, True)
     for at in range(0, n * size, WIDTH):
         store(output, at, load(hidden, at) + load(mixed, at) / (1 + exp(0 - load(mixed, at))))
-    product(table, output, cell.head, n, size, (size, 1), True)
+    product(table, output, cell.head, n, size, size, True)
     for row in range(n):
         logits = load(table, columns * row) + load(offsets, N_OUTCOMES * states[row])
         store(table, columns * row, logits - greatest(logits))

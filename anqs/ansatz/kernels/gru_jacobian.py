@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, prange
 
 from anqs.ansatz.kernels.gru_cell import (
     N_OUTCOMES,
@@ -13,8 +12,19 @@ from anqs.ansatz.kernels.gru_cell import (
     read_codes,
     run_cell,
 )
-from anqs.ansatz.kernels.vectors import WIDTH, clear, copy, exp, load, product, sigmoid, store
-from anqs.core.compiled import helper
+from anqs.ansatz.kernels.vectors import (
+    WIDTH,
+    clear,
+    copy,
+    exp,
+    load,
+    product,
+    sigmoid,
+    store,
+    transposed_product,
+)
+from anqs.core.compiled import allocating, helper
+from anqs.core.lanes import threaded
 
 GROUP = 6
 
@@ -105,12 +115,12 @@ def _through_head(turned: Any, tape: Any, deltas: Any, bits: np.ndarray, part: i
             if part == 0:
                 store(deltas.table, at, exp(2 * load(tape.table, at)) * -0.5)
             deltas.table[slot, level, part * N_OUTCOMES + outcome] += 1 if part else 0.5
-    product(deltas.output, deltas.table, turned[2], n_rows, columns, (columns, 1), False)
+    product(deltas.output, deltas.table, turned[2], n_rows, columns, columns, False)
     for at in range(0, n_rows * size, WIDTH):
         mixed = load(tape.mixed, at)
         opened = sigmoid(mixed)
         store(deltas.mixed, at, load(deltas.output, at) * opened * (1 + mixed * (1 - opened)))
-    product(deltas.hidden, deltas.mixed, turned[1], n_rows, size, (size, 1), False)
+    product(deltas.hidden, deltas.mixed, turned[1], n_rows, size, size, False)
     for at in range(0, n_rows * size, WIDTH):
         store(deltas.hidden, at, load(deltas.hidden, at) + load(deltas.output, at))
 
@@ -138,8 +148,8 @@ def _through_gates(sources: np.ndarray, turned: Any, tape: Any, deltas: Any, n: 
                 if sources[level, 0] >= 0:
                     to = (slot * n_levels + sources[level, 0]) * size + column
                     store(by_hidden, to, load(by_hidden, to) + upstream * update)
-        steps = (n_levels * 3 * size, 1)
-        product(deltas.inherited, deltas.recurrent[0, level:], turned[0], n, 3 * size, steps, False)
+        apart = n_levels * 3 * size
+        product(deltas.inherited, deltas.recurrent[0, level:], turned[0], n, 3 * size, apart, False)
         for k in range(n_sources):
             for slot in range(n if sources[level, k] >= 0 else 0):
                 for column in range(0, size, WIDTH):
@@ -153,18 +163,20 @@ def _outer(
     out: np.ndarray, inputs: np.ndarray, deltas: np.ndarray, factors: Any, scratch: np.ndarray
 ) -> int:
     """Write left (inputs^T deltas) right for one sample and one weight; return its size."""
-    (left, right), n_levels, plain = factors, len(inputs), np.bool_(False)
+    (left, right), n_levels = factors, len(inputs)
     height, width = len(left), len(right)
     first = scratch[0, : n_levels * left.shape[1]].reshape(n_levels, -1)
     second = scratch[1, : n_levels * width].reshape(n_levels, -1)
-    product(first, inputs, left, n_levels, height, (inputs.shape[1], 1), plain)
-    product(second, deltas, right, n_levels, width, (width, 1), plain)
-    product(out.reshape(1, -1), first, second, height, n_levels, (1, left.shape[1]), plain)
+    product(first, inputs, left, n_levels, height, inputs.shape[1], False)
+    product(second, deltas, right, n_levels, width, width, False)
+    transposed_product(out, first, second, height)
     return height * width
 
 
-@njit(cache=True)
-def _lane(
+@threaded
+@allocating
+def _fill_jacobian(
+    lane: int,
     cell: Any,
     features: np.ndarray,
     turned: Any,
@@ -172,7 +184,6 @@ def _lane(
     rights: Any,
     bits: np.ndarray,
     out: np.ndarray,
-    lane: int,
     n_lanes: int,
 ) -> None:
     size, depth, columns = cell.mixing.shape[1], len(cell.recurrent), cell.head.shape[1]
@@ -202,7 +213,6 @@ def _lane(
                     row = row[_outer(row, inputs[k][slot], results[k][slot], sides, scratch) :]
 
 
-@njit(cache=True, parallel=True)
 def fill_jacobian(
     cell: Any,
     features: np.ndarray,
@@ -220,5 +230,4 @@ def fill_jacobian(
         lefts, rights: symmetric matrices that multiply each weight's gradient. The rows of the
             left ones are padded to a multiple of WIDTH.
     """
-    for lane in prange(n_lanes):
-        _lane(cell, features, turned, lefts, rights, bits, out, np.int64(lane), n_lanes)
+    _fill_jacobian(n_lanes, cell, features, turned, lefts, rights, bits, out, n_lanes)

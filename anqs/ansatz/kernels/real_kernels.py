@@ -4,10 +4,10 @@
 the backward pass. Those of the other blocks are recomputed, which bounds memory.
 """
 
+import math
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
 
 from anqs.ansatz.kernels.blocks import (
     BLOCK,
@@ -20,9 +20,10 @@ from anqs.ansatz.kernels.blocks import (
     logit_gradient,
     normalise,
 )
-from anqs.ansatz.kernels.simd import exp32
+from anqs.ansatz.kernels.simd import exp32, flattened
 from anqs.core.bits import leading_zeros, qubit_mask
 from anqs.core.compiled import helper
+from anqs.core.lanes import threaded
 
 INPUT_SCALE = np.float32(3)
 # Of the log-modulus and the phase. They set how fast the last layer learns beside the others.
@@ -66,7 +67,7 @@ def _first_layer(
 @helper
 def _silu(values: np.ndarray, slopes: np.ndarray, n: int) -> None:
     """Replace values by their SiLU, and leave its derivative in `slopes`."""
-    flat, flat_slopes = values.reshape(-1), slopes.reshape(-1)
+    flat, flat_slopes = flattened(values), flattened(slopes)
     for at in range(n * values.shape[1]):
         gate = F1 / (F1 + exp32(-flat[at]))
         value = flat[at] * gate
@@ -75,7 +76,7 @@ def _silu(values: np.ndarray, slopes: np.ndarray, n: int) -> None:
 
 @helper
 def _combine(out: np.ndarray, other: np.ndarray, n: int, multiply: bool) -> None:
-    flat, flat_other = out.reshape(-1), other.reshape(-1)
+    flat, flat_other = flattened(out), flattened(other)
     if multiply:
         for at in range(n * out.shape[1]):
             flat[at] *= flat_other[at]
@@ -103,8 +104,10 @@ def _activate(
     _combine(hidden[1], hidden[0], n, False)
 
 
+@threaded
 @helper
-def _forward_blocks(
+def _forward(
+    lane: int,
     weights: Any,
     reference: np.ndarray,
     width: int,
@@ -116,8 +119,9 @@ def _forward_blocks(
     kept: np.ndarray,
     scratch: Any,
 ) -> None:
-    (first, second, last), (spare, logits, work) = weights, scratch
-    for block in range(len(blocks)):
+    (first, second, last), n_lanes = weights, len(scratch[0])
+    spare, logits, work = scratch[0][lane], scratch[1][lane], scratch[2][lane]
+    for block in range(lane * len(blocks) // n_lanes, (lane + 1) * len(blocks) // n_lanes):
         hidden = kept[block] if block < len(kept) else spare[:4]
         level, start, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         _activate(first[level], second[level], level * width, bits[start:stop], reference, hidden)
@@ -126,8 +130,10 @@ def _forward_blocks(
         normalise(logits, allowed, states[start:stop], table[start:stop], work, OUTPUT_SCALES)
 
 
+@threaded
 @helper
-def _backward_blocks(
+def _backward(
+    lane: int,
     weights: Any,
     transposed: Any,
     reference: np.ndarray,
@@ -140,9 +146,11 @@ def _backward_blocks(
     kept: np.ndarray,
     scratch: Any,
 ) -> None:
-    (first, second, _), (spare, logits, work) = weights, scratch
-    (d_first, d_second, d_last), deltas, n_hidden = gradients, spare[4], spare.shape[2]
-    for block in range(len(blocks)):
+    (first, second, _), n_lanes = weights, len(scratch[0])
+    spare, logits, work = scratch[0][lane], scratch[1][lane], scratch[2][lane]
+    d_first, d_second, d_last = gradients[0][lane], gradients[1][lane], gradients[2][lane]
+    deltas, n_hidden = spare[4], spare.shape[2]
+    for block in range(lane * len(blocks) // n_lanes, (lane + 1) * len(blocks) // n_lanes):
         level, start, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         n, length = stop - start, level * width
         hidden = kept[block] if block < len(kept) else spare[:4]
@@ -161,14 +169,18 @@ def _backward_blocks(
         _first_layer(d_first[level], bits[start:stop], reference, length, deltas, True)
 
 
-@njit(cache=True)
-def _scratch(n_hidden: int, n_outcomes: int) -> Any:
-    hidden = np.zeros((5, BLOCK, n_hidden), np.float32)
-    logits = np.zeros((BLOCK, 2 * n_outcomes), np.float32)
-    return hidden, logits, np.zeros((BLOCK, n_outcomes), np.float32)
+def _scratch(n_lanes: int, n_hidden: int, n_outcomes: int) -> tuple[np.ndarray, ...]:
+    """Each lane's activations, logits and work space. They start on cache lines, unlike NumPy's."""
+    shapes = (5, BLOCK, n_hidden), (BLOCK, 2 * n_outcomes), (BLOCK, n_outcomes)
+    sizes = [n_lanes * math.prod(shape) for shape in shapes]
+    memory = np.zeros(sum(sizes) + 16, np.float32)
+    at, arrays = -memory.ctypes.data % 64 // 4, []
+    for shape, size in zip(shapes, sizes, strict=True):
+        arrays.append(memory[at : at + size].reshape(n_lanes, *shape))
+        at += size
+    return tuple(arrays)
 
 
-@njit(cache=True, parallel=True)
 def forward(
     first: np.ndarray,
     second: np.ndarray,
@@ -184,17 +196,11 @@ def forward(
     n_lanes: int,
 ) -> None:
     """Fill the table [nodes, 2, outcomes] of conditionals."""
-    for lane in prange(n_lanes):
-        start, stop = lane * len(blocks) // n_lanes, (lane + 1) * len(blocks) // n_lanes
-        own, own_kept = blocks[start:stop], kept[start:stop]
-        scratch = _scratch(second.shape[2], table.shape[2])
-        weights = (first, second, last)
-        _forward_blocks(
-            weights, reference, width, allowed, bits, states, own, table, own_kept, scratch
-        )
+    given = (first, second, last), reference, width, allowed, bits, states
+    scratch = _scratch(n_lanes, second.shape[2], table.shape[2])
+    _forward(n_lanes, *given, blocks, table, kept, scratch)
 
 
-@njit(cache=True, parallel=True)
 def backward(
     first: np.ndarray,
     second: np.ndarray,
@@ -213,20 +219,7 @@ def backward(
     d_last: np.ndarray,
 ) -> None:
     """Add to the weight gradients, of which each lane has its own copy on the first axis."""
-    n_lanes = len(d_first)
-    for lane in prange(n_lanes):
-        start, stop = lane * len(blocks) // n_lanes, (lane + 1) * len(blocks) // n_lanes
-        own, own_kept = blocks[start:stop], kept[start:stop]
-        _backward_blocks(
-            (first, second, last),
-            (second_t, last_t),
-            reference,
-            width,
-            bits,
-            own,
-            table,
-            upstream,
-            (d_first[lane], d_second[lane], d_last[lane]),
-            own_kept,
-            _scratch(second.shape[2], table.shape[2]),
-        )
+    given = (first, second, last), (second_t, last_t), reference, width, bits
+    n_lanes, gradients = len(d_first), (d_first, d_second, d_last)
+    scratch = _scratch(n_lanes, second.shape[2], table.shape[2])
+    _backward(n_lanes, *given, blocks, table, upstream, gradients, kept, scratch)

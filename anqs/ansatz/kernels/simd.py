@@ -1,6 +1,6 @@
-"""Two vectorised float32 primitives that Numba lacks, written in portable LLVM.
+"""Primitives that Numba lacks or is slow to compile, written in portable LLVM.
 
-BLAS cannot stand in for the first: called from Numba's threads on blocks this small, it spends
+BLAS cannot stand in for `add_tile`: called from Numba's threads on blocks this small, it spends
 its time packing, and its own thread pool competes with Numba's.
 """
 
@@ -18,6 +18,22 @@ TILE_COLUMNS = 16
 _FLOAT, _INT32 = ir.FloatType(), ir.IntType(32)
 _ROW = ir.VectorType(_FLOAT, TILE_COLUMNS)
 _FUSED = ("contract",)
+
+
+@intrinsic
+def flattened(_: Any, array: Any) -> Any:
+    """`array.reshape(-1)` of a contiguous array, for code that counts no references."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = context.make_array(array)(context, builder, args[0])
+        flat = context.make_array(signature.return_type)(context, builder)
+        size = whole.itemsize
+        context.populate_array(
+            flat, data=whole.data, shape=[whole.nitems], strides=[size], itemsize=size, meminfo=None
+        )
+        return flat._getvalue()
+
+    return (array.copy(ndim=1)(array), emit) if array.layout == "C" else None
 
 
 @intrinsic

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from anqs.ansatz.kernels.simd import emit_exp
-from anqs.core.compiled import helper
+from anqs.core.compiled import helper, inlined
 
 WIDTH = 16
 _INT32 = ir.IntType(32)
@@ -120,12 +120,11 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
         )
         return getattr(builder, instruction)(left, right, flags=_FUSED)
 
-    apply = intrinsic(lambda _, left, right: (VECTOR(left, right), emit))
-    overload(operation)(
-        lambda left, right: (
-            (lambda left, right: apply(left, right)) if VECTOR in (left, right) else None
-        )
+    type_callable(operation)(
+        lambda _: lambda left, right: VECTOR if VECTOR in (left, right) else None
     )
+    for pair in ((VECTOR, VECTOR), (VECTOR, types.Number), (types.Number, VECTOR)):
+        lower_builtin(operation, *pair)(emit)
 
 
 _define(operator.add, "fadd")
@@ -134,13 +133,13 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 
-@njit(inline="always")
+@inlined
 def sigmoid(value: Any) -> Any:
     return 1 / (1 + exp(0 - value))
 
 
-@helper
-def product(
+@inlined
+def _product(
     out: np.ndarray,
     left: np.ndarray,
     right: np.ndarray,
@@ -178,13 +177,33 @@ def product(
             store(out, r5 * columns + column, s5)
 
 
-@njit(inline="always")
+@helper
+def product(
+    out: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    n: int,
+    depth: int,
+    stride: int,
+    biased: bool,
+) -> None:
+    """`_product` for a `left` whose rows are `stride` apart."""
+    _product(out, left, right, n, depth, (stride, 1), biased)
+
+
+@helper
+def transposed_product(out: np.ndarray, left: np.ndarray, right: np.ndarray, n: int) -> None:
+    """`_product` for the transpose of `left`."""
+    _product(out, left, right, n, len(left), (1, left.shape[1]), False)
+
+
+@inlined
 def copy(out: np.ndarray, out_at: int, source: np.ndarray, at: int, length: int) -> None:
     for column in range(0, length, WIDTH):
         store(out, out_at + column, load(source, at + column))
 
 
-@njit(inline="always")
+@inlined
 def clear(out: np.ndarray, at: int, length: int) -> None:
     for column in range(0, length, WIDTH):
         store(out, at + column, zeros())

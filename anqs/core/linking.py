@@ -1,0 +1,94 @@
+"""Compiling a function as a part of the kernels that call it.
+
+Numba would optimise it and make machine code of it, and do both again in each of its callers, and
+in theirs. Here it stays LLVM code until a kernel takes it in. With `lanes`, this is all that
+rests on Numba's internals.
+"""
+
+import gc
+import inspect
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any
+
+from numba import njit, types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.extending import lower_builtin, type_callable
+
+
+class _Uncollected(compiler.Compiler):
+    """Compiling makes so many objects that Python would search all of PyTorch's for garbage."""
+
+    def compile_extra(self, function: Any) -> Any:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
+def compile_kernel(**options: Any) -> Any:
+    """`njit`, for a function that only Python calls."""
+    return njit(cache=True, no_cfunc_wrapper=True, pipeline_class=_Uncollected, **options)
+
+
+class _Unfinished(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _compile(function: Callable[..., Any], arguments: Any, options: dict[str, Any]) -> Any:
+    flags, target = compiler.Flags(), cpu_target.target_context
+    cpu_target.options.parse_as_flags(flags, options)
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    library = _Unfinished(target.codegen(), function.__qualname__)
+    return compiler.compile_extra(
+        cpu_target.typing_context, target, function, arguments, None, flags, {}, library
+    )
+
+
+def linked(attribute: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """A decorator. What it returns may also be called from Python, and is then a kernel itself.
+
+    Args:
+        attribute: LLVM's `alwaysinline` or `noinline`.
+        options: those of `njit`.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        alone = cache(lambda: compile_kernel(**options)(function))
+
+        @wraps(function)
+        def part(*arguments: Any, **named: Any) -> Any:
+            return alone()(*arguments, **named)
+
+        @cache
+        def compiled(*arguments: Any) -> Any:
+            result = _compile(function, arguments, options)
+            code = result.library.get_function(result.fndesc.llvm_func_name)
+            code.add_function_attribute(attribute)
+            return result
+
+        @wraps(function)
+        def return_type(*arguments: Any, **named: Any) -> Any:
+            ordered = inspect.signature(function).bind(*arguments, **named).args
+            return compiled(*ordered).signature.return_type
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            result = compiled(*signature.args)
+            context.add_linking_libs([result.library])
+            return context.call_internal(builder, result.fndesc, signature, values)
+
+        type_callable(part)(lambda _context: return_type)
+        lower_builtin(part, types.VarArg(types.Any))(emit)
+        part.compiled = compiled  # type: ignore[attr-defined]
+        return part
+
+    return decorate
