@@ -1,4 +1,4 @@
-"""The fast and the paper's recipe, PySCF's FCI and selected CI on the same integrals and threads."""
+"""Two recipes, PySCF's FCI and selected CI on the same integrals and threads."""
 
 from collections.abc import Sequence
 

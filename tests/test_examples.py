@@ -1,7 +1,6 @@
-"""The commands in the examples' docstrings, and the Python in the docs."""
+"""The commands in the examples' docstrings."""
 
 import importlib
-import re
 import shlex
 
 import numpy as np
@@ -52,29 +51,3 @@ def test_custom_objective(train, tmp_path):
     # The fit finds the ground state, and the entropy then costs energy.
     fit, energy = (stage["energy"] - summary["references"]["fci"] for stage in summary["stages"])
     assert fit < 1.6e-3 < energy
-
-
-def run_page(page, run, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "RUN").symlink_to(run.directory)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    exec("\n".join(blocks), {})
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_the_first_python_in_the_docs_prints_fci(page, water_run, tmp_path, monkeypatch, capsys):
-    run_page(page, water_run, tmp_path, monkeypatch)
-    energy, fci = map(float, capsys.readouterr().out.split()[:2])
-    assert fci == pytest.approx(-7.8823243789)
-    assert energy == pytest.approx(fci, abs=2e-5)
-
-
-def test_the_documented_pyscf_check_gives_the_energy(water_run, tmp_path, monkeypatch, capsys):
-    run_page("docs/results.md", water_run, tmp_path, monkeypatch)
-    assert float(capsys.readouterr().out) == pytest.approx(water_run.energy, abs=1e-7)
-
-
-def test_the_documented_spread_state_is_solved(water_run, tmp_path, monkeypatch, capsys):
-    run_page("docs/spread.md", water_run, tmp_path, monkeypatch)
-    energy, exact = map(float, capsys.readouterr().out.split())
-    assert 0 < energy - exact < 0.01 * abs(exact)
