@@ -1,5 +1,7 @@
 """One job: a single run, or one point of a sweep."""
 
+import gc
+import sys
 import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -44,7 +46,7 @@ def run_job(composed: DictConfig) -> float:
         with output.showing_warnings():
             _refuse_early(composed, config, directory)
         with exit_on_interrupt(), output.showing_imports(config):
-            import_module("anqs.run")
+            _import_the_solver()
         from anqs.training.ranks import is_rank_zero, settle_rank
 
         settle_rank(config.get("trainer") or {})
@@ -85,6 +87,18 @@ def _refuse_early(composed: DictConfig, config: dict[str, Any], directory: Path)
         require_input_files(config)
         if isinstance(start := config.get("init_from"), str):
             require(Path(start).exists(), f"init_from: there is no checkpoint at {start}.")
+
+
+def _import_the_solver() -> None:
+    """What the libraries allocate stays for good, so to look for garbage in it only takes time."""
+    if "anqs.run" in sys.modules:
+        return
+    gc.disable()
+    try:
+        import_module("anqs.run")
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _unresolved(config: Any) -> dict[str, Any]:

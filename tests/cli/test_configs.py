@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import groupby, zip_longest
 
 import pytest
 from hydra import compose, initialize_config_dir
@@ -7,6 +8,7 @@ from omegaconf import OmegaConf
 import anqs
 from anqs.cli import CONFIG_DIRECTORY
 from anqs.cli.building import solve_arguments
+from anqs.runs.overrides import key_of
 
 OPTIONS = [
     f"{path.parent.relative_to(CONFIG_DIRECTORY).as_posix()}={path.stem}"
@@ -19,10 +21,20 @@ def arguments_of(*overrides):
         return solve_arguments(OmegaConf.to_container(compose("config", overrides), resolve=True))
 
 
-@pytest.mark.parametrize("option", OPTIONS)
-def test_every_config_composes_and_builds(option):
-    more = ["ansatz._target_=anqs.RealNADE"] if option == "ansatz=custom" else []
-    assert isinstance(arguments_of(option, *more)["recipe"], anqs.Recipe)
+def side_by_side(options):
+    """Composing is slow, so one command takes an option of each of several groups."""
+    groups = [list(found) for _, found in groupby(options, key_of)]
+    return [[option for option in row if option] for row in zip_longest(*groups)]
+
+
+WHOLES = [option for option in OPTIONS if key_of(option) in ("recipe", "experiment")]
+PARTS = side_by_side(option for option in OPTIONS if option not in WHOLES)
+
+
+@pytest.mark.parametrize("options", [*PARTS, *([option] for option in WHOLES)], ids=" ".join)
+def test_every_config_composes_and_builds(options):
+    more = ["ansatz._target_=anqs.RealNADE"] if "ansatz=custom" in options else []
+    assert isinstance(arguments_of(*options, *more)["recipe"], anqs.Recipe)
 
 
 def test_configs_and_python_have_the_same_defaults():

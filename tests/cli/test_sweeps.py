@@ -53,19 +53,20 @@ def test_launchers_run_jobs_side_by_side_and_survive_a_failure(launcher, tmp_pat
         tmp_path,
         "-m",
         *SHORT,
-        "seed=0,-1,1",
+        "molecule.basis=sto-3g,absent.nw,6-31g",
         f"hydra/launcher={launcher}",
         *more,
         OMP_NUM_THREADS=None,
     )
     assert code == 1
-    assert "seed must be" in output
+    assert "Cannot read absent.nw" in output
     assert "Traceback" not in output
     assert output.count("anqs-report") == 1
     found = results(tmp_path)
-    assert sorted(result["settings"]["seed"] for result in found.values()) == [0, 1]
+    assert sorted(result["n_qubits"] for result in found.values()) == [4, 8]
     assert all(result["threads"] <= max(os.cpu_count() // 2, 1) for result in found.values())
-    assert sorted(run["name"] for run in offline_runs(tmp_path)) == ["seed=0", "seed=1"]
+    names = sorted(run["name"] for run in offline_runs(tmp_path))
+    assert names == ["molecule.basis=6-31g", "molecule.basis=sto-3g"]
 
 
 def test_values_cannot_steer_a_job_out_of_its_sweep(train, tmp_path):

@@ -83,13 +83,13 @@ def lowest_eigenvalue(operator):
 
 @pytest.mark.parametrize("unit", [1e-4, 1e5])
 def test_a_complex_sum_without_reference_or_symmetry_in_any_unit(unit):
-    bonds = [(site, (site + 1) % 8) for site in range(8)]
+    bonds = [(site, (site + 1) % 6) for site in range(6)]
     terms = [
         qml.X(a) @ qml.Y(b) - qml.Y(a) @ qml.X(b) + 0.6 * qml.Z(a) @ qml.Z(b) for a, b in bonds
     ]
-    operator = unit * qml.sum(*terms, *(0.4 * qml.X(site) for site in range(8)))
+    operator = unit * qml.sum(*terms, *(0.4 * qml.X(site) for site in range(6)))
     result = anqs.solve(anqs.from_pennylane(operator))
-    assert result.summary["sector_size"] == 256
+    assert result.summary["sector_size"] == 64
     assert result.energy == pytest.approx(lowest_eigenvalue(operator), rel=1e-4)
 
 

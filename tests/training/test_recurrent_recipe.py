@@ -1,3 +1,4 @@
+import re
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -39,7 +40,7 @@ def test_a_spread_state_is_led_by_the_network(chain):
     assert summary["spread"] and summary["error"] > 0.02
     assert summary["energy"] == pytest.approx(pyscf_energy(chain.directory), abs=1e-8)
     assert -5 * network["error"] < network["value"] - chain.references.fci < 0.015
-    assert f"anqs, whole network  {network['value']:.7f}" in final_table(summary, None)
+    assert re.search(f"anqs, whole network +{network['value']:.7f}", final_table(summary, None))
     assert offline_runs(chain.directory)[0]["summary"]["energy"] == network["value"]
     anqs.write_report(chain.directory)
     assert f"{network['value']:.7f} ±" in (chain.directory / "report.html").read_text("utf-8")
