@@ -44,7 +44,7 @@ def exit_on_interrupt() -> AbstractContextManager[None]:
     """For the imports at the start, when there is nothing to save or to tidy."""
 
     def leave(_number: int, _frame: FrameType | None) -> None:
-        erase = "\x1b[K" if os.isatty(2) else ""  # What is left of the status line.
+        erase = "\r\x1b[K" if os.isatty(2) else ""  # What is left of the status line.
         os.write(2, os.fsencode(f"{erase}{_farewell()}\n"))
         os._exit(EXIT_CODE)
 

@@ -7,7 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from hydra.errors import MissingConfigException
+from hydra.errors import MissingConfigException, OverrideParseException
 from omegaconf import OmegaConf
 
 from anqs.cli.building import known_keys, recipe_parts
@@ -15,6 +15,7 @@ from anqs.cli.spelling import nearest, suggestion
 from anqs.core.nested import flatten
 from anqs.errors import AnqsWarning, require
 from anqs.runs.overrides import explicit_keys, section_of
+from anqs.runs.wording import typed
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the configs inside the package, and a clone beside it.
@@ -35,12 +36,12 @@ def require_known_keys(
     """
     known = known_keys()
     places = (key.rpartition("@")[2] for key in explicit_keys(hydra["overrides"]["task"]))
-    typed = {section_of(key): key for key in places}
+    given = {section_of(key): key for key in places}
     for key in flatten({name: hydra[name] for name in ("run", "sweep")}, "hydra."):
         require(key in _HYDRA_PLACES, f"Unknown key {key}.{suggestion(key, _HYDRA_PLACES)}")
     for part in recipe_parts():
         require(
-            part in config or part not in typed,
+            part in config or part not in given,
             f"{part} cannot be deleted. Choose one of the options in conf/{part}.",
         )
     interpolations = " ".join(text for text in _texts([config, hydra]) if "${" in text)
@@ -49,9 +50,9 @@ def require_known_keys(
         use = rf"(\$\{{|oc\.[\w.]+:)\s*['\"]?\.*{re.escape(key)}(?![\w-])"
         if key in known or re.search(use, interpolations):
             continue
-        shown = typed.get(key, key)
+        shown = given.get(key, key)
         # In a file, a key that resembles none of ours is a note rather than a slip.
-        is_slip = key in typed or nearest(key, valid, 0.8) is not None
+        is_slip = key in given or nearest(key, valid, 0.8) is not None
         message = f"Unknown key {shown}: nothing reads it.{suggestion(shown, valid)}"
         require(key in stored_keys or not is_slip, message)
         warnings.warn(message, AnqsWarning, stacklevel=1)
@@ -79,6 +80,8 @@ def explain(error: Exception) -> str:
             f"{', '.join(error.options)}.\nA file of your own is DIR/{group}/{wrong}.yaml, "
             "with --config-dir DIR."
         )
+    if isinstance(error, OverrideParseException):
+        return _unreadable(error.override, message)
     if twice := re.match(r"Multiple values for (\S+)\. To override a value use 'override", message):
         return f"{message}, or on the command line {twice[1]}=... without a plus."
     unknown = re.match(r"Could not override '(.+)'\.\nTo append to your config use (.+)", message)
@@ -91,6 +94,14 @@ def explain(error: Exception) -> str:
     if "." in key and isinstance(config.get(section_of(key)), dict):
         return f"{message} An option that the config does not list is added with {addition}"
     return f"{message} --help lists the keys and groups."
+
+
+def _unreadable(override: str, message: str) -> str:
+    key, equals, value = override.partition("=")
+    if not equals:
+        return f"{override!r} is not KEY=VALUE, as molecule=n2 is. --help has examples."
+    quoted = typed(key, value)
+    return f"{message.partition('See http')[0].rstrip()}\nIf the value is text, write {quoted}"
 
 
 def _config_behind(error: Exception) -> dict[str, Any]:

@@ -111,7 +111,7 @@ class StatusLine:
     def _draw(self, text: str) -> None:
         # The cursor goes back to the margin, so that what others print starts there.
         if text or self._drawn:
-            _put(f"{text:{self._drawn}}\r")
+            _put(f"\r{text:{self._drawn}}\r")
         self._drawn = len(text)
 
 

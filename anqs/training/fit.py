@@ -1,5 +1,6 @@
 """Running the LightningModule and the DataModule under a Trainer."""
 
+import signal
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -122,10 +123,16 @@ class Training:
             trainer.loggers = [logger, *trainer.loggers]
         begin("Loading the kernels.")
         warm_up(self.data, self.driver.optimizer)
+        on_ctrl_c = signal.getsignal(signal.SIGINT)
         try:
             trainer.fit(
                 self.module, datamodule=self.data, ckpt_path=self.checkpoint if resuming else None
             )
+        except SystemExit as ending:
+            if isinstance(ending.__context__, KeyboardInterrupt):  # Lightning's answer to Ctrl-C.
+                signal.signal(signal.SIGINT, on_ctrl_c)
+                raise ending.__context__ from None
+            raise
         finally:
             self.recorder.close()
         if self.supervisor.signal_number:

@@ -26,6 +26,8 @@ ANSWERS = {
     "-m molecule=fcidump molecule.path=absent": "Cannot read absent",
     "molecule=pauli molecule.path=absent": "Cannot read absent",
     "molecule.basis=absent.nw": "Cannot read absent.nw",
+    "h2o": "not KEY=VALUE",
+    "molecule.name=a;b": """write 'molecule.name="a;b"'""",
     "init_from=absent": "no checkpoint at absent",
     "resume=absent": "no checkpoint to resume",
     "--config-dir absent": "absent' not found",

@@ -42,3 +42,15 @@ def test_ctrl_c_waits_for_a_later_import(tmp_path, monkeypatch, request):
         for _ in range(6000):
             time.sleep(0.01)
     assert module.loaded
+
+
+def test_ctrl_c_that_lightning_catches_is_still_an_interruption(train, monkeypatch, capsys):
+    def press(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("anqs.training.module.VMCModule.configure_optimizers", press)
+    handler = signal.getsignal(signal.SIGINT)
+    with pytest.raises(SystemExit, match="130"):
+        train("molecule=h2", "logger=csv")
+    assert capsys.readouterr().err.endswith("Interrupted.\n")
+    assert signal.getsignal(signal.SIGINT) is handler
