@@ -129,8 +129,9 @@ class Recorder(Callback):
         if self.references.fci is not None:
             row["error"] = energy - self.references.fci
             levels["chemical_accuracy"] = self.references.fci + CHEMICAL_ACCURACY
-            if self.references.ccsd is not None:
-                levels["ccsd"] = max(self.references.ccsd, self.references.fci + AS_GOOD_AS_EXACT)
+            ccsd, fci = self.references.ccsd, self.references.fci
+            if ccsd is not None and abs(ccsd - fci) < AS_GOOD_AS_EXACT:
+                levels["ccsd"] = fci + AS_GOOD_AS_EXACT
         needed = NOISY_STREAK if driver.stages[driver.stepped].objective.noisy else 1
         for name, level in levels.items():
             if level is None or energy > level:
