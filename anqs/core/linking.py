@@ -37,6 +37,16 @@ def compile_kernel(**options: Any) -> Any:
 
 
 class _Unfinished(JITCodeLibrary):
+    def __init__(self, codegen: Any, name: str, attribute: str) -> None:
+        super().__init__(codegen, name)
+        self.attribute = attribute
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration and not function.linkage:  # Not one of Numba's own.
+                function.attributes.add(self.attribute)
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -44,11 +54,11 @@ class _Unfinished(JITCodeLibrary):
         self._finalized = True
 
 
-def _compile(function: Callable[..., Any], arguments: Any, options: dict[str, Any]) -> Any:
+def _compile(function: Callable[..., Any], arguments: Any, attribute: str, options: Any) -> Any:
     flags, target = compiler.Flags(), cpu_target.target_context
     cpu_target.options.parse_as_flags(flags, options)
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    library = _Unfinished(target.codegen(), function.__qualname__)
+    library = _Unfinished(target.codegen(), function.__qualname__, attribute)
     return compiler.compile_extra(
         cpu_target.typing_context, target, function, arguments, None, flags, {}, library
     )
@@ -71,10 +81,7 @@ def linked(attribute: str, **options: Any) -> Callable[[Callable[..., Any]], Any
 
         @cache
         def compiled(*arguments: Any) -> Any:
-            result = _compile(function, arguments, options)
-            code = result.library.get_function(result.fndesc.llvm_func_name)
-            code.add_function_attribute(attribute)
-            return result
+            return _compile(function, arguments, attribute, options)
 
         @wraps(function)
         def return_type(*arguments: Any, **named: Any) -> Any:
