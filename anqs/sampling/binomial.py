@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from anqs.core.compiled import counting_kernel, helper, inlined, kernel, plain
+from anqs.core.compiled import counting_kernel, helper, inlined, plain
 from anqs.symmetry.sector import UNPHYSICAL
 
 # Up to this mean, NumPy draws a binomial by inverting its distribution.
@@ -81,14 +81,6 @@ def _fill_children(
     return _draw_children(counts, weights, states, child, rng, tails, children)
 
 
-@kernel
-def _most_children(counts: np.ndarray, n_outcomes: int) -> int:
-    most = 0
-    for n_in in counts:
-        most += n_in if n_in < n_outcomes else n_outcomes
-    return most
-
-
 def binomial_split(counts: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Statistics sampling on one level: each node's n_in samples divide by binomial draws.
 
@@ -111,6 +103,6 @@ def split_and_prune(
 ) -> Any:
     """Parents, outcomes and counts of the physical children that `binomial_split` fills."""
     counts, n_outcomes = plain(counts, np.int64), weights.shape[1]
-    children = np.empty((3, _most_children(counts, n_outcomes) + 1), np.int64)
+    children = np.empty((3, weights.size), np.int64)  # What is never written takes no memory.
     n = _fill_children(counts, plain(weights), states, child, rng, np.empty(n_outcomes), children)
     return children[0, :n], children[1, :n], children[2, :n]
