@@ -14,7 +14,7 @@ from anqs.cli.table import aligned, headings
 from anqs.errors import StorageError
 from anqs.runs import stored
 from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy, leading_error
-from anqs.runs.overrides import is_operational, key_of, plain
+from anqs.runs.overrides import is_operational, key_of, readable
 from anqs.runs.units import units_of
 from anqs.runs.wording import difference, unit_of_difference
 
@@ -26,7 +26,7 @@ _LONGEST_VALUE = 40
 def job_label(number: int, varies: Sequence[str]) -> str:
     total = os.environ.get(JOB_COUNT)
     place = f"[{number + 1}/{total}]" if total else f"[{number + 1}]"
-    return " ".join([place, *map(plain, varies)])
+    return " ".join([place, *map(readable, varies)])
 
 
 def job_line(label: str, summary: Mapping[str, Any]) -> str:
@@ -61,7 +61,7 @@ class _Job:
     def read(cls, directory: Path) -> "_Job":
         job = stored.read_config(directory)["job"]
         telling = [o for o in job["overrides"] if o in job["varies"] or not is_operational(o)]
-        values = {key_of(o): plain(o).partition("=")[2] for o in telling}
+        values = {key_of(o): readable(o).partition("=")[2] for o in telling}
         state = stored.read_json(directory / stored.STATUS)["state"]
         summary = stored.read_json(directory / stored.RESULT) if state == "finished" else None
         return cls(values, state, summary)

@@ -1,10 +1,14 @@
 """Numba's compilation as progress. A kernel that is loaded from disk raises no event."""
 
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from anqs.core import progress
+
+# A later run may need one small kernel more, which is not worth a line.
+NOTICEABLE_SECONDS = 2.0
 
 
 def compilation_notice() -> AbstractContextManager[Any]:
@@ -13,13 +17,12 @@ def compilation_notice() -> AbstractContextManager[Any]:
 
     class Counter(event.Listener):
         depth = kernels = 0
+        seconds = began = 0.0
 
         def on_start(self, started: Any) -> None:
-            if not self.kernels:
-                progress.say("Compiling the kernels that this run needs. They are kept on disk.")
             self.depth += 1
             if self.depth == 1:
-                self.kernels += 1
+                self.kernels, self.began = self.kernels + 1, time.monotonic()
                 name = started.data["dispatcher"].py_func.__name__.strip("_")
                 progress.set_aside(f"compiling kernel {self.kernels}: {name}")
 
@@ -27,6 +30,9 @@ def compilation_notice() -> AbstractContextManager[Any]:
             self.depth -= 1
             if not self.depth:
                 progress.set_aside("")
+                self.seconds += time.monotonic() - self.began
+                if self.seconds >= NOTICEABLE_SECONDS:
+                    progress.say("Compiling the kernels that this run needs. Later runs load them.")
 
     return event.install_listener("numba:compile", Counter())
 

@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 
 from anqs.core.compiled import helper, inlined, kernel, plain
 from anqs.core.lanes import LANES, threaded
+from anqs.core.linking import released_as_kernel
 
 # A look-up misses the cache twice, so slots and keys are fetched this many rows ahead of their use.
 AHEAD = 16
@@ -85,6 +86,7 @@ def _find(
         positions[row] = slots[find_slot(slots, keys, bits, row)]
 
 
+@released_as_kernel("float64[::1]")
 def hash_fractions(bits: np.ndarray, salt: int) -> np.ndarray:
     """A pseudo-random number in [0, 1) for each string, the same wherever the string recurs."""
     fractions = np.empty(len(bits))

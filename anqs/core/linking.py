@@ -9,13 +9,15 @@ import gc
 import inspect
 from collections.abc import Callable
 from functools import cache, wraps
-from typing import Any
+from typing import Any, TypeVar
 
-from numba import njit, types
+from numba import njit, objmode, types
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
-from numba.extending import lower_builtin, type_callable
+from numba.extending import lower_builtin, overload, type_callable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Uncollected(compiler.Compiler):
@@ -97,5 +99,24 @@ def linked(attribute: str, **options: Any) -> Callable[[Callable[..., Any]], Any
         lower_builtin(part, types.VarArg(types.Any))(emit)
         part.compiled = compiled  # type: ignore[attr-defined]
         return part
+
+    return decorate
+
+
+def released_as_kernel(returns: str = "none") -> Callable[[Function], Function]:
+    """Users' compiled code may call such a Python function. `returns` names its Numba type."""
+
+    def decorate(function: Function) -> Function:
+        def through_python(*arguments: Any) -> Any:
+            with objmode(result=returns):
+                result = function(*arguments)
+            return result
+
+        @wraps(through_python, assigned=())
+        def implementation(*_: Any) -> Any:
+            return through_python
+
+        overload(function)(implementation)
+        return function
 
     return decorate

@@ -11,6 +11,7 @@ from anqs.core.bits import count_before, flip, is_set, leading_zeros, list_occup
 from anqs.core.compiled import helper, inlined, kernel, plain
 from anqs.core.lanes import LANES, threaded
 from anqs.core.limits import MAX_QUBITS
+from anqs.core.linking import released_as_kernel
 
 
 class SlaterCondonTables(NamedTuple):
@@ -107,6 +108,7 @@ def _double_value(tables: Any, q: int, p: int, r: int, s: int) -> float:
     return value
 
 
+@released_as_kernel("float64[::1]")
 def diagonal(on_site: np.ndarray, bits: np.ndarray) -> np.ndarray:
     energies = np.empty(len(bits))
     _fill_diagonal(on_site, plain(bits), energies, np.empty(MAX_QUBITS, np.int64))
@@ -151,6 +153,7 @@ def _fill_elements(
                 values[entry] = double_sign(bits, row, q, p, r, s) * value
 
 
+@released_as_kernel()
 def fill_elements(
     tables: Any,
     bits: np.ndarray,
@@ -254,6 +257,7 @@ def _connect(
         cursor[row] = at
 
 
+@released_as_kernel()
 def connect(
     tables: Any,
     doubles: Any,

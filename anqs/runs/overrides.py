@@ -18,7 +18,7 @@ def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
-def plain(override: str) -> str:
+def readable(override: str) -> str:
     """An override as a person would read it: on one line, with no leading +, quotes or escapes."""
     key, equals, value = override.lstrip("+").partition("=")
     value = _ESCAPED.sub(_unescaped, value).replace("\\${", "${")

@@ -9,7 +9,9 @@ import pytest
 import anqs
 from anqs.core.bits import count_before, pack
 from anqs.core.compiled import drop_stale_kernels
+from anqs.core.index import hash_fractions
 from anqs.hamiltonian.molecular import MolecularHamiltonian
+from anqs.hamiltonian.slater_condon import connect
 
 
 def test_a_changed_helper_outdates_every_cached_kernel(tmp_path):
@@ -52,6 +54,20 @@ def test_python_and_a_users_kernel_can_call_a_helper():
     bits = pack(np.array([[1, 0, 1, 1]]))
     assert count_before(bits, 0, qubit=3) == 2
     assert numba.njit(lambda bits: count_before(bits, 0, qubit=3))(bits) == 2
+
+
+def test_a_users_kernel_can_call_what_was_released_as_a_kernel(lih):
+    hamiltonian, bits = MolecularHamiltonian(lih.integrals), pack(lih.reference.T.reshape(1, -1))
+    nothing = np.zeros((0, 1), np.uint64), np.zeros(0)
+
+    @numba.njit
+    def own(tables, doubles, bits, nothing):
+        counts = np.zeros(1, np.int64)
+        connect(tables, doubles, bits, np.zeros(1), counts, *nothing)
+        return counts[0], hash_fractions(bits, 3)[0]
+
+    found = own(hamiltonian._tables, hamiltonian._doubles, bits, nothing)
+    assert found == (hamiltonian.count_connections(bits)[0], hash_fractions(bits, 3)[0])
 
 
 def kernel_signatures():

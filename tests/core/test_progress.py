@@ -54,6 +54,7 @@ def test_a_bar_takes_only_the_room_that_is_left(width):
 
 def test_compilation_is_announced_once_and_counted(capsys, monkeypatch):
     asides = []
+    monkeypatch.setattr("anqs.core.compilation_notice.NOTICEABLE_SECONDS", 0)
     monkeypatch.setattr(progress, "set_aside", asides.append)
     inner = numba.njit(lambda x: x + 1)
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from anqs.report.labels import natural, shortened
-from anqs.runs.overrides import plain
+from anqs.runs.overrides import readable
 
 
 @pytest.mark.parametrize(
@@ -22,13 +22,13 @@ from anqs.runs.overrides import plain
     ],
 )
 def test_an_override_reads_plainly(override, read):
-    assert plain(override) == read
+    assert readable(override) == read
 
 
 @given(st.text("aé \\'\",=[]$", max_size=8), st.sampled_from(Quote))
 def test_plain_reads_a_quoted_value_as_hydra_does(text, quote):
     override = f"key={QuotedString(text, quote).with_quotes()}"
-    assert plain(override) == f"key={OverridesParser.create().parse_override(override).value()}"
+    assert readable(override) == f"key={OverridesParser.create().parse_override(override).value()}"
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import numpy as np
 from anqs.ansatz.kernels.simd import TILE_COLUMNS, TILE_ROWS, add_tile, exp32, flattened
 from anqs.ansatz.tree import NO_CHOICE
 from anqs.core.compiled import helper, kernel, summing_helper
+from anqs.core.linking import released_as_kernel
 
 BLOCK = 48
 F0, F1, F2 = np.float32(0), np.float32(1), np.float32(2)
@@ -121,6 +122,7 @@ def logit_gradient(
             deltas[row, n_outcomes + outcome] = scales[1] * upstream[row, 1, outcome]
 
 
+@released_as_kernel("int64[:, ::1]")
 def list_blocks(counts: np.ndarray) -> np.ndarray:
     """Rows of (level, first node, last node + 1)."""
     blocks = np.empty((sum(counts.tolist()) // BLOCK + len(counts), 3), np.int64)
@@ -139,6 +141,7 @@ def _fill_blocks(counts: np.ndarray, blocks: np.ndarray) -> int:
     return n_blocks
 
 
+@released_as_kernel("float64[:, ::1]")
 def sum_paths(table: np.ndarray, paths: np.ndarray) -> np.ndarray:
     totals = np.zeros((paths.shape[1], 2))
     _add_paths(table, paths, totals)

@@ -26,6 +26,7 @@ from anqs.ansatz.kernels.simd import TILE_COLUMNS, TILE_ROWS, add_tile, exp32, f
 from anqs.core.bits import is_set, shared_qubits
 from anqs.core.compiled import allocating, helper, inlined, summing_helper
 from anqs.core.lanes import threaded
+from anqs.core.linking import released_as_kernel
 
 # The paper prints -0.01, which would fold the negative axis over; this is the usual sign.
 LEAKY_SLOPE = np.float32(0.01)
@@ -396,6 +397,7 @@ def _backward(
     )
 
 
+@released_as_kernel()
 def forward(
     first: np.ndarray,
     second: np.ndarray,
@@ -412,6 +414,7 @@ def forward(
     _forward(n_lanes, n_lanes, (first, second, last), width, allowed, bits, states, blocks, table)
 
 
+@released_as_kernel()
 def backward(
     first: np.ndarray,
     second: np.ndarray,

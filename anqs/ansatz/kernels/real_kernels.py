@@ -24,6 +24,7 @@ from anqs.ansatz.kernels.simd import exp32, flattened
 from anqs.core.bits import leading_zeros, qubit_mask
 from anqs.core.compiled import helper
 from anqs.core.lanes import threaded
+from anqs.core.linking import released_as_kernel
 
 INPUT_SCALE = np.float32(3)
 # Of the log-modulus and the phase. They set how fast the last layer learns beside the others.
@@ -181,6 +182,7 @@ def _scratch(n_lanes: int, n_hidden: int, n_outcomes: int) -> tuple[np.ndarray, 
     return tuple(arrays)
 
 
+@released_as_kernel()
 def forward(
     first: np.ndarray,
     second: np.ndarray,
@@ -201,6 +203,7 @@ def forward(
     _forward(n_lanes, *given, blocks, table, kept, scratch)
 
 
+@released_as_kernel()
 def backward(
     first: np.ndarray,
     second: np.ndarray,
