@@ -86,7 +86,7 @@ def _find(
         positions[row] = slots[find_slot(slots, keys, bits, row)]
 
 
-@released_as_kernel("float64[::1]")
+@released_as_kernel(types.float64[::1])
 def hash_fractions(bits: np.ndarray, salt: int) -> np.ndarray:
     """A pseudo-random number in [0, 1) for each string, the same wherever the string recurs."""
     fractions = np.empty(len(bits))

@@ -103,8 +103,8 @@ def linked(attribute: str, **options: Any) -> Callable[[Callable[..., Any]], Any
     return decorate
 
 
-def released_as_kernel(returns: str = "none") -> Callable[[Function], Function]:
-    """Users' compiled code may call such a Python function. `returns` names its Numba type."""
+def released_as_kernel(returns: Any = types.none) -> Callable[[Function], Function]:
+    """Users' compiled code may call such a Python function. `returns` is its Numba type."""
 
     def decorate(function: Function) -> Function:
         def through_python(*arguments: Any) -> Any:

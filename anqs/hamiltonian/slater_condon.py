@@ -6,6 +6,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 
 from anqs.core.bits import count_before, flip, is_set, leading_zeros, list_occupied, qubit_mask
 from anqs.core.compiled import helper, inlined, kernel, plain
@@ -108,7 +109,7 @@ def _double_value(tables: Any, q: int, p: int, r: int, s: int) -> float:
     return value
 
 
-@released_as_kernel("float64[::1]")
+@released_as_kernel(types.float64[::1])
 def diagonal(on_site: np.ndarray, bits: np.ndarray) -> np.ndarray:
     energies = np.empty(len(bits))
     _fill_diagonal(on_site, plain(bits), energies, np.empty(MAX_QUBITS, np.int64))

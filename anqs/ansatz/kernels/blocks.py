@@ -1,6 +1,7 @@
 """Compiled pieces that the fused networks share. A block of nodes stays in cache."""
 
 import numpy as np
+from numba import types
 
 from anqs.ansatz.kernels.simd import TILE_COLUMNS, TILE_ROWS, add_tile, exp32, flattened
 from anqs.ansatz.tree import NO_CHOICE
@@ -122,7 +123,7 @@ def logit_gradient(
             deltas[row, n_outcomes + outcome] = scales[1] * upstream[row, 1, outcome]
 
 
-@released_as_kernel("int64[:, ::1]")
+@released_as_kernel(types.int64[:, ::1])
 def list_blocks(counts: np.ndarray) -> np.ndarray:
     """Rows of (level, first node, last node + 1)."""
     blocks = np.empty((sum(counts.tolist()) // BLOCK + len(counts), 3), np.int64)
@@ -141,7 +142,7 @@ def _fill_blocks(counts: np.ndarray, blocks: np.ndarray) -> int:
     return n_blocks
 
 
-@released_as_kernel("float64[:, ::1]")
+@released_as_kernel(types.float64[:, ::1])
 def sum_paths(table: np.ndarray, paths: np.ndarray) -> np.ndarray:
     totals = np.zeros((paths.shape[1], 2))
     _add_paths(table, paths, totals)
