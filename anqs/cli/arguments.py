@@ -17,6 +17,12 @@ def program() -> str:
     return f"python {shlex.quote(path)}" if path.endswith(".py") else Path(path).name
 
 
+def own_directories(words: list[str]) -> list[Path]:
+    """That of --config-dir, if there is one."""
+    directory = get_args_parser().parse_intermixed_args(words).config_dir
+    return [Path(directory)] if directory else []
+
+
 def for_hydra(words: list[str]) -> list[str]:
     """Answer --version and --help, and exit. Other words are put in an order that Hydra takes."""
     if "--version" in words:
@@ -25,8 +31,7 @@ def for_hydra(words: list[str]) -> list[str]:
     parser = get_args_parser()
     given = parser.parse_intermixed_args(words)
     if given.help and not (given.config_name or given.config_path):  # Those may bring their own.
-        own = [Path(given.config_dir)] if given.config_dir else []
-        print(help_text(program(), [CONFIG_DIRECTORY, *own]))
+        print(help_text(program(), [CONFIG_DIRECTORY, *own_directories(words)]))
         sys.exit(0)
     if not parser.parse_known_args(words)[1]:
         return words

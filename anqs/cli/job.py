@@ -18,9 +18,10 @@ from anqs.cli.building import build, require_input_files, solve_arguments
 from anqs.cli.growing import grown_start
 from anqs.cli.interrupts import exit_on_interrupt
 from anqs.cli.job_output import JobOutput
-from anqs.cli.keys import require_known_keys, warn_of_hidden_files
+from anqs.cli.keys import require_known_keys
 from anqs.cli.naming import varies
 from anqs.cli.notices import recipe_line, warn_of_an_idle_sampler
+from anqs.cli.own_configs import warn_of_hidden_files
 from anqs.cli.preflight import is_new, require_usable
 from anqs.cli.saved_config import continued_config
 from anqs.core import progress

@@ -2,8 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from itertools import product
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -56,18 +55,6 @@ def require_known_keys(
         message = f"Unknown key {shown}: nothing reads it.{suggestion(shown, valid)}"
         require(key in stored_keys or not is_slip, message)
         warnings.warn(message, AnqsWarning, stacklevel=1)
-
-
-def warn_of_hidden_files(choices: Mapping[str, Any], directories: Iterable[Path]) -> None:
-    """Hydra looks among the built-in options first, so a user's file of the same name is unused."""
-    for directory, (group, option) in product(directories, choices.items()):
-        ours, theirs = (root / group / f"{option}.yaml" for root in (CONFIG_DIRECTORY, directory))
-        if ours.is_file() and theirs.is_file() and ours.read_bytes() != theirs.read_bytes():
-            warnings.warn(
-                f"{theirs} is not used, because {group}={option} is built in. Rename your file.",
-                AnqsWarning,
-                stacklevel=3,
-            )
 
 
 def explain(error: Exception) -> str:

@@ -14,7 +14,8 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from anqs.cli.building import build
-from anqs.cli.keys import CONFIG_DIRECTORY, explain, warn_of_hidden_files
+from anqs.cli.keys import CONFIG_DIRECTORY, explain
+from anqs.cli.own_configs import undecodable_file_named, warn_of_hidden_files
 from anqs.cli.spelling import suggestion
 from anqs.errors import InputError, require
 
@@ -33,11 +34,11 @@ def from_preset(
     """
     # A loader of its own leaves alone the state of a Hydra application that calls this.
     search_path = create_config_search_path(str(CONFIG_DIRECTORY))
-    if config_dir is not None:
-        directory = Path(config_dir).expanduser().resolve()
+    own = [] if config_dir is None else [Path(config_dir).expanduser().resolve()]
+    for directory in own:
         require(directory.is_dir(), f"config_dir is not a directory: {config_dir}.")
         search_path.append("command-line", f"file://{directory}", SearchPathQuery(provider="main"))
-        warn_of_hidden_files({"molecule": preset}, [directory])
+    warn_of_hidden_files({"molecule": preset}, own)
     loader = ConfigLoaderImpl(search_path)
     names = loader.get_group_options("molecule")
     require(
@@ -46,7 +47,8 @@ def from_preset(
         f"Choose from {', '.join(names)}.",
     )
     try:
-        config = loader.load_configuration(f"molecule/{preset}.yaml", [], RunMode.RUN)
+        with undecodable_file_named(own):
+            config = loader.load_configuration(f"molecule/{preset}.yaml", [], RunMode.RUN)
         section = cast(dict, OmegaConf.to_container(config.molecule, resolve=True)) | options
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise InputError(f"Cannot read the preset {preset}: {explain(error)}") from error

@@ -8,7 +8,7 @@ from typing import Any
 from anqs.runs import stored
 from anqs.runs.leading import is_led_by_network
 from anqs.runs.units import named_units_of, units_of
-from anqs.runs.wording import counted, difference
+from anqs.runs.wording import counted, counted_z2, difference
 
 REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T)", "fci": "FCI"}
 FILES = (
@@ -113,7 +113,7 @@ def _sentences(summary: Mapping[str, Any]) -> list[str]:
 
 def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
     lines = [
-        f"{summary['name']}: {summary['n_qubits']} qubits, {summary['n_z2']} Z2 symmetries, "
+        f"{summary['name']}: {summary['n_qubits']} qubits, {counted_z2(summary['n_z2'])}, "
         f"{summary['n_determinants']:,} of {counted(summary['sector_size'])} determinants",
         *_energy_lines(summary),
         *(_state_lines(summary) if "networks" in summary else []),

@@ -32,7 +32,7 @@ def compilation_notice() -> AbstractContextManager[Any]:
                 progress.set_aside("")
                 self.seconds += time.monotonic() - self.began
                 if self.seconds >= NOTICEABLE_SECONDS:
-                    progress.say("Compiling the kernels that this run needs. Later runs load them.")
+                    progress.say("Compiling kernels that no earlier run has needed. They are kept.")
 
     return event.install_listener("numba:compile", Counter())
 

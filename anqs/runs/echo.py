@@ -9,7 +9,7 @@ from anqs.chemistry.geometry import GHOST
 from anqs.chemistry.irreps import irrep_name
 from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.runs.request import Request
-from anqs.runs.wording import counted
+from anqs.runs.wording import counted, counted_z2
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
 
@@ -73,7 +73,8 @@ def _sector(problem: Problem, request: Request) -> list[str]:
     parts = [f"{system.n_qubits} qubits"]
     if not request.is_ordinary:
         spin = "" if request.total_spin is None else f" of total spin {request.total_spin:g}"
-        return [*parts, f"the lowest {request.states} state(s){spin}, each in its own sector"]
+        wanted = "state" if request.states == 1 else f"{request.states} states"
+        return [*parts, f"wherever the search finds the lowest {wanted}{spin}"]
     n_z2 = sum(name.startswith("z2_") for name in problem.eigenvalues)
     parts.append(f"{counted(problem.sector.size)} {'determinants' if molecule else 'strings'}")
     parts += [
@@ -81,6 +82,6 @@ def _sector(problem: Problem, request: Request) -> list[str]:
         for name, value in problem.eigenvalues.items()
         if not name.startswith("z2_")
     ]
-    parts.append(f"{n_z2} Z2 {'symmetry' if n_z2 == 1 else 'symmetries'}")
+    parts.append(counted_z2(n_z2))
     irrep = irrep_name(molecule, problem.reference) if molecule and n_z2 else None
     return parts if irrep is None else [*parts, f"irrep {irrep}"]

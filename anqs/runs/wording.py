@@ -14,6 +14,10 @@ def counted(number: int) -> str:
     return f"{number:{',' if number < 1e15 else '.2e'}}"
 
 
+def counted_z2(number: int) -> str:
+    return f"{number} Z2 {'symmetry' if number == 1 else 'symmetries'}"
+
+
 def difference(value: float, units: Units, digits: int = 4) -> str:
     """Of two energies: in mHa for a molecule, and else in the unit of the energy itself."""
     return f"{1e3 * value:z.{digits}f}" if units.accuracy else f"{value:z.{digits + 3}f}"

@@ -16,7 +16,7 @@ def own(tmp_path):
     folder.mkdir(parents=True)
 
     def write(name, text):
-        (folder / f"{name}.yaml").write_text(text)
+        (folder / f"{name}.yaml").write_text(text, encoding="latin-1")
         return folder.parent
 
     return write
@@ -39,6 +39,8 @@ def test_a_users_file_is_the_same_molecule_in_both(head, own, train):
         ("basis: 6-31g\n", r"defaults: \[inline, _self_\]"),
         (ATOMS + "bassis: 6-31g\n", "Did you mean 'molecule.basis'"),
         (ATOMS + "name: NO\n", "in quotes"),
+        ("# in Ångström\n" + ATOMS, "bad.yaml is not UTF-8"),
+        ("", "no _target_|molecule=NAME"),
         ("atoms: [\n", "line 2"),
         ("defaults: [inlin, _self_]\n", "inlin"),
     ],
