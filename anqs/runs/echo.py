@@ -58,7 +58,7 @@ def _qubits(system: System) -> list[str]:
     given, source = system.description, system.source
     words = len(source.coefficients) if isinstance(source, PauliHamiltonian) else 0
     return [
-        given.get("model", system.name),
+        given.get("model", system.name).removesuffix(" with shape"),
         *(f"{key}={_plain(value)}" for key, value in given.items() if key not in _SHOWN_ELSEWHERE),
         f"{words:,} Pauli words",
     ]
