@@ -12,9 +12,10 @@ from typing import Any
 
 from anqs.cli.table import aligned, headings
 from anqs.errors import StorageError
+from anqs.report.labels import natural
 from anqs.runs import stored
 from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy, leading_error
-from anqs.runs.overrides import is_operational, key_of, readable
+from anqs.runs.overrides import key_of, readable, telling_overrides
 from anqs.runs.units import units_of
 from anqs.runs.wording import difference, unit_of_difference
 
@@ -59,8 +60,7 @@ class _Job:
 
     @classmethod
     def read(cls, directory: Path) -> "_Job":
-        job = stored.read_config(directory)["job"]
-        telling = [o for o in job["overrides"] if o in job["varies"] or not is_operational(o)]
+        telling = telling_overrides(stored.read_config(directory)["job"])
         values = {key_of(o): readable(o).partition("=")[2] for o in telling}
         state = stored.read_json(directory / stored.STATUS)["state"]
         summary = stored.read_json(directory / stored.RESULT) if state == "finished" else None
@@ -92,7 +92,7 @@ def sweep_table(directory: Path, depth: int = 1) -> str:
         return ""
     keys = dict.fromkeys(key for job in jobs for key in job.values)
     varied = [key for key in keys if len({job.values.get(key) for job in jobs}) > 1]
-    jobs.sort(key=lambda job: [_natural(job.values.get(key, "")) for key in varied])
+    jobs.sort(key=lambda job: [natural(job.values.get(key, "")) for key in varied])
     rows = [job.cells() for job in jobs]
     last = ("steps", "seconds", "remarks")
     names = [*dict.fromkeys(name for row in rows for name in row if name not in last), *last]
@@ -100,13 +100,6 @@ def sweep_table(directory: Path, depth: int = 1) -> str:
     columns |= {name: [row.get(name, "") for row in rows] for name in names}
     command = f"anqs-report {shlex.quote(re.sub('^-', './-', str(directory)))}"
     return "\n".join(["", *aligned(columns, [*varied, "remarks"]), "", f"For plots: {command}"])
-
-
-def _natural(value: str) -> tuple[float, list[Any]]:
-    """Numbers by size, and h2 before h10."""
-    with suppress(ValueError):
-        return float(value), []
-    return float("inf"), [(int(n or 0), text) for n, text in re.findall(r"(\d*)(\D*)", value)]
 
 
 def _shortened(values: list[str]) -> list[str]:

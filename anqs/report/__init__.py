@@ -3,9 +3,9 @@
 import argparse
 import os
 import sys
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+import anqs
 from anqs.errors import AnqsError, require
 
 
@@ -28,13 +28,6 @@ def write_report(directory: str | os.PathLike[str]) -> Path:
     return directory / "report.html"
 
 
-def _version() -> str:
-    try:
-        return version("anqs")
-    except PackageNotFoundError:
-        return "(not installed)"
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="anqs-report",
@@ -42,7 +35,7 @@ def main() -> None:
         epilog="example: anqs-report outputs/sweeps",
     )
     parser.add_argument("directory", metavar="DIR", help="a run, or a folder with runs below it")
-    parser.add_argument("--version", action="version", version=f"anqs {_version()}")
+    parser.add_argument("--version", action="version", version=f"anqs {anqs.__version__}")
     try:
         print(write_report(parser.parse_args().directory))
     except AnqsError as error:

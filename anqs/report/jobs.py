@@ -15,7 +15,7 @@ from anqs.errors import StorageError, require
 from anqs.report.labels import natural, shortened
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
-from anqs.runs.overrides import is_operational, key_of, readable
+from anqs.runs.overrides import key_of, readable, telling_overrides
 from anqs.runs.units import HARTREE, OPERATORS_OWN, Units, named_units_of
 
 Key = TypeVar("Key")
@@ -247,8 +247,7 @@ def _take_labels(job: Job, labels: Mapping[str, Any]) -> None:
     job.choices = {"seed": "0"} | {k: str(v) for k, v in labels["choices"].items() if v is not None}
     job.given = {key: job.choices[key] for key in ("molecule", "recipe") if key in job.choices} | {
         key_of(override): "removed" if override[0] == "~" else readable(override).partition("=")[2]
-        for override in labels["overrides"]
-        if override in labels["varies"] or not is_operational(override)
+        for override in telling_overrides(labels)
     }
 
 

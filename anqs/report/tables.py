@@ -14,6 +14,7 @@ from anqs.core.text import is_number
 from anqs.report.jobs import Job, grouped
 from anqs.report.measures import can_reach_ccsd, reached_ccsd
 from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy, leading_error
+from anqs.runs.wording import counted
 
 Row = dict[str, Any]
 CSV_FIGURES = (
@@ -74,7 +75,7 @@ def _shown(value: float | None, form: str, factor: float = 1) -> str:
 
 
 def _count(value: int | None) -> str:
-    return "" if value is None else format(value, "," if value < 1e15 else ".2e")
+    return "" if value is None else counted(value)
 
 
 def _median(values: Iterable[float | None], form: str, factor: float = 1) -> str:

@@ -1,7 +1,8 @@
 """Command-line overrides, as the text that a run directory records."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 # These change how a run is carried out, not which run it is, so a repeated sweep may change them.
 OPERATIONAL = ("hydra", "trainer", "logger", "threads", "progress", "checkpoint", "memory_gb")
@@ -50,3 +51,8 @@ def is_operational(override: str) -> bool:
     # The options are in the key, or in a value such as trainer={max_steps:5}.
     options = key_of(override).split(".")[1:2] or re.findall(r"(\w+)\s*:", override)
     return all(map(_OPERATIONAL_IN_TRAINER.fullmatch, options))
+
+
+def telling_overrides(labels: Mapping[str, Any]) -> list[str]:
+    """Those of a stored job that tell it from others: all that are swept or affect the result."""
+    return [o for o in labels["overrides"] if o in labels["varies"] or not is_operational(o)]
