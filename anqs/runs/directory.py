@@ -31,7 +31,15 @@ class RunDirectory(ExitStack):
         if self.path is None or not self.resuming:
             return None
         self._lock()
-        return stored.read_checkpoint(self.path)
+        checkpoint = stored.read_checkpoint(self.path)
+        # A later release adds keys to the settings, but the stored system stays as it was made.
+        header = checkpoint["anqs"]
+        system = header["problem"]["system"]
+        made = system.get("molecule", system)["description"]
+        header["settings"]["system"] = {
+            k: v for k, v in header["settings"]["system"].items() if k in made
+        }
+        return checkpoint
 
     def _lock(self) -> None:
         try:

@@ -102,3 +102,22 @@ def test_a_run_stored_with_an_unknown_key_goes_on(old_run, train):
     stored.write_config(old_run, stored.read_config(old_run) | {"note": "first"})
     train("hydra.run.dir=old", *OLD_COMMAND, "+note=first", "trainer.max_steps=22")
     assert outcome(old_run) == (22, 0.08)
+
+
+@pytest.mark.parametrize("name", ["format_1", "format_2", "format_3_states"])
+@pytest.mark.parametrize("first", ["repeat", "resume"])
+def test_the_ways_to_continue_follow_one_another_in_any_order(name, first, train, tmp_path):
+    run = shutil.copytree(ROOT / "tests/stored_runs" / name, tmp_path / "old")
+    command = [o for o in stored.read_config(run)["job"]["overrides"] if "max_steps" not in o]
+    steps = stored.read_checkpoint(run / "network_0" if "states" in name else run)["global_step"]
+    ways = {
+        "repeat": [*command, "hydra.run.dir=old"],
+        "resume": ["resume=old"],
+        "both": [*command, "resume=old"],
+    }
+    other = "resume" if first == "repeat" else "repeat"
+    # Each way follows each other one. The first two train; the rest must recognise the run.
+    for number, way in enumerate([first, other, "both", first, "both", other, first]):
+        train(*ways[way], f"trainer.max_steps={steps + min(number + 1, 2)}")
+    summary = anqs.load(run).summary
+    assert summary["steps"] == (steps + 2) * len(summary.get("networks", [None]))
