@@ -63,6 +63,9 @@ def _drop_from(folder: Path, digest: str, changed: float) -> None:
     for index in folder.glob("*.nbi"):
         if is_stamped or index.stat().st_mtime < changed <= time.time():
             index.unlink(missing_ok=True)
+    for code in folder.glob("*.nbc"):  # NAME.NUMBER.nbc is listed in NAME.nbi.
+        if not code.with_suffix("").with_suffix(".nbi").exists():
+            code.unlink(missing_ok=True)
     write_text(stamp, digest)
 
 

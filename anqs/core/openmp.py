@@ -13,7 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -25,6 +25,12 @@ LOOK_SECONDS = 0.2
 TOLERATED_CORES = 0.25
 
 _watching = threading.Lock()
+_locks: dict[tuple[str, int], AbstractContextManager[bool]] = {}
+
+
+def process_lock(purpose: str) -> AbstractContextManager[bool]:
+    """One for each purpose. A forked child has its own, since its parent's may be held."""
+    return _locks.setdefault((purpose, os.getpid()), threading.RLock())
 
 
 def _runtimes() -> list[ctypes.CDLL]:

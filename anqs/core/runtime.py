@@ -11,7 +11,7 @@ import numba
 import torch
 
 from anqs.core.machine import cpu_quota
-from anqs.core.openmp import sharing_cores
+from anqs.core.openmp import process_lock, sharing_cores
 from anqs.errors import require_integer
 
 # Lightning's advice on data loaders, epochs and loggers does not apply to VMC.
@@ -49,8 +49,11 @@ def thread_count(threads: int | None, n_processes: int = 1) -> int:
 
 @contextmanager
 def computing(threads: int) -> Iterator[None]:
-    """Set the threads, flush denormals and silence the libraries; undo it all afterwards."""
-    with ExitStack() as undo:
+    """Set the threads, flush denormals and silence the libraries; undo it all afterwards.
+
+    These settings are the whole process's, so Python threads take turns.
+    """
+    with process_lock("computing"), ExitStack() as undo:
         undo.callback(torch.set_num_threads, torch.get_num_threads())
         undo.callback(numba.set_num_threads, numba.get_num_threads())
         torch.set_num_threads(threads)
