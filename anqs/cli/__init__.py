@@ -13,12 +13,11 @@ with interrupts.exit_on_interrupt():
     from omegaconf.errors import OmegaConfBaseException
     from yaml import YAMLError
 
-    from anqs.cli.arguments import for_hydra, own_directories
+    from anqs.cli.arguments import for_hydra
     from anqs.cli.job import run_job
     from anqs.cli.keys import CONFIG_DIRECTORY, explain
     from anqs.cli.launchers import allow_requeues
     from anqs.cli.naming import note_sweep
-    from anqs.cli.own_configs import undecodable_file_named
     from anqs.cli.preflight import refused_sweep_undone
 
     allow_requeues()
@@ -35,7 +34,6 @@ def main() -> None:
             interrupts.reported(),
             interrupts.interrupt_when_safe(),
             refused_sweep_undone(),
-            undecodable_file_named(own_directories(sys.argv[1:])),
         ):
             note_sweep(sys.argv[1:])
             hydra.main(str(CONFIG_DIRECTORY), "config", version_base="1.3")(run_job)()

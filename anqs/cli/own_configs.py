@@ -1,14 +1,20 @@
 """What can be wrong with the files of a user's own config directory."""
 
+import io
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from hydra._internal.core_plugins import file_config_source
+from hydra._internal.sources_registry import SourcesRegistry
+from hydra.plugins.config_source import ConfigResult
+from omegaconf import OmegaConf
+
 from anqs.cli.keys import CONFIG_DIRECTORY
-from anqs.errors import AnqsWarning, InputError
+from anqs.core.text import decode_yaml
+from anqs.errors import AnqsWarning
 
 
 def warn_of_hidden_files(choices: Mapping[str, Any], directories: Iterable[Path]) -> None:
@@ -23,13 +29,17 @@ def warn_of_hidden_files(choices: Mapping[str, Any], directories: Iterable[Path]
             )
 
 
-@contextmanager
-def undecodable_file_named(directories: Iterable[Path]) -> Iterator[None]:
-    """Hydra reads only UTF-8, and its error does not say of which file."""
-    try:
-        yield
-    except UnicodeDecodeError as error:
-        for path in (path for directory in directories for path in directory.rglob("*.yaml")):
-            if path.is_file() and error.object in path.read_bytes():
-                raise InputError(f"{path} is not UTF-8 text. Save it as that.") from error
-        raise
+class FileConfigSource(file_config_source.FileConfigSource):
+    """Hydra's own reads only UTF-8. Its registry accepts no other name for this class."""
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        path = Path(self.path, self._normalize_file_name(config_path))
+        if not path.is_file():
+            return super().load_config(config_path)
+        stream = io.StringIO(decode_yaml(path.read_bytes(), str(path)), newline=None)
+        stream.name = str(path)  # For the parser's errors.
+        header = self._get_header_dict(stream.getvalue())
+        return ConfigResult(self.provider, self.full_path(), OmegaConf.load(stream), header)
+
+
+SourcesRegistry.instance().types["file"] = FileConfigSource

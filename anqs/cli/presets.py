@@ -15,7 +15,7 @@ from yaml import YAMLError
 
 from anqs.cli.building import build
 from anqs.cli.keys import CONFIG_DIRECTORY, explain
-from anqs.cli.own_configs import undecodable_file_named, warn_of_hidden_files
+from anqs.cli.own_configs import warn_of_hidden_files
 from anqs.cli.spelling import suggestion
 from anqs.errors import InputError, require
 
@@ -47,8 +47,7 @@ def from_preset(
         f"Choose from {', '.join(names)}.",
     )
     try:
-        with undecodable_file_named(own):
-            config = loader.load_configuration(f"molecule/{preset}.yaml", [], RunMode.RUN)
+        config = loader.load_configuration(f"molecule/{preset}.yaml", [], RunMode.RUN)
         section = cast(dict, OmegaConf.to_container(config.molecule, resolve=True)) | options
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise InputError(f"Cannot read the preset {preset}: {explain(error)}") from error

@@ -74,6 +74,14 @@ def decode_text(content: bytes, source: str) -> str:
     return text
 
 
+def decode_yaml(content: bytes, source: str) -> str:
+    """In any encoding that YAML allows. Its values are text, so no character is replaced."""
+    try:
+        return content.decode(_encoding(content)).removeprefix("\N{BYTE ORDER MARK}")
+    except UnicodeDecodeError as error:
+        raise InputError(f"{source} is not UTF-8 or UTF-16 text. Save it as UTF-8.") from error
+
+
 def _encoding(content: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):

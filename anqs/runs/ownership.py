@@ -91,6 +91,8 @@ def _is_foreign(directory: Path, name: str) -> bool:
 def _is_marked(directory: Path, name: str) -> bool:
     path = directory / name
     content = _archive_index(path) if path.suffix in (".ckpt", ".npz") else _head(path)
+    if path.suffix == ".yaml":  # An editor may have saved it as UTF-16.
+        content = content.replace(b"\0", b"")
     return name in _MARKS and all(word.encode() in content for word in _MARKS[name])
 
 

@@ -13,7 +13,8 @@ import numpy as np
 import yaml
 
 from anqs.core.files import atomic_path, write_json, write_text
-from anqs.errors import StorageError
+from anqs.core.text import decode_yaml
+from anqs.errors import InputError, StorageError
 from anqs.runs.migrations import migrate
 
 FORMAT_VERSION = 3
@@ -86,8 +87,8 @@ def write_config(directory: Path, config: Mapping[str, Any]) -> None:
 def read_config(directory: Path) -> dict[str, Any]:
     path = directory / CONFIG
     try:
-        config = yaml.safe_load(path.read_bytes())
-    except (OSError, yaml.YAMLError) as error:
+        config = yaml.safe_load(decode_yaml(path.read_bytes(), str(path)))
+    except (OSError, InputError, yaml.YAMLError) as error:
         raise StorageError(f"Cannot read {path}: {error}") from error
     version = config.pop("format_version", None) if isinstance(config, dict) else None
     require_known_version(path, version)
@@ -98,6 +99,11 @@ def write_status(directory: Path, state: str, message: str = "") -> None:
     """Record whether the run is "running", "finished", "interrupted" or "failed"."""
     content = {"format_version": FORMAT_VERSION, "state": state, "message": message}
     write_json(directory / STATUS, content)
+
+
+def read_state(directory: Path) -> str | None:
+    """What `write_status` has recorded."""
+    return read_json(directory / STATUS).get("state")
 
 
 def _encode(value: Any) -> Any:

@@ -83,3 +83,17 @@ def test_a_preset_leaves_the_callers_hydra_alone(tmp_path):
     with initialize_config_dir(str(tmp_path), version_base="1.3"):
         assert anqs.from_preset("h2").name == "h2"
         assert compose("theirs").answer == 42
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_a_file_with_any_byte_order_mark_is_read(encoding, own, train, tmp_path):
+    directory = own("heh", "")
+    text = f"\N{BYTE ORDER MARK}# @package molecule\n{ATOMS}name: Ångström\n".replace("\n", "\r\n")
+    (directory / "molecule/heh.yaml").write_bytes(text.encode(encoding))
+    assert anqs.from_preset("heh", config_dir=directory).name == "Ångström"
+    if encoding == "utf-16-be":
+        train("molecule=heh", "--config-dir", directory, *SHORT)
+        saved = tmp_path / "run/config.yaml"
+        saved.write_text(saved.read_text(), encoding="utf-16")
+        train("resume=run", "trainer.max_steps=2")
+        assert anqs.load("run").summary["name"] == "Ångström"
