@@ -46,7 +46,7 @@ def run_job(composed: DictConfig) -> float:
         config = _resolve(composed) | config
         with output.showing_warnings():
             _refuse_early(composed, config, directory)
-        with exit_on_interrupt(), output.showing_imports(config):
+        with exit_on_interrupt(), output.showing_warnings(), output.showing_imports(config):
             _import_the_solver()
         from anqs.training.ranks import is_rank_zero, settle_rank
 
@@ -59,6 +59,7 @@ def run_job(composed: DictConfig) -> float:
         ):
             summary = _solve(config, directory, created)
         if is_rank_zero():
+            _clear_failure(directory)
             output.finished(summary, directory)
         return leading_energy(summary)
     except RunInterruptedError as error:
@@ -66,12 +67,28 @@ def run_job(composed: DictConfig) -> float:
         # Not an Exception, so that Hydra ends a sweep instead of starting its next job.
         raise SystemExit(128 + error.signal_number) from None
     except Exception as error:
-        if created and not (directory / stored.CHECKPOINT).exists():
-            with suppress(StorageError):
-                stored.write_config(directory, config)
-                stored.write_status(directory, "failed", str(error))
+        with suppress(StorageError):
+            _record_failure(directory, config, created, error)
         output.failed(error)
         raise
+
+
+def _record_failure(
+    directory: Path, config: dict[str, Any], created: bool, error: Exception
+) -> None:
+    """Of a job that failed before it ran. In a sweep, its old result must not pass for this one."""
+    if created and not (directory / stored.CHECKPOINT).exists():
+        stored.write_config(directory, config)
+        stored.write_status(directory, "failed", str(error))
+    elif config["job"]["sweep"] and stored.read_state(directory) == "finished":
+        stored.write_status(directory, "failed", str(error))
+
+
+def _clear_failure(directory: Path) -> None:
+    """A run that had nothing left to do has written no status."""
+    with suppress(StorageError):
+        if stored.read_state(directory) != "finished":
+            stored.write_status(directory, "finished")
 
 
 def _refuse_early(composed: DictConfig, config: dict[str, Any], directory: Path) -> None:
@@ -162,8 +179,8 @@ def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> dict[str, A
     warn_of_an_idle_sampler(config, fresh["job"]["varies"])
     arguments, logger = solve_arguments(config), _logger(config)
     system = build(config, "molecule") if needs_system else None
-    if config.get("grow") and source is None and is_rank_zero():  # DDP copies its weights.
-        arguments["init_from"] = grown_start(config, arguments)
+    if config.get("grow") and source is None:
+        arguments["init_from"] = grown_start(config)
 
     def on_start() -> None:
         stored.write_config(directory, config)

@@ -14,6 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from anqs.cli.naming import note_fixed_keys
+from anqs.cli.sweep_output import JOB_COUNT
 from anqs.cli.sweeping import summarised_sweep
 from anqs.errors import AnqsError, InputError, StorageError, require
 from anqs.runs import stored
@@ -46,9 +47,9 @@ class Preflight(Callback):
             directory = Path(str(config.hydra.sweep.dir))
             _require_directory(directory)
             require_own_file(directory, SWEEP_CONFIG)
-            _until_the_command_ends.enter_context(summarised_sweep(config, _overrides(config)))
             if directory.exists():
                 _until_the_command_ends.enter_context(_unchanged_if_no_job_starts(directory))
+            _until_the_command_ends.enter_context(summarised_sweep(config, _overrides(config)))
 
 
 def require_usable(directory: Path, resume: Any) -> None:
@@ -97,12 +98,18 @@ def _unchanged_if_no_job_starts(sweep: Path) -> Iterator[None]:
         return {path: written_at(path) for path in sweep.glob(f"*/{stored.CHECKPOINT}")}
 
     config, entries, before = SavedFile(sweep / SWEEP_CONFIG), set(sweep.iterdir()), checkpoints()
+    statuses = [SavedFile(path) for path in sweep.glob(f"*/{stored.STATUS}")]
     try:
         yield
     except (InputError, StorageError, HydraException):
         with suppress(OSError):
-            if checkpoints() == before:
-                config.restore()
+            n_failed = sum(file.has_changed() for file in statuses) + len(
+                set(sweep.glob("*/")) - entries
+            )
+            has_good_jobs = 0 < n_failed < int(os.environ[JOB_COUNT] or 0)
+            if checkpoints() == before and not has_good_jobs:
+                for file in (config, *statuses):
+                    file.restore()
                 for job in filter(_holds_only_a_failure, set(sweep.iterdir()) - entries):
                     shutil.rmtree(job)
         raise

@@ -4,18 +4,21 @@ import os
 import re
 import shlex
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from anqs.cli.table import aligned, headings
-from anqs.errors import StorageError
-from anqs.report.labels import natural
+from anqs.report.jobs import Job, read_job
+from anqs.report.labels import natural, shortened
 from anqs.runs import stored
-from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy, leading_error
-from anqs.runs.overrides import key_of, readable, telling_overrides
+from anqs.runs.leading import (
+    cut_off_by,
+    is_led_by_network,
+    leading_bar,
+    leading_energy,
+    leading_error,
+)
+from anqs.runs.overrides import readable
 from anqs.runs.units import units_of
 from anqs.runs.wording import difference, unit_of_difference
 
@@ -45,67 +48,42 @@ def _remarks(summary: Mapping[str, Any]) -> list[str]:
     remarks = {
         "whole network": is_led_by_network(summary),
         f"lowest of {n_states} states": n_states > 1,
+        f"cut off by {cut_off_by(summary)}": bool(cut_off_by(summary)),
         "not converged": summary.get("converged") is False,
     }
     return [remark for remark, holds in remarks.items() if holds]
 
 
-@dataclass(frozen=True)
-class _Job:
-    """`values` holds the overrides by key, and `summary` is None unless the job has finished."""
-
-    values: dict[str, str]
-    state: str
-    summary: Mapping[str, Any] | None
-
-    @classmethod
-    def read(cls, directory: Path) -> "_Job":
-        telling = telling_overrides(stored.read_config(directory)["job"])
-        values = {key_of(o): readable(o).partition("=")[2] for o in telling}
-        state = stored.read_json(directory / stored.STATUS)["state"]
-        summary = stored.read_json(directory / stored.RESULT) if state == "finished" else None
-        return cls(values, state, summary)
-
-    def cells(self) -> dict[str, str]:
-        if (summary := self.summary) is None:
-            return {"remarks": self.state}
-        units, error, bar = units_of(summary), leading_error(summary), leading_bar(summary)
-        figures = (
-            f"{leading_energy(summary):z.7f}",
-            "" if error is None else difference(error, units),
-            difference(bar, units) if bar else "",
-        )
-        return dict(zip(headings(summary), figures, strict=True)) | {
-            "steps": f"{summary['steps']:,}",
-            "seconds": f"{summary['train_seconds']:.1f}",
-            "remarks": ", ".join(_remarks(summary)),
-        }
+def _cells(job: Job) -> dict[str, str]:
+    if not (summary := job.summary):
+        return {"remarks": job.state}
+    units, error, bar = units_of(summary), leading_error(summary), leading_bar(summary)
+    energies = (
+        f"{leading_energy(summary):z.7f}",
+        "" if error is None else difference(error, units),
+        difference(bar, units) if bar else "",
+    )
+    return dict(zip(headings(summary), energies, strict=True)) | {
+        "steps": f"{summary['steps']:,}",
+        "seconds": f"{summary['train_seconds']:.1f}",
+        "remarks": ", ".join(_remarks(summary)),
+    }
 
 
 def sweep_table(directory: Path, depth: int = 1) -> str:
     """Of every job that is `depth` levels below the sweep's directory; "" if none has finished."""
-    jobs = []
-    for status in sorted(directory.glob("*/" * depth + stored.STATUS)):
-        with suppress(StorageError, KeyError, TypeError):  # anqs-report says what is damaged.
-            jobs.append(_Job.read(status.parent))
+    marks = sorted(directory.glob("*/" * depth + stored.STATUS))
+    jobs = [job for mark in marks if (job := read_job(mark.parent, directory)).choices]
     if not any(job.summary for job in jobs):
         return ""
-    keys = dict.fromkeys(key for job in jobs for key in job.values)
-    varied = [key for key in keys if len({job.values.get(key) for job in jobs}) > 1]
-    jobs.sort(key=lambda job: [natural(job.values.get(key, "")) for key in varied])
-    rows = [job.cells() for job in jobs]
+    keys = dict.fromkeys(key for job in jobs for key in job.given)
+    varied = [key for key in keys if len({job.given.get(key) for job in jobs}) > 1]
+    jobs.sort(key=lambda job: [natural(job.given.get(key, "")) for key in varied])
+    rows = [_cells(job) for job in jobs]
     last = ("steps", "seconds", "remarks")
     names = [*dict.fromkeys(name for row in rows for name in row if name not in last), *last]
-    columns = {key: _shortened([job.values.get(key, "") for job in jobs]) for key in varied}
+    labels = shortened((job.given.get(key, "") for key in varied for job in jobs), _LONGEST_VALUE)
+    columns = {key: [labels[job.given.get(key, "")] for job in jobs] for key in varied}
     columns |= {name: [row.get(name, "") for row in rows] for name in names}
     command = f"anqs-report {shlex.quote(re.sub('^-', './-', str(directory)))}"
     return "\n".join(["", *aligned(columns, [*varied, "remarks"]), "", f"For plots: {command}"])
-
-
-def _shortened(values: list[str]) -> list[str]:
-    """Long values lose the beginning that they share, as paths do."""
-    if max(map(len, values)) <= _LONGEST_VALUE:
-        return values
-    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*values, strict=False))
-    shared = len(re.sub(r"\w*$", "", "".join(letters[0] for letters in alike)))
-    return [f"...{value[shared:]}" for value in values] if shared > 3 else values

@@ -133,7 +133,7 @@ def find_jobs(directory: Path) -> list[Job]:
     folders = {m.parent for m in marks if not any(map(_is_wandb, m.relative_to(directory).parts))}
     folders -= {f for f in folders if f.parent in folders and stored.is_network_directory(f)}
     require(folders, f"There is no anqs run in or below {directory}.")
-    jobs = [_read(folder, directory) for folder in sorted(folders)]
+    jobs = [read_job(folder, directory) for folder in sorted(folders)]
     for key in dict.fromkeys(key for job in jobs for key in job.given):
         values = [job.given.get(key, job.choices.get(key, DEFAULT)) for job in jobs]
         for job, value in zip(jobs, values, strict=True) if len(set(values)) > 1 else ():
@@ -217,7 +217,7 @@ def _order(job: Job) -> list[Any]:
     return [natural(job.molecule), *(_ranks(job, part) for part in parts)]
 
 
-def _read(folder: Path, root: Path) -> Job:
+def read_job(folder: Path, root: Path) -> Job:
     job = Job(directory=folder, path=folder.relative_to(root).as_posix())
     try:
         if (folder / stored.CONFIG).exists():

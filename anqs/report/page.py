@@ -74,6 +74,8 @@ def _explanation(jobs: Sequence[Job], results: Sequence[Table]) -> str:
         "A job with several states has its lowest here.": any(
             "networks" in job.summary for job in done
         ),
+        "A job is cut off if a limit on steps or time, or a callback, ended it.": "cut off"
+        in names,
         "Lattices and Pauli sums are in their own unit.": not all(j.is_molecule for j in done),
         "Compare pruning and symmetry by the error at the end of the sampling stage.": (
             _OTHER_ERRORS[1] in names and bool({"pruning", "symmetry"} & jobs[0].varies.keys())

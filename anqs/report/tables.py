@@ -13,7 +13,13 @@ from anqs.core.nested import flatten
 from anqs.core.text import is_number
 from anqs.report.jobs import Job, grouped
 from anqs.report.measures import can_reach_ccsd, reached_ccsd
-from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy, leading_error
+from anqs.runs.leading import (
+    cut_off_by,
+    is_led_by_network,
+    leading_bar,
+    leading_energy,
+    leading_error,
+)
 from anqs.runs.wording import counted
 
 Row = dict[str, Any]
@@ -56,7 +62,7 @@ def write_csv(path: Path, jobs: Sequence[Job]) -> None:
         figures["steps_to_ccsd"], figures["seconds_to_ccsd"] = reached_ccsd(job)
         row: Row = {"directory": job.path, "state": job.state, "name": job.molecule, **job.varies}
         row |= {"steps": job.steps, **{key: figures.get(key) for key in names}}
-        rows.append(row | {"message": job.message})
+        rows.append(row | {"message": job.message, "cut_off_by": cut_off_by(job.summary)})
     text = io.StringIO()
     csv.writer(text).writerows(map(_as_text, row) for row in [rows[0], *(r.values() for r in rows)])
     write_text(path, text.getvalue())
@@ -121,6 +127,7 @@ def result_rows(jobs: Sequence[Job]) -> list[Row]:
                 "system": system,
                 "variant": variant,
                 "finished": f"{len(done)} of {len(group)}",
+                "cut off": _count(sum(bool(cut_off_by(s)) for s in done) or None),
                 "not converged": _count(sum(s.get("converged") is False for s in done) or None),
                 "energy": _median_energy(done),
                 "error / mHa": _median(errors, ".4f", 1e3),
@@ -194,6 +201,7 @@ def job_rows(jobs: Sequence[Job]) -> list[Row]:
             "job": _label(job),
             "state": job.state,
             "steps": f"{job.steps:,}",
+            "cut off by": cut_off_by(job.summary),
             "energy": _median_energy([job.summary] if job.summary else []),
             "error / mHa": _shown(leading_error(job.summary) if job.summary else None, ".4f", 1e3),
             "message": job.message,

@@ -3,6 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+_LIMITS = {
+    "max_steps": "trainer.max_steps",
+    "max_time": "trainer.max_time",
+    "callback": "a callback",
+}
+
 
 def is_led_by_network(summary: Mapping[str, Any]) -> bool:
     return bool(summary.get("spread")) and summary["network_energy"]["value"] is not None
@@ -21,3 +27,8 @@ def leading_error(summary: Mapping[str, Any]) -> float | None:
     """How far it lies above the exact energy, if that is known."""
     exact = summary["references"]["fci"]
     return None if exact is None else leading_energy(summary) - exact
+
+
+def cut_off_by(summary: Mapping[str, Any]) -> str:
+    """The limit that ended the run, as the user sets it; "" if the run came to its own end."""
+    return _LIMITS.get(summary.get("stopped_by", ""), "")

@@ -21,10 +21,13 @@ class SavedFile:
         self.path = path
         self.found = (path.read_bytes(), path.stat()) if path.is_file() else None
 
+    def has_changed(self) -> bool:
+        return written_at(self.path) != (self.found and self.found[1].st_mtime_ns)
+
     def restore(self) -> None:
         if self.found is None:
             self.path.unlink(missing_ok=True)
-        elif written_at(self.path) != self.found[1].st_mtime_ns:
+        elif self.has_changed():
             content, stat = self.found
             with atomic_path(self.path) as scratch:
                 scratch.write_bytes(content)

@@ -6,6 +6,8 @@ import signal
 import pytest
 import yaml
 
+from anqs.report.jobs import find_jobs, read_job
+from anqs.report.tables import result_rows
 from anqs.runs import stored
 from anqs.training.metrics import MetricsFile
 from tests.helpers import read_json, run_command
@@ -170,3 +172,30 @@ def test_optuna_finds_the_lowest_of_the_energies_that_jobs_return(train, tmp_pat
     assert best["best_value"] == energies[best["best_params"]["optimizer.lr"]]
     assert best["best_value"] == min(energies.values())
     assert "[3/3] optimizer.lr=" in capsys.readouterr().out
+
+
+def test_a_cut_off_job_is_marked_and_a_failed_rerun_shows_no_energy(train, tmp_path, capsys):
+    for name, length in (("a", 0.7), ("b", 0.9)):
+        (tmp_path / f"{name}.xyz").write_text(f"2\n\nH 0 0 0\nH 0 0 {length}\n")
+    sweep = ["-m", "molecule=xyz", "molecule.path=a.xyz,b.xyz", "trainer.max_steps=2"]
+    sweep += ["logger=csv", "hydra.sweep.dir=s"]
+
+    def states():
+        return [read_job(job, tmp_path).state for job in sorted(tmp_path.glob("s/*/"))]
+
+    train(*sweep)
+    assert capsys.readouterr().out.count("cut off by trainer.max_steps") == 4
+    assert [row["cut off"] for row in result_rows(find_jobs(tmp_path))] == ["1", "1"]
+    energy = f"{results(tmp_path)['molecule.path-b.xyz_molecule-xyz']['energy']:.7f}"
+    (tmp_path / "b.xyz").rename(tmp_path / "away")
+    with pytest.raises(SystemExit, match=r"b\.xyz"):
+        train(*sweep)
+    assert energy not in capsys.readouterr().out
+    assert states() == ["finished", "failed"]
+    (tmp_path / "away").rename(tmp_path / "b.xyz")
+    train(*sweep)
+    assert energy in capsys.readouterr().out
+    with pytest.raises(SystemExit, match="threads"):  # A command that is refused as a whole.
+        train(*sweep, "threads=0")
+    assert energy not in capsys.readouterr().out
+    assert states() == ["finished"] * 2
