@@ -58,10 +58,13 @@ def _all_seeds(name: str) -> list[tuple[int, float, float]]:
 
 
 def speed() -> None:
-    table = Table("molecule", "steps to 1.6 mHa", "s to 1.6 mHa", "peak GB", "FCI / s", "ratio")
+    headings = "steps to 1.6 mHa", "s to 1.6 mHa", "peak GB", "FCI: s to 1.6 mHa", "ratio"
+    table = Table("molecule", *headings)
     for name in ("n2", "li2o"):
         steps, seconds, memory = zip(*isolated(_all_seeds, name), strict=True)
-        fci = isolated(run_fci, system_of([f"molecule={name}"]), thread_count(None)).seconds[-1]
+        molecule = system_of([f"molecule={name}"])
+        trace = isolated(run_fci, molecule, thread_count(None))
+        fci = trace.seconds_to("chemical_accuracy", molecule)
         times = f"{median(seconds):.2f}", f"{max(memory):.1f}", f"{fci:.3g}"
         table.add(name, f"{median(steps)} {steps}", *times, f"{fci / median(seconds):.2g}")
 
