@@ -1,5 +1,6 @@
 """One job: a single run, or one point of a sweep."""
 
+import atexit
 import gc
 import sys
 import time
@@ -47,7 +48,7 @@ def run_job(composed: DictConfig) -> float:
         with output.showing_warnings():
             _refuse_early(composed, config, directory)
         with exit_on_interrupt(), output.showing_warnings(), output.showing_imports(config):
-            _import_the_solver()
+            _import_the_solver(config)
         from anqs.training.ranks import is_rank_zero, settle_rank
 
         settle_rank(config.get("trainer") or {})
@@ -107,14 +108,19 @@ def _refuse_early(composed: DictConfig, config: dict[str, Any], directory: Path)
             require(Path(start).exists(), f"init_from: there is no checkpoint at {start}.")
 
 
-def _import_the_solver() -> None:
+def _import_the_solver(config: dict[str, Any]) -> None:
     """What the libraries allocate stays for good, so to look for garbage in it only takes time."""
     if "anqs.run" in sys.modules:
         return
     gc.disable()
     try:
+        if config.get("logger"):
+            # It searches all loaded modules many times over, so it comes before PyTorch's.
+            with suppress(Exception):  # The logger reports a W&B that is broken.
+                import_module("wandb.apis.public")
         import_module("anqs.run")
         gc.freeze()
+        atexit.register(gc.freeze)  # Nor is it worth collecting what the run has left.
     finally:
         gc.enable()
 

@@ -24,7 +24,8 @@ from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy, le
 MODES = ("auto", "online", "offline", "disabled")
 # The service's limits, for a project, a group or a run's name, and for a tag.
 MAX_LABEL, MAX_TAG = 128, 64
-_QUIET = {"silent": True, "console": "off", "init_timeout": 30}
+# To list every installed package takes time, and the summary has the versions that matter.
+_QUIET = {"silent": True, "console": "off", "init_timeout": 30, "x_save_requirements": False}
 
 
 @dataclass(frozen=True, kw_only=True)
