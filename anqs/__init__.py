@@ -63,7 +63,7 @@ _PUBLIC = {
     "variational.spread": ["BlurredSamples", "SemistochasticEnergy"],
     "variational.convergence": ["Convergence"],
     "training.checkpoints": ["Checkpointing"],
-    "interop.wandb": ["Wandb"],
+    "training.tracking": ["Wandb"],
     "errors": ["AnqsError", "AnqsWarning", "NotConvergedWarning"],
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -34,7 +34,7 @@ MOVED = {
     "chemistry.fcidump_reader": "chemistry.readers.fcidump",
     "chemistry.xyz": "chemistry.readers.xyz",
     "compiled": "core.compiled",
-    "continuation": "runs.continuation",
+    "continuation": "runs.request",
     "curves": "runs.curves",
     "fcisolver": "interop.fcisolver",
     "files": "core.files",
@@ -44,7 +44,8 @@ MOVED = {
     "hamiltonian.selection": "subspace.proposals",
     "hamiltonian.subspace": "subspace.matrix",
     "index": "core.index",
-    "limits": "core.limits core.machine",
+    "interop.wandb": "training.tracking",
+    "limits": "core.limits",
     "nested": "core.nested",
     "overrides": "runs.overrides",
     "references": "core.references",
@@ -62,7 +63,6 @@ MOVED = {
     "training.selection": "subspace.selection",
     "training.soap": "variational.optimisers.soap",
     "training.stopwatch": "core.stopwatch",
-    "training.tracking": "interop.wandb",
     "training.working_set": "subspace.working_set variational.selected_set",
 }
 # A package that is gone, and is kept as the parent of its modules' old paths.

@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from anqs.chemistry import Molecule
-from anqs.core.compilation_notice import showing_progress
-from anqs.core.progress import begin, note
+from anqs.core.progress import begin, note, showing_progress
 from anqs.core.runtime import computing, thread_count
 from anqs.core.shards import lost_rank_as_error
 from anqs.errors import require
 from anqs.excited.calculation import StatesCalculation
-from anqs.interop.wandb import Wandb, tracking
 from anqs.report.convergence_plot import write_convergence_plot
 from anqs.report.correlation_plot import write_correlation_plot
 from anqs.runs import stored
@@ -29,6 +27,7 @@ from anqs.training.checkpoints import Checkpointing
 from anqs.training.options import is_rank_zero, local_processes
 from anqs.training.ranks import settle_rank
 from anqs.training.slurm import requeueing
+from anqs.training.tracking import Wandb, tracking
 from anqs.variational.evaluation import Evaluation
 from anqs.variational.recipe import Recipe
 

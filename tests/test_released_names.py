@@ -2,6 +2,8 @@
 
 from importlib import import_module
 
+from hydra.utils import get_class
+
 import anqs
 from tests.helpers import ROOT
 
@@ -24,3 +26,7 @@ def test_an_old_path_gives_the_same_objects():
     from anqs.runs import stored as new
 
     assert (old.SOAP, stored) == (anqs.SOAP, new)
+
+
+def test_a_saved_target_under_an_old_path_is_found():
+    assert get_class("anqs.interop.wandb.Wandb") is anqs.Wandb

@@ -57,7 +57,7 @@ class ComplexNADE(FusedAnsatz):
         table: np.ndarray,
         for_backward: bool,
     ) -> None:
-        (first, second, last), masks, n_lanes = weights, self.masks, numba.get_num_threads()
+        (first, second, last), masks, n_tasks = weights, self.masks, numba.get_num_threads()
         complex_kernels.forward(
             first,
             second,
@@ -68,11 +68,11 @@ class ComplexNADE(FusedAnsatz):
             nodes.states,
             blocks,
             table,
-            n_lanes,
+            n_tasks,
         )
 
     def _add_gradients(
-        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, lanes: Arrays
+        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, tasks: Arrays
     ) -> None:
         (first, second, last), width = weights, self.masks.width
-        complex_kernels.backward(first, second, last, width, nodes.bits, blocks, *tables, *lanes)
+        complex_kernels.backward(first, second, last, width, nodes.bits, blocks, *tables, *tasks)

@@ -42,7 +42,7 @@ class FusedAnsatz(Ansatz):
         raise NotImplementedError
 
     def _add_gradients(
-        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, lanes: Arrays
+        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, tasks: Arrays
     ) -> None:
         """From the conditionals and their gradient, add to each thread's weight gradients."""
         raise NotImplementedError
@@ -96,11 +96,11 @@ class _FusedLogPsi(torch.autograd.Function):
         weights, nodes = _as_arrays(ctx.saved_tensors), ctx.tree.nodes
         upstream = np.zeros(ctx.table.shape, np.float32)
         spread_paths(gradient.contiguous().numpy(), ctx.tree.paths, upstream)
-        lanes = [np.zeros((numba.get_num_threads(), *w.shape), np.float32) for w in weights]
+        tasks = [np.zeros((numba.get_num_threads(), *w.shape), np.float32) for w in weights]
         ctx.ansatz._add_gradients(
-            weights, nodes, list_blocks(nodes.counts), (ctx.table, upstream), lanes
+            weights, nodes, list_blocks(nodes.counts), (ctx.table, upstream), tasks
         )
-        sums = (torch.from_numpy(sum(lane[1:], lane[0])) for lane in lanes)
+        sums = (torch.from_numpy(sum(task[1:], task[0])) for task in tasks)
         return (
             None,
             None,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from anqs.core.linear_maps import LinearMap
+from anqs.core.bits import LinearMap
 
 PATCH = 4
 """Qubits a level."""

@@ -111,7 +111,7 @@ class RealNADE(FusedAnsatz):
         )
 
     def _add_gradients(
-        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, lanes: Arrays
+        self, weights: Arrays, nodes: Nodes, blocks: np.ndarray, tables: Arrays, tasks: Arrays
     ) -> None:
         (first, second, last), (table, upstream) = weights, tables
         second_t, last_t = (weight[:, :-1].transpose(0, 2, 1).copy() for weight in (second, last))
@@ -131,5 +131,5 @@ class RealNADE(FusedAnsatz):
             table,
             upstream,
             kept,
-            *lanes,
+            *tasks,
         )

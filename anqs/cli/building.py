@@ -8,9 +8,8 @@ from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
 import anqs
-from anqs.cli.spelling import suggestion
 from anqs.core.text import require_file
-from anqs.errors import AnqsError, InputError, require
+from anqs.errors import AnqsError, InputError, require, suggestion
 
 PLAIN = (
     "states",

@@ -7,7 +7,7 @@ import anqs
 from anqs.cli.building import build, solve_arguments
 from anqs.core import progress
 from anqs.errors import require
-from anqs.runs.leading import leading_energy
+from anqs.runs.record import shown_energy
 
 # A smaller system only supplies weights.
 FEW_SAMPLES = 1024
@@ -33,6 +33,6 @@ def grown_start(config: Mapping[str, Any]) -> Any:
         label = " ".join(f"{key}={value}" for key, value in change.items())
         seconds = result.summary["train_seconds"]
         progress.note(
-            f"Grown through {label}: {leading_energy(result.summary):.4f} in {seconds:.0f} s."
+            f"Grown through {label}: {shown_energy(result.summary).value:.4f} in {seconds:.0f} s."
         )
     return result

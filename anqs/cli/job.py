@@ -28,9 +28,9 @@ from anqs.cli.saved_config import continued_config
 from anqs.core import progress
 from anqs.errors import InputError, RunInterruptedError, StorageError, require
 from anqs.runs import stored
-from anqs.runs.leading import leading_energy
+from anqs.runs.directory import copied_run, unchanged_if_refused
 from anqs.runs.overrides import section_of
-from anqs.runs.rollback import copied_run, unchanged_if_refused
+from anqs.runs.record import Summary, shown_energy
 from anqs.training import slurm
 
 _COPY_SECONDS = 600
@@ -62,7 +62,7 @@ def run_job(composed: DictConfig) -> float:
         if is_rank_zero():
             _clear_failure(directory)
             output.finished(summary, directory)
-        return leading_energy(summary)
+        return shown_energy(summary).value
     except RunInterruptedError as error:
         output.interrupted(error)
         # Not an Exception, so that Hydra ends a sweep instead of starting its next job.
@@ -164,7 +164,7 @@ def _stored_run(config: dict[str, Any], directory: Path) -> Path | None:
     return None if config.get("resume") is None else Path(str(config["resume"]))
 
 
-def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> dict[str, Any]:
+def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> Summary:
     from anqs.training.options import is_rank_zero, local_processes
 
     source = _stored_run(fresh, directory)

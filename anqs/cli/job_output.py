@@ -1,7 +1,6 @@
 """All that one job prints, alone or in a sweep."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,6 +16,8 @@ from anqs.cli.notices import compilation_notice, show_warning
 from anqs.cli.sweep_output import job_label, job_line
 from anqs.cli.table import final_table
 from anqs.core import progress
+from anqs.errors import RunInterruptedError
+from anqs.runs.record import Summary
 
 _RANK_VARIABLES = ("RANK", "LOCAL_RANK", "SLURM_PROCID")
 
@@ -71,7 +72,7 @@ class JobOutput:
             may_redraw=self.is_alone,
         )
 
-    def finished(self, summary: Mapping[str, Any], directory: Path) -> None:
+    def finished(self, summary: Summary, directory: Path) -> None:
         if self.is_brief:
             print(job_line(self.label, summary), flush=True)
             return
@@ -79,9 +80,9 @@ class JobOutput:
         shown = directory.relative_to(here) if directory.is_relative_to(here) else directory
         print(final_table(summary, shown), flush=True)
 
-    def interrupted(self, error: Exception) -> None:
+    def interrupted(self, error: RunInterruptedError) -> None:
         # To resume this job alone would leave the rest of its sweep undone.
-        message = re.sub(" Continue with .*", "", str(error)) if self.is_brief else str(error)
+        message = error.reason + error.requeued if self.is_brief else str(error)
         print(f"{self.label} {message}".lstrip(), file=sys.stderr)
 
     def failed(self, error: Exception) -> None:

@@ -10,11 +10,9 @@ from hydra.errors import MissingConfigException, OverrideParseException
 from omegaconf import OmegaConf
 
 from anqs.cli.building import known_keys, recipe_parts
-from anqs.cli.spelling import nearest, suggestion
 from anqs.core.nested import flatten
-from anqs.errors import AnqsWarning, require
+from anqs.errors import AnqsWarning, nearest, require, suggestion, typed
 from anqs.runs.overrides import explicit_keys, section_of
-from anqs.runs.wording import typed
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the configs inside the package, and a clone beside it.

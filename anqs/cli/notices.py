@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from anqs.core import progress
-from anqs.core.compilation_notice import compilation_notice as compilation_notice
+from anqs.core.progress import compilation_notice as compilation_notice
 from anqs.errors import AnqsWarning, NotConvergedWarning
 from anqs.runs.overrides import section_of
 

@@ -18,8 +18,14 @@ from anqs.cli.sweep_output import JOB_COUNT
 from anqs.cli.sweeping import summarised_sweep
 from anqs.errors import AnqsError, InputError, StorageError, require
 from anqs.runs import stored
-from anqs.runs.ownership import LOCK, SWEEP_CONFIG, require_own, require_own_file
-from anqs.runs.rollback import SavedFile, written_at
+from anqs.runs.directory import (
+    LOCK,
+    SWEEP_CONFIG,
+    SavedFile,
+    require_own,
+    require_own_file,
+    written_at,
+)
 
 # Hydra calls no callback after a failure, so `main` closes this.
 _until_the_command_ends = ExitStack()

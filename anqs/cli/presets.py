@@ -16,8 +16,7 @@ from yaml import YAMLError
 from anqs.cli.building import build
 from anqs.cli.keys import CONFIG_DIRECTORY, explain
 from anqs.cli.own_configs import warn_of_hidden_files
-from anqs.cli.spelling import suggestion
-from anqs.errors import InputError, require
+from anqs.errors import InputError, require, suggestion
 
 if TYPE_CHECKING:
     from anqs.chemistry import Molecule

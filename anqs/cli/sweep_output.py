@@ -3,24 +3,15 @@
 import os
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from anqs.cli.table import aligned, headings
 from anqs.report.jobs import Job, read_job
 from anqs.report.labels import natural, shortened
 from anqs.runs import stored
-from anqs.runs.leading import (
-    cut_off_by,
-    is_led_by_network,
-    leading_bar,
-    leading_energy,
-    leading_error,
-)
 from anqs.runs.overrides import readable
-from anqs.runs.units import units_of
-from anqs.runs.wording import difference, unit_of_difference
+from anqs.runs.record import Summary, cut_off_by, shown_energy, units_of
 
 # The environment carries it to every worker.
 JOB_COUNT = "ANQS_SWEEP_JOBS"
@@ -33,20 +24,19 @@ def job_label(number: int, varies: Sequence[str]) -> str:
     return " ".join([place, *map(readable, varies)])
 
 
-def job_line(label: str, summary: Mapping[str, Any]) -> str:
-    units, error, bar = units_of(summary), leading_error(summary), leading_bar(summary)
-    unit = unit_of_difference(units)
-    parts = [f"energy {leading_energy(summary):z.7f}{unit and ' Ha'}"]
-    parts += [] if error is None else [f"error {difference(error, units)}{unit}"]
-    parts += [f"bar {difference(bar, units)}{unit}"] if bar else []
+def job_line(label: str, summary: Summary) -> str:
+    units, error, bar = units_of(summary), shown_energy(summary).error, shown_energy(summary).bar
+    parts = [f"energy {shown_energy(summary).value:z.7f}{' Ha' * bool(units.accuracy)}"]
+    parts += [] if error is None else [f"error {units.with_unit(error)}"]
+    parts += [f"bar {units.with_unit(bar)}"] if bar else []
     parts.append(f"{summary['steps']:,} steps in {summary['train_seconds']:.1f} s")
     return f"{label}: {', '.join([*parts, *_remarks(summary)])}"
 
 
-def _remarks(summary: Mapping[str, Any]) -> list[str]:
+def _remarks(summary: Summary) -> list[str]:
     n_states = len(summary.get("states", ()))
     remarks = {
-        "whole network": is_led_by_network(summary),
+        "whole network": shown_energy(summary).is_of_network,
         f"lowest of {n_states} states": n_states > 1,
         f"cut off by {cut_off_by(summary)}": bool(cut_off_by(summary)),
         "not converged": summary.get("converged") is False,
@@ -57,11 +47,11 @@ def _remarks(summary: Mapping[str, Any]) -> list[str]:
 def _cells(job: Job) -> dict[str, str]:
     if not (summary := job.summary):
         return {"remarks": job.state}
-    units, error, bar = units_of(summary), leading_error(summary), leading_bar(summary)
+    units, error, bar = units_of(summary), shown_energy(summary).error, shown_energy(summary).bar
     energies = (
-        f"{leading_energy(summary):z.7f}",
-        "" if error is None else difference(error, units),
-        difference(bar, units) if bar else "",
+        f"{shown_energy(summary).value:z.7f}",
+        "" if error is None else units.difference(error),
+        units.difference(bar) if bar else "",
     )
     return dict(zip(headings(summary), energies, strict=True)) | {
         "steps": f"{summary['steps']:,}",

@@ -18,8 +18,8 @@ from omegaconf import DictConfig, OmegaConf
 from anqs.cli import interrupts
 from anqs.cli.arguments import program
 from anqs.cli.sweep_output import JOB_COUNT, sweep_table
+from anqs.errors import path_override
 from anqs.runs.overrides import key_of
-from anqs.runs.wording import path_override
 
 # Their line for each job would double ours.
 _LAUNCHER_LOGS = (

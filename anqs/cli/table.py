@@ -3,12 +3,9 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from anqs.runs import stored
-from anqs.runs.leading import is_led_by_network
-from anqs.runs.units import named_units_of, units_of
-from anqs.runs.wording import counted, counted_z2, difference
+from anqs.runs.record import Summary, counted, counted_z2, shown_energy, units_of
 
 REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T)", "fci": "FCI"}
 FILES = (
@@ -36,19 +33,19 @@ def aligned(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> l
     return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
-def headings(summary: Mapping[str, Any]) -> tuple[str, str, str]:
+def headings(summary: Summary) -> tuple[str, str, str]:
     """Of an energy, of how far it is above the exact one, and of its error bar."""
     is_hartree = units_of(summary).accuracy is not None
     large, small = (" (Ha)", " (mHa)") if is_hartree else ("", "")
-    return f"energy{large}", f"above {named_units_of(summary).exact}{small}", f"error bar{small}"
+    return f"energy{large}", f"above {units_of(summary).exact}{small}", f"error bar{small}"
 
 
-def _energy_lines(summary: Mapping[str, Any]) -> list[str]:
+def _energy_lines(summary: Summary) -> list[str]:
     references, units = summary["references"], units_of(summary)
     network, correction, exact = summary["network_energy"], summary["correction"], references["fci"]
-    names = REFERENCE_NAMES | {"fci": named_units_of(summary).exact}
+    names = REFERENCE_NAMES | {"fci": units_of(summary).exact}
     rows = [(name, references[key], 0.0) for key, name in names.items()]
-    if is_led_by_network(summary):
+    if shown_energy(summary).is_of_network:
         rows.append(("anqs, whole network", network["value"], network["error"]))
     else:
         if summary.get("vmc_energy") != summary["energy"]:
@@ -60,38 +57,37 @@ def _energy_lines(summary: Mapping[str, Any]) -> list[str]:
     methods, values, bars = zip(*(row for row in rows if row[1] is not None), strict=True)
     cells = (
         [f"{value:z.7f}" for value in values],
-        ["" if exact is None else difference(value - exact, units) for value in values],
-        [difference(bar, units) if bar else "" for bar in bars],
+        ["" if exact is None else units.difference(value - exact) for value in values],
+        [units.difference(bar) if bar else "" for bar in bars],
     )
     return aligned(
         {"method": methods, **dict(zip(headings(summary), cells, strict=True))}, ["method"]
     )
 
 
-def _state_lines(summary: Mapping[str, Any]) -> list[str]:
+def _state_lines(summary: Summary) -> list[str]:
     units, states, (energy, above, _) = units_of(summary), summary["states"], headings(summary)
     in_ev = states[0]["excitation_energy_ev"] is not None
 
     def cells(key: str, form: str) -> list[str]:
-        return ["" if state[key] is None else format(state[key], form) for state in states]
+        return ["" if (value := s.get(key)) is None else format(value, form) for s in states]
 
     columns = {
         "state": [*map(str, range(len(states)))],
         "irrep": cells("irrep", ""),
         "<S^2>": cells("spin_square", "z.3f"),
         energy: cells("energy", "z.7f"),
-        above: ["" if s["error"] is None else difference(s["error"], units) for s in states],
+        above: ["" if s["error"] is None else units.difference(s["error"]) for s in states],
         "excitation" + " (eV)" * in_ev: cells("excitation_energy" + "_ev" * in_ev, "z.4f"),
         "oscillator strength": cells("oscillator_strength", "z.5f"),
     }
     return ["", *aligned(columns)]
 
 
-def _sentences(summary: Mapping[str, Any]) -> list[str]:
+def _sentences(summary: Summary) -> list[str]:
+    variances = {"Variance": summary.get("variance"), "V-score": summary.get("v_score")}
     sampled = [
-        f"{name} {summary[key]['value']:z.3g} +- {summary[key]['error']:.1g}"
-        for key, name in (("variance", "Variance"), ("v_score", "V-score"))
-        if summary.get(key)
+        f"{name} {v['value']:z.3g} +- {v['error']:.1g}" for name, v in variances.items() if v
     ]
     found = [f"{', '.join(sampled)}."] if sampled else []
     if summary.get("spread"):
@@ -111,7 +107,7 @@ def _sentences(summary: Mapping[str, Any]) -> list[str]:
     return found
 
 
-def final_table(summary: Mapping[str, Any], directory: Path | None) -> str:
+def final_table(summary: Summary, directory: Path | None) -> str:
     lines = [
         f"{summary['name']}: {summary['n_qubits']} qubits, {counted_z2(summary['n_z2'])}, "
         f"{summary['n_determinants']:,} of {counted(summary['sector_size'])} determinants",

@@ -6,18 +6,97 @@ which costs time to compile and atomic operations, so their caller has to alloca
 
 import hashlib
 import time
-from contextlib import suppress
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, suppress
+from functools import cache, wraps
+from importlib import import_module
 from pathlib import Path
 from types import FunctionType
+from typing import Any, TypeVar
 
 import numpy as np
-from numba import njit
+from numba import get_num_threads, njit, objmode, threading_layer, types
+from numba.extending import overload
 
 from anqs.core.files import write_text
-from anqs.core.linking import compile_kernel, linked
+from anqs.core.openmp import process_lock
+from anqs.errors import AnqsWarning
 
+# Rows differ widely in length, so threads take them in this many interleaved tasks.
+N_TASKS = 64
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _STAMP = "sources.sha256"
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _warn_once(message: str) -> None:
+    warnings.warn(message, AnqsWarning, stacklevel=1)
+
+
+try:
+    internals: Any = import_module("anqs.core.numba_internals")
+except (ImportError, AttributeError) as error:
+    internals = None
+    _warn_once(f"anqs does not know this Numba ({error}), so it compiles and runs more slowly.")
+
+
+def compile_kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """`njit`, with the machine code kept on disk if there is a place for it."""
+    if internals:
+        options |= internals.KERNEL_OPTIONS
+    else:
+        options.pop("_nrt", None)
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:
+            _warn_once(
+                "No compiled kernel is cached, so every run compiles anew: neither the package nor "
+                "the home directory can be written. Set NUMBA_CACHE_DIR to a writable directory."
+            )
+            return njit(**options)(function)
+
+    return decorate
+
+
+def linked(attribute: str, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """A decorator. What it returns may also be called from Python, and is then a kernel itself.
+
+    Args:
+        attribute: LLVM's `alwaysinline` or `noinline`.
+        options: those of `njit`.
+    """
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        alone = cache(lambda: compile_kernel(nogil=True, **options)(function))
+        return internals.linked(function, alone, attribute, options) if internals else alone()
+
+    return decorate
+
+
+def released_as_kernel(returns: Any = types.none) -> Callable[[Function], Function]:
+    """Users' compiled code may call such a Python function. `returns` is its Numba type."""
+
+    def decorate(function: Function) -> Function:
+        def through_python(*arguments: Any) -> Any:
+            with objmode(result=returns):
+                result = function(*arguments)
+            return result
+
+        @wraps(through_python, assigned=())
+        def implementation(*_: Any) -> Any:
+            return through_python
+
+        overload(function)(implementation)
+        return function
+
+    return decorate
+
 
 kernel = compile_kernel(**_OPTIONS)
 # Counts references, so it may allocate, or take a random generator.
@@ -35,6 +114,36 @@ def plain(array: np.ndarray, dtype: type | None = None) -> np.ndarray:
     """As a kernel's input. One that is strided or read-only would have it compiled once more."""
     array = np.ascontiguousarray(array, dtype)
     return array if array.flags.writeable else array.copy()
+
+
+@cache
+def _is_threadsafe() -> bool:
+    """Two launches at once would abort the workqueue layer."""
+    get_num_threads()  # This loads the layer, which must come before a kernel is loaded.
+    return threading_layer() != "workqueue"
+
+
+def threaded(helper: Any) -> Callable[..., None]:
+    """Turn the helper `f(task, *arguments)` into the kernel `f(n_tasks, *arguments)`.
+
+    It runs the tasks side by side, on Numba's threads.
+    """
+
+    def on_python_threads(n_tasks: int, *arguments: Any) -> None:
+        with ThreadPoolExecutor(get_num_threads()) as pool:
+            list(pool.map(lambda task: helper(task, *arguments), range(n_tasks)))
+
+    if internals is None:
+        return on_python_threads
+    kernel = compile_kernel(nogil=True, _nrt=False)(internals.parallel_loop(helper))
+
+    @wraps(kernel, updated=())
+    def run(n_tasks: int, *arguments: Any) -> None:
+        with nullcontext() if _is_threadsafe() else process_lock("workqueue"):
+            if kernel(n_tasks, *arguments):
+                raise RuntimeError(f"A thread of the kernel {helper.__name__} has failed.")
+
+    return run
 
 
 def drop_stale_kernels(package: Path) -> None:

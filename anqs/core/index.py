@@ -7,9 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from anqs.core.compiled import helper, inlined, kernel, plain
-from anqs.core.lanes import LANES, threaded
-from anqs.core.linking import released_as_kernel
+from anqs.core.compiled import N_TASKS, helper, inlined, kernel, plain, released_as_kernel, threaded
 
 # A look-up misses the cache twice, so slots and keys are fetched this many rows ahead of their use.
 AHEAD = 16
@@ -80,9 +78,9 @@ def _insert(
 @threaded
 @helper
 def _find(
-    lane: int, slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, positions: np.ndarray
+    task: int, slots: np.ndarray, keys: np.ndarray, bits: np.ndarray, positions: np.ndarray
 ) -> None:
-    for row in range(lane * len(bits) // LANES, (lane + 1) * len(bits) // LANES):
+    for row in range(task * len(bits) // N_TASKS, (task + 1) * len(bits) // N_TASKS):
         positions[row] = slots[find_slot(slots, keys, bits, row)]
 
 
@@ -135,7 +133,7 @@ class StringIndex:
     def find(self, bits: np.ndarray) -> np.ndarray:
         """The positions of `bits`; -1 for those that are absent."""
         positions = np.empty(len(bits), np.int32)
-        _find(LANES, self.slots, self._keys, plain(bits), positions)
+        _find(N_TASKS, self.slots, self._keys, plain(bits), positions)
         return positions
 
     def _reserve(self, size: int) -> None:

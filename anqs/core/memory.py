@@ -1,14 +1,10 @@
 """The memory budget: what a run needs at the least, and how large its set may grow."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
-from anqs.core.limits import GIGABYTE
-from anqs.core.machine import default_memory_gb
+from anqs.core.limits import GIGABYTE, default_memory_gb
 from anqs.errors import require, require_number
-
-if TYPE_CHECKING:
-    from anqs.systems.system import System
 
 # PyTorch, Lightning, Numba and PySCF as loaded, and the chunks that kernels work in.
 LIBRARY_BYTES = 0.9 * GIGABYTE
@@ -30,7 +26,8 @@ class MemoryBudget:
     bytes_per_nonzero: int
 
     @classmethod
-    def of(cls, system: "System", memory_gb: float | None, n_processes: int = 1) -> "MemoryBudget":
+    def of(cls, system: Any, memory_gb: float | None, n_processes: int = 1) -> "MemoryBudget":
+        """For a `System`. With no `memory_gb`, the processes share the default budget."""
         memory_gb = default_memory_gb() / n_processes if memory_gb is None else memory_gb
         require_number("memory_gb", memory_gb, 0)
         fixed = LIBRARY_BYTES + BYTES_PER_INTEGRAL * system.model.n_integrals

@@ -117,18 +117,18 @@ def linked(function: Any, alone: Callable[[], Any], attribute: str, options: Any
 
 def _define_loop(context: Any, module: Any, body: Any, shared_type: Any) -> Any:
     """There is an item for each thread, whose number is the item's distance from the data."""
-    loop = ir.Function(module, _LOOP, "lanes")
+    loop = ir.Function(module, _LOOP, "tasks")
     loop.linkage = "internal"
     builder, (addresses, count, _, data) = ir.IRBuilder(loop.append_basic_block()), loop.args
     shared = builder.load(builder.bitcast(data, shared_type.as_pointer()))
-    failed, n_lanes, n_threads, packed = cgutils.unpack_tuple(builder, shared)
+    failed, n_tasks, n_threads, packed = cgutils.unpack_tuple(builder, shared)
     first = builder.sub(*(builder.ptrtoint(at, _SIZE) for at in (builder.load(addresses), data)))
     start, stop = (
-        builder.sdiv(builder.mul(thread, n_lanes), n_threads)
+        builder.sdiv(builder.mul(thread, n_tasks), n_threads)
         for thread in (first, builder.add(first, builder.load(count)))
     )
-    with cgutils.for_range(builder, stop, start) as lane:
-        arguments = lane.index, *cgutils.unpack_tuple(builder, packed)
+    with cgutils.for_range(builder, stop, start) as task:
+        arguments = task.index, *cgutils.unpack_tuple(builder, packed)
         status, _ = context.call_internal_no_propagate(
             builder, body.fndesc, body.signature, arguments
         )
@@ -140,8 +140,8 @@ def _define_loop(context: Any, module: Any, body: Any, shared_type: Any) -> Any:
 
 def _launcher(helper: Any) -> Any:
     @intrinsic
-    def launch(_: Any, n_lanes: Any, arguments: Any) -> Any:
-        """Returns whether a lane has raised an error."""
+    def launch(_: Any, n_tasks: Any, arguments: Any) -> Any:
+        """Returns whether a task has raised an error."""
         body = helper.compiled(types.intp, *arguments)
 
         def emit(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
@@ -167,10 +167,10 @@ def _launcher(helper: Any) -> Any:
 
 
 def parallel_loop(helper: Any) -> Any:
-    """The source of a kernel that calls a `linked` helper for each lane, and says if one failed."""
+    """The source of a kernel that calls a `linked` helper for each task, and says if one failed."""
 
-    def template(n_lanes: int, *arguments: Any) -> Any:
-        return launch(n_lanes, arguments)  # type: ignore[name-defined]  # noqa: F821
+    def template(n_tasks: int, *arguments: Any) -> Any:
+        return launch(n_tasks, arguments)  # type: ignore[name-defined]  # noqa: F821
 
     # Numba files a kernel in its cache by the place and the name of its source.
     source = helper.__wrapped__.__code__

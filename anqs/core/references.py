@@ -1,4 +1,7 @@
-"""Reference energies. They are shown and used for timing; they never steer training."""
+"""Reference energies, and the units of an error against them.
+
+They are shown and used for timing; they never steer training.
+"""
 
 from dataclasses import dataclass
 
@@ -19,3 +22,30 @@ class References:
     ccsd_t: float | None = None
     fci: float | None = None
     fci_source: str | None = None
+
+
+@dataclass(frozen=True)
+class Units:
+    """Errors are shown in thousandths of the unit of energy.
+
+    Attributes:
+        exact: what the exact energy is called.
+        accuracy: chemical accuracy, where that has a meaning.
+    """
+
+    energy: str
+    thousandth: str
+    exact: str
+    accuracy: float | None
+
+    def difference(self, value: float, digits: int = 4) -> str:
+        """Of two energies: in mHa for a molecule, and else in the unit of the energy itself."""
+        return f"{1e3 * value:z.{digits}f}" if self.accuracy else f"{value:z.{digits + 3}f}"
+
+    def with_unit(self, value: float, digits: int = 4) -> str:
+        """`difference`, and its unit if it has one."""
+        return self.difference(value, digits) + f" {self.thousandth}" * bool(self.accuracy)
+
+
+HARTREE = Units("energy / Ha", "mHa", "FCI", CHEMICAL_ACCURACY)
+OPERATORS_OWN = Units("energy", "1e-3", "exact", None)

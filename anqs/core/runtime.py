@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 import numba
 import torch
 
-from anqs.core.machine import cpu_quota
+from anqs.core.limits import cpu_quota
 from anqs.core.openmp import process_lock, sharing_cores
 from anqs.errors import require_integer
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -27,21 +27,20 @@ from anqs.excited.leaning import lean_towards
 from anqs.excited.ritz import RitzState, exported
 from anqs.excited.space import all_symmetries
 from anqs.excited.support import require_all_symmetries, require_support
-from anqs.interop.wandb import ForgivingWandbLogger
 from anqs.runs import stored
 from anqs.runs.curves import join_curves
-from anqs.runs.directory import RunDirectory
+from anqs.runs.directory import RunDirectory, require_own, require_own_file
 from anqs.runs.networks import named_options
-from anqs.runs.ownership import require_own, require_own_file
+from anqs.runs.record import Summary
 from anqs.runs.request import Request
 from anqs.runs.result import Result, finished_run
-from anqs.runs.wording import typed
 from anqs.subspace.deflation import Deflated, SparseState
 from anqs.systems.problem import Problem
 from anqs.systems.target import sector_around
 from anqs.training.arguments import listed
 from anqs.training.calculation import Calculation, Part, recognise
 from anqs.training.checkpoints import Checkpointing
+from anqs.training.tracking import ForgivingWandbLogger
 from anqs.variational.recipe import Recipe
 
 # A lower state is lifted by this many times its distance, and this much of the energy scale more.
@@ -187,11 +186,8 @@ class StatesCalculation:
             try:
                 run.train(logger)
             except RunInterruptedError as error:
-                own, whole = (typed("resume", str(r.folder.path)) for r in (run, self))
-                message = str(error).replace(own, whole)
-                raise RunInterruptedError(
-                    f"Network {number}: {message}", error.signal_number
-                ) from None
+                reason = f"Network {number}: {error.reason}"
+                raise RunInterruptedError(reason, error.signal_number, self.folder.path) from None
             result = run.evaluate(self.threads)
             if run.folder.writes:
                 result.save(run.folder.writes)
@@ -231,7 +227,7 @@ class StatesCalculation:
         summary["warnings"] = [*self._notes, *doubts, *advice]
         self._save(problems[0], totals["steps"], own.network.state_dict() if own.network else {})
         return Result(
-            summary,
+            cast(Summary, summary),
             problems[0],
             lowest.state.bits,
             lowest.state.psi,

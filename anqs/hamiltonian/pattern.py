@@ -11,9 +11,8 @@ import numba
 import numpy as np
 
 from anqs.core.bits import flip, is_set, list_occupied, popcount
-from anqs.core.compiled import helper, inlined, kernel, plain
+from anqs.core.compiled import helper, inlined, kernel, plain, threaded
 from anqs.core.index import StringIndex, find_slot
-from anqs.core.lanes import threaded
 from anqs.core.limits import MAX_QUBITS
 from anqs.hamiltonian.sparse import offsets
 
@@ -113,7 +112,7 @@ def _scan_group(groups: Any, bits: np.ndarray, row: int, columns: np.ndarray, at
 @threaded
 @helper
 def _list_pairs(
-    lane: int,
+    task: int,
     alpha: Any,
     beta: Any,
     bits: np.ndarray,
@@ -125,8 +124,8 @@ def _list_pairs(
 ) -> None:
     """Advance each wanted row's cursor over its partners, and write them if there is room."""
     # The determinants one alpha excitation away, chained by their beta string.
-    head, link = heads[lane], links[lane]
-    for group in range(lane, len(alpha.indptr) - 1, len(heads)):
+    head, link = heads[task], links[task]
+    for group in range(task, len(alpha.indptr) - 1, len(heads)):
         own = alpha.members[alpha.indptr[group] : alpha.indptr[group + 1]]
         wanted = False
         for row in own:
@@ -162,15 +161,15 @@ def excitation_pattern(
     bits: np.ndarray, rows: np.ndarray, n_qubits: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Row pointers and columns of the spin-conserving singles and doubles of `bits[rows]`."""
-    bits, n_lanes = plain(bits), numba.get_num_threads()
+    bits, n_tasks = plain(bits), numba.get_num_threads()
     alpha, beta = _group(bits, 0, n_qubits), _group(bits, 1, n_qubits)
     position_of = np.full(len(bits), -1)
     position_of[rows] = np.arange(len(rows))
     counts = np.zeros(len(rows), np.int64)
-    heads = np.full((n_lanes, len(beta.indptr)), -1, np.int32)
-    given, links = (alpha, beta, bits, position_of), np.empty((n_lanes, len(bits)), np.int32)
-    _list_pairs(n_lanes, *given, counts, np.empty(0, np.int32), heads, links)
+    heads = np.full((n_tasks, len(beta.indptr)), -1, np.int32)
+    given, links = (alpha, beta, bits, position_of), np.empty((n_tasks, len(bits)), np.int32)
+    _list_pairs(n_tasks, *given, counts, np.empty(0, np.int32), heads, links)
     indptr = offsets(counts)
     columns = np.empty(indptr[-1], np.int32)
-    _list_pairs(n_lanes, *given, indptr[:-1].copy(), columns, heads, links)
+    _list_pairs(n_tasks, *given, indptr[:-1].copy(), columns, heads, links)
     return indptr, columns

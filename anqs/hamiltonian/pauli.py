@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from anqs.core.bits import pack, popcount
-from anqs.core.compiled import helper, inlined, kernel, plain
-from anqs.core.lanes import LANES, threaded
+from anqs.core.compiled import N_TASKS, helper, inlined, kernel, plain, threaded
 from anqs.core.limits import require_qubits
 from anqs.errors import require
 from anqs.hamiltonian.base import Hamiltonian
@@ -45,7 +44,7 @@ def _fill_diagonal(
 @threaded
 @helper
 def _connect(
-    lane: int,
+    task: int,
     flips: np.ndarray,
     bounds: np.ndarray,
     indptr: np.ndarray,
@@ -57,7 +56,7 @@ def _connect(
     out_bits: np.ndarray,
     out_values: np.ndarray,
 ) -> None:
-    for row in range(lane, len(bits), LANES):
+    for row in range(task, len(bits), N_TASKS):
         for group in range(len(flips)):
             if bounds[group] <= thresholds[row]:
                 continue
@@ -148,4 +147,4 @@ class PauliHamiltonian(Hamiltonian):
         out_values: np.ndarray,
     ) -> None:
         given = plain(bits), plain(thresholds, np.float64)
-        _connect(LANES, *self._groups, *given, cursor, out_bits, out_values)
+        _connect(N_TASKS, *self._groups, *given, cursor, out_bits, out_values)

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from anqs.core.bits import flip, is_set, list_occupied
-from anqs.core.compiled import helper, inlined, plain
-from anqs.core.lanes import LANES, threaded
+from anqs.core.compiled import N_TASKS, helper, inlined, plain, threaded
 from anqs.hamiltonian.slater_condon import reordered, single_value
 
 
@@ -92,7 +91,7 @@ def _draw_row(
 @threaded
 @helper
 def _draw(
-    lane: int,
+    task: int,
     tables: Any,
     doubles: Any,
     tails: np.ndarray,
@@ -104,7 +103,7 @@ def _draw(
     counts: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    for row in range(lane, len(bits), LANES):
+    for row in range(task, len(bits), N_TASKS):
         counts[row] = _draw_row(
             tables,
             doubles,
@@ -114,7 +113,7 @@ def _draw(
             threshold * uniforms[row],
             out_bits[row],
             out_values[row],
-            scratch[lane],
+            scratch[task],
         )
 
 
@@ -130,7 +129,7 @@ def draw(
 ) -> np.ndarray:
     """Fill `out_bits` [strings, room, words] and `out_values`, and return each row's count."""
     counts = np.empty(len(bits), np.int64)
-    scratch = np.empty((LANES, 3, len(tables.on_site) + 1), np.int64)
+    scratch = np.empty((N_TASKS, 3, len(tables.on_site) + 1), np.int64)
     given = plain(bits), float(threshold), plain(uniforms)
-    _draw(LANES, tables, doubles, tails, *given, out_bits, out_values, counts, scratch)
+    _draw(N_TASKS, tables, doubles, tails, *given, out_bits, out_values, counts, scratch)
     return counts

@@ -9,10 +9,8 @@ import numpy as np
 from numba import types
 
 from anqs.core.bits import count_before, flip, is_set, leading_zeros, list_occupied, qubit_mask
-from anqs.core.compiled import helper, inlined, kernel, plain
-from anqs.core.lanes import LANES, threaded
+from anqs.core.compiled import N_TASKS, helper, inlined, kernel, plain, released_as_kernel, threaded
 from anqs.core.limits import MAX_QUBITS
-from anqs.core.linking import released_as_kernel
 
 
 class SlaterCondonTables(NamedTuple):
@@ -131,7 +129,7 @@ def _fill_diagonal(
 @threaded
 @helper
 def _fill_elements(
-    lane: int,
+    task: int,
     tables: Any,
     bits: np.ndarray,
     rows: np.ndarray,
@@ -140,8 +138,8 @@ def _fill_elements(
     values: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    occupied = scratch[lane]
-    for position in range(lane, len(rows), LANES):
+    occupied = scratch[task]
+    for position in range(task, len(rows), N_TASKS):
         row = rows[position]
         count = list_occupied(bits, row, occupied)
         for entry in range(indptr[position], indptr[position + 1]):
@@ -165,8 +163,8 @@ def fill_elements(
 ) -> None:
     """The elements at a given pattern of single and double excitations."""
     given = plain(bits), plain(rows, np.int64)
-    scratch = np.empty((LANES, len(tables.on_site)), np.int64)
-    _fill_elements(LANES, tables, *given, indptr, columns, values, scratch)
+    scratch = np.empty((N_TASKS, len(tables.on_site)), np.int64)
+    _fill_elements(N_TASKS, tables, *given, indptr, columns, values, scratch)
 
 
 @kernel
@@ -206,7 +204,7 @@ def _open_doubles(
 @threaded
 @helper
 def _connect(
-    lane: int,
+    task: int,
     tables: Any,
     doubles: Any,
     bits: np.ndarray,
@@ -218,9 +216,9 @@ def _connect(
     all_entries: np.ndarray,
 ) -> None:
     n_qubits, write = len(tables.on_site), len(out_values) > 0
-    occupied, vacant, before = scratch[lane, 0], scratch[lane, 1], scratch[lane, 2]
-    entries = all_entries[lane]
-    for row in range(lane, len(bits), LANES):
+    occupied, vacant, before = scratch[task, 0], scratch[task, 1], scratch[task, 2]
+    entries = all_entries[task]
+    for row in range(task, len(bits), N_TASKS):
         count = list_occupied(bits, row, occupied)
         for qubit in range(n_qubits):
             vacant[qubit], before[qubit] = (
@@ -271,7 +269,7 @@ def connect(
     """See `Hamiltonian._connect`."""
     n_qubits = len(tables.on_site)
     given = plain(bits), plain(thresholds, np.float64)
-    scratch = np.empty((LANES, 3, n_qubits), np.int64)
+    scratch = np.empty((N_TASKS, 3, n_qubits), np.int64)
     # A pair of holes has at most an entry for each alpha and beta orbital.
-    entries = np.empty((LANES, n_qubits**2 // 4), np.uint64)
-    _connect(LANES, tables, doubles, *given, cursor, out_bits, out_values, scratch, entries)
+    entries = np.empty((N_TASKS, n_qubits**2 // 4), np.uint64)
+    _connect(N_TASKS, tables, doubles, *given, cursor, out_bits, out_values, scratch, entries)

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from anqs.core.compiled import kernel, plain, summing_helper
-from anqs.core.lanes import LANES, threaded
+from anqs.core.compiled import N_TASKS, kernel, plain, summing_helper, threaded
 
 
 @threaded
 @summing_helper
 def _multiply(
-    lane: int,
+    task: int,
     indptr: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray,
@@ -20,7 +19,7 @@ def _multiply(
     vector: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for block in range(8 * lane, len(rows), 8 * LANES):
+    for block in range(8 * task, len(rows), 8 * N_TASKS):
         for position in range(block, min(block + 8, len(rows))):
             start, stop = indptr[rows[position]], indptr[rows[position] + 1]
             row_values, row_columns = values[start:stop], columns[start:stop]
@@ -59,7 +58,7 @@ class SparseRows:
         rows = np.arange(len(self.indptr) - 1) if rows is None else rows
         out = np.zeros(len(rows), np.result_type(self.values, vector))
         rows, vector = plain(rows, np.int64), plain(vector)
-        _multiply(LANES, self.indptr, self.columns, self.values, rows, vector, out)
+        _multiply(N_TASKS, self.indptr, self.columns, self.values, rows, vector, out)
         return out
 
     def dense(self, n_columns: int) -> Any:

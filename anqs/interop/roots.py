@@ -172,7 +172,7 @@ def _solve(molecule: Molecule, n: int, wanted: Wanted, options: Mapping[str, Any
 def _alone(run: Result, rank: int) -> Result:
     """One state of a run, as a result of its own."""
     state = run.states[rank]
-    summary = {**run.summary, "states": [state.summary]}
+    summary: Any = {**run.summary, "states": [state.summary]}
     if rank:
         observables = run.problem.system.model.observables(state.bits, state.psi)
         summary |= observables | {"sector": state.summary["sector"], "leading_determinants": None}
@@ -203,7 +203,7 @@ def _real(state: Result) -> Result:
 def _under(molecule: Molecule, state: Result, energy: float) -> Result:
     problem = replace(state.problem, system=replace(state.problem.system, source=molecule))
     new = {"energy": float(energy)}
-    summary = {**state.summary, **new, "states": [{**state.summary["states"][0], **new}]}
+    summary: Any = {**state.summary, **new, "states": [{**state.summary["states"][0], **new}]}
     return replace(state, summary=summary, problem=problem)
 
 

@@ -20,7 +20,7 @@ def write_report(directory: str | os.PathLike[str]) -> Path:
     from anqs.report.figures import FILE_NAMES, draw_figures
     from anqs.report.page import write_page
     from anqs.report.tables import write_csv
-    from anqs.runs.ownership import require_own_report
+    from anqs.runs.directory import require_own_report
 
     require_own_report(directory, FILE_NAMES)
     write_csv(directory / "report.csv", jobs)

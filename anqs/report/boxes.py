@@ -35,7 +35,7 @@ from anqs.report.style import (
     log_axis,
     look,
 )
-from anqs.runs.leading import is_led_by_network, leading_bar
+from anqs.runs.record import shown_energy
 
 Measure = Callable[[Job], float | None]
 Columns = Mapping[str, Sequence[Job]]
@@ -88,7 +88,7 @@ def _boxes(
                 [at] * len(values), values, ls="", label=variant or ONLY_SERIES, **look(number)
             )
             for job in group if measure in (shown_error, sampling_error) else ():
-                if bar := leading_bar(job.summary):
+                if bar := shown_energy(job.summary).bar:
                     error_bar(axes, at, measure(job) or 0, 1e3 * bar, colour(number))
             if missing := len(group) - len(values):
                 above: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "va": "bottom"}
@@ -175,7 +175,7 @@ def draw_lowest(path: Path, jobs: Sequence[Job]) -> bool:
         job
         for job in filter(has_error, jobs)
         if job.summary.get("vmc_energy") == job.summary["energy"]
-        and not is_led_by_network(job.summary)
+        and not shown_energy(job.summary).is_of_network
     ]
     return not looks_like_errors(sampled, lowest_error) and _draw_errors(
         path, jobs, sampled, lowest_error

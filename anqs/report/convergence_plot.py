@@ -27,14 +27,13 @@ from anqs.report.style import (
 )
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
-from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy
-from anqs.runs.units import named_units_of
+from anqs.runs.record import Summary, shown_energy, units_of
 
 MEANS = 40
 
 
 @contextmanager
-def _by_step(directory: Path, summary: Mapping[str, Any]) -> Iterator[Axes]:
+def _by_step(directory: Path, summary: Summary) -> Iterator[Axes]:
     with figure_at(directory / stored.PLOT, 7, 4) as figure:
         axes = figure.subplots()
         yield axes
@@ -63,7 +62,7 @@ def _draw_means(axes: Axes, curves: Mapping[str, np.ndarray], shown: Callable[[A
     axes.plot(steps, shown(np.array(means)), color=colour(0), label="mean of many steps", gid="2")
 
 
-def _draw_networks(directory: Path, summary: Mapping[str, Any]) -> None:
+def _draw_networks(directory: Path, summary: Summary) -> None:
     """Each network's way down to the energy that it ended on."""
     with _by_step(directory, summary) as axes:
         for number, network in enumerate(summary["networks"]):
@@ -72,19 +71,19 @@ def _draw_networks(directory: Path, summary: Mapping[str, Any]) -> None:
             above = np.maximum(1e3 * abs(curves["energy"][known] - network["energy"]), ERROR_FLOOR)
             style = line_look(number, len(summary["networks"]))
             axes.plot(curves["step"][known], above, label=f"network {number}", **style)
-        unit = thousandth(named_units_of(summary))
+        unit = thousandth(units_of(summary))
         floored_axis(axes, f"|energy \N{MINUS SIGN} final energy| / {unit}")
 
 
-def write_convergence_plot(directory: Path, summary: Mapping[str, Any]) -> None:
+def write_convergence_plot(directory: Path, summary: Summary) -> None:
     """The error by step where the exact energy is known, and else the energy."""
     if "networks" in summary:
         _draw_networks(directory, summary)
         return
     curves = read_curves(directory / stored.METRICS, "energy", "subspace_energy")
-    references, units = summary["references"], named_units_of(summary)
-    exact, is_spread = references["fci"], is_led_by_network(summary)
-    result, bar, end = leading_energy(summary), leading_bar(summary), summary["steps"]
+    references, units = summary["references"], units_of(summary)
+    exact, is_spread = references["fci"], shown_energy(summary).is_of_network
+    result, bar, end = shown_energy(summary).value, shown_energy(summary).bar, summary["steps"]
 
     def shown(energy: Any) -> Any:
         return energy if exact is None else np.maximum(1e3 * np.abs(energy - exact), ERROR_FLOOR)

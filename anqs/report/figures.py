@@ -18,7 +18,7 @@ from anqs.report.measures import (
 )
 from anqs.report.style import COLOURS, ERROR_FLOOR, MARKERS, SOFTWARE
 from anqs.runs import stored
-from anqs.runs.leading import is_led_by_network
+from anqs.runs.record import shown_energy
 
 Jobs = Sequence[Job]
 # A sentence is said only if its condition holds.
@@ -56,7 +56,7 @@ def _is_below(job: Job, key: str) -> bool:
 def _captions(jobs: Jobs) -> dict[str, Caption]:
     done = [job for job in jobs if job.summary]
     has_seeds = len(grouped(jobs, lambda job: job.case)) < len(jobs)
-    is_spread = any(is_led_by_network(job.summary) for job in done)
+    is_spread = any(shown_energy(job.summary).is_of_network for job in done)
     timed = [job for job in done if can_reach_ccsd(job)]
     missed = [job for job in timed if reached_ccsd(job)[1] is None]
     n_looks = len(COLOURS) * len(MARKERS)

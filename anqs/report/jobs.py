@@ -6,17 +6,18 @@ from functools import cached_property
 from itertools import accumulate
 from math import inf
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from anqs.core.nested import flatten
+from anqs.core.references import HARTREE, OPERATORS_OWN, Units
 from anqs.errors import StorageError, require
 from anqs.report.labels import natural, shortened
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
 from anqs.runs.overrides import key_of, readable, telling_overrides
-from anqs.runs.units import HARTREE, OPERATORS_OWN, Units, named_units_of
+from anqs.runs.record import Summary, units_of
 
 Key = TypeVar("Key")
 LABEL_WIDTH = 60
@@ -52,18 +53,20 @@ class Job:
     path: str
     state: str = "unfinished"
     message: str = "Still running, or killed."
-    summary: Mapping[str, Any] = field(default_factory=dict)
+    summary: Summary = field(default_factory=lambda: cast(Summary, {}))
     given: dict[str, str] = field(default_factory=dict)
     choices: Mapping[str, str] = field(default_factory=dict)
     varies: dict[str, str] = field(default_factory=dict)
     source: str = ""
-    twin: Mapping[str, Any] = field(default_factory=dict)
+    twin: Summary | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def molecule(self) -> str:
         chosen = self.given.get("molecule") or self.choices.get("molecule")
-        return str((self.summary or self.twin).get("name", chosen or self.directory.resolve().name))
+        return str(
+            (self.summary or self.twin or {}).get("name", chosen or self.directory.resolve().name)
+        )
 
     def options(self, *without: str) -> list[str]:
         """Those of the system that vary."""
@@ -102,7 +105,7 @@ class Job:
     @property
     def units(self) -> Units:
         if summary := self.summary or self.twin:
-            return named_units_of(summary)
+            return units_of(summary)
         return HARTREE if self.source.rpartition(".")[2] in _MOLECULE_SOURCES else OPERATORS_OWN
 
     @property
@@ -228,18 +231,18 @@ def read_job(folder: Path, root: Path) -> Job:
         if (folder / stored.STATUS).exists():
             status = stored.read_json(folder / stored.STATUS)
         if status["state"] == "finished":
-            summary = stored.read_json(folder / stored.RESULT)
+            summary = stored.read_summary(folder)
             if missing := [key for key in _NEEDED if key not in summary]:
                 raise KeyError(missing[0])
-            job.summary = summary
             job.state, job.message = "finished", " ".join(summary["warnings"])
             job.given = job.given or _from_settings(summary["settings"])
+            job.summary = summary
         elif status["state"] != "running":
             job.state, job.message = status["state"], status["message"]
     except StorageError as error:
         job.state, job.message = "unreadable", str(error)
     except (KeyError, TypeError) as error:
-        job.state, job.message, job.summary = "unreadable", f"A file lacks the entry {error}.", {}
+        job.state, job.message = "unreadable", f"A file lacks the entry {error}."
     return job
 
 

@@ -20,7 +20,7 @@ from anqs.report.style import (
     log_steps,
     look,
 )
-from anqs.runs.leading import is_led_by_network
+from anqs.runs.record import shown_energy
 
 __all__ = ["draw_convergence", "draw_samples", "draw_scan", "scanned_key"]
 
@@ -42,7 +42,7 @@ def _curve(job: Job, column: str, until: float = np.inf) -> Curve:
 def _energies(job: Job, column: str) -> Curve:
     """One step's estimate for a spread state is mostly noise, so those are averaged."""
     steps, values = _curve(job, column)
-    if not len(steps) or not is_led_by_network(job.summary):
+    if not len(steps) or not job.summary or not shown_energy(job.summary).is_of_network:
         return steps, values
     starts = np.unique(np.geomspace(1, len(steps), N_MEANS, endpoint=False).astype(int)) - 1
     sizes = np.diff(starts, append=len(steps))

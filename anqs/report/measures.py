@@ -1,6 +1,5 @@
 """The numbers of a finished job that figures and tables show."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,19 +7,21 @@ import numpy as np
 from anqs.core.references import AS_GOOD_AS_EXACT, NOISY_STREAK
 from anqs.report.jobs import Job
 from anqs.report.style import ERROR_FLOOR, GREY, REFERENCE_STYLES
-from anqs.runs.leading import is_led_by_network, leading_energy
+from anqs.runs.record import Summary, shown_energy
 
 
 def shown_error(job: Job, reference: str | None = None) -> float | None:
     """In mHa, of the job's energy or of one of its references."""
     references = job.summary["references"]
-    return _shown(job, leading_energy(job.summary) if reference is None else references[reference])
+    return _shown(
+        job, shown_energy(job.summary).value if reference is None else references[reference]
+    )
 
 
 def sampling_error(job: Job, key: str = "vmc_energy") -> float | None:
     """In mHa, at the end of the sampling stage; the final error of a job that had none."""
-    energy = job.summary.get(key)
-    if energy is None or is_led_by_network(job.summary):
+    energy: Any = job.summary.get(key)
+    if energy is None or shown_energy(job.summary).is_of_network:
         return shown_error(job)
     return _shown(job, energy)
 
@@ -36,7 +37,7 @@ def _shown(job: Job, energy: float | None) -> float | None:
     return max(1e3 * abs(energy - exact), ERROR_FLOOR)
 
 
-def exact_methods(summary: Mapping[str, Any]) -> list[str]:
+def exact_methods(summary: Summary) -> list[str]:
     """The references that have no error to draw, as for two electrons."""
     energies = summary["references"]
     known = (key for key in REFERENCE_STYLES if None not in (energies[key], energies["fci"]))

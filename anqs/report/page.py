@@ -12,6 +12,7 @@ from typing import Any
 from jinja2 import Environment
 
 from anqs.core.files import write_text
+from anqs.core.references import HARTREE, OPERATORS_OWN, Units
 from anqs.report.figures import Drawn, ccsd_remarks, said
 from anqs.report.jobs import Job, grouped
 from anqs.report.labels import brief
@@ -19,8 +20,7 @@ from anqs.report.measures import has_error
 from anqs.report.style import DPI, thousandth
 from anqs.report.tables import Row, job_rows, label_rows, result_rows, state_rows, system_rows
 from anqs.runs import stored
-from anqs.runs.leading import is_led_by_network
-from anqs.runs.units import HARTREE, OPERATORS_OWN, Units
+from anqs.runs.record import shown_energy
 
 PIXELS_PER_INCH = 100
 _ERROR = "error / mHa"
@@ -69,7 +69,7 @@ def _explanation(jobs: Sequence[Job], results: Sequence[Table]) -> str:
         "Medians over the seeds.": len(grouped(done, lambda job: job.case)) < len(done),
         f"The error is the energy less the {exact} energy.": _ERROR in names,
         "A spread state has the energy of its whole network, ± its standard error.": any(
-            is_led_by_network(job.summary) for job in done
+            shown_energy(job.summary).is_of_network for job in done
         ),
         "A job with several states has its lowest here.": any(
             "networks" in job.summary for job in done

@@ -22,7 +22,7 @@ from anqs.report.style import (
     look,
     whole_ticks,
 )
-from anqs.runs.leading import leading_bar, leading_energy
+from anqs.runs.record import shown_energy
 
 
 def scanned_key(jobs: Sequence[Job]) -> str | None:
@@ -87,10 +87,10 @@ def _energies(axes: Axes, scan: Sequence[Job], key: str, numbers: Mapping[str, i
         energies = np.array([job.summary["references"][name] for job in scan], float)
         if np.isfinite(energies).any() and not _is_exact(name, scan):
             axes.plot(at, energies, color=GREY, lw=1, ls=dashes, label=label)
-    _points(axes, {job: leading_energy(job.summary) for job in scan}, key, numbers)
+    _points(axes, {job: shown_energy(job.summary).value for job in scan}, key, numbers)
     for x, job in zip(at, scan, strict=True):
-        if bar := leading_bar(job.summary):
-            middle = leading_energy(job.summary)
+        if bar := shown_energy(job.summary).bar:
+            middle = shown_energy(job.summary).value
             axes.vlines(x, middle - bar, middle + bar, lw=1, color=colour(numbers[job.variant()]))
     axes.set_ylabel(scan[0].units.energy)
 
@@ -107,7 +107,7 @@ def _errors(axes: Axes, scan: Sequence[Job], key: str, numbers: Mapping[str, int
             axes.plot(at, theirs, color=GREY, lw=1, ls=dashes)
     _points(axes, errors, key, numbers)
     for job, error in errors.items():
-        if bar := leading_bar(job.summary):
+        if bar := shown_energy(job.summary).bar:
             shade = colour(numbers[job.variant()])
             error_bar(axes, float(job.varies[key]), error, 1e3 * bar, shade)
     error_axis(axes, replace(scan[0].units, exact=_exact_name(scan)))

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from anqs.core.files import atomic_path
+from anqs.core.references import HARTREE, OPERATORS_OWN, Units
 from anqs.report.fonts import families
-from anqs.runs.units import HARTREE, OPERATORS_OWN, Units
 
 DPI = 130
 # It stands in each of our PNG files.

@@ -13,14 +13,7 @@ from anqs.core.nested import flatten
 from anqs.core.text import is_number
 from anqs.report.jobs import Job, grouped
 from anqs.report.measures import can_reach_ccsd, reached_ccsd
-from anqs.runs.leading import (
-    cut_off_by,
-    is_led_by_network,
-    leading_bar,
-    leading_energy,
-    leading_error,
-)
-from anqs.runs.wording import counted
+from anqs.runs.record import counted, cut_off_by, shown_energy
 
 Row = dict[str, Any]
 CSV_FIGURES = (
@@ -99,7 +92,7 @@ def _median_error(summaries: Sequence[Any], key: str) -> str:
     pairs = [
         (summary.get(key), summary["references"]["fci"])
         for summary in summaries
-        if not is_led_by_network(summary)
+        if not shown_energy(summary).is_of_network
     ]
     return _median((e - exact for e, exact in pairs if None not in (e, exact)), ".4f", 1e3)
 
@@ -108,10 +101,10 @@ def _median_energy(summaries: Sequence[Any]) -> str:
     """That of a spread state has its error bar."""
     if not summaries:
         return ""
-    energy = _median(map(leading_energy, summaries), ".7f")
-    if not any(map(is_led_by_network, summaries)):
+    energy = _median((shown_energy(s).value for s in summaries), ".7f")
+    if not any(shown_energy(s).is_of_network for s in summaries):
         return energy
-    return f"{energy} ± {median(map(leading_bar, summaries)):.7f}"
+    return f"{energy} ± {median(shown_energy(s).bar for s in summaries):.7f}"
 
 
 def result_rows(jobs: Sequence[Job]) -> list[Row]:
@@ -119,7 +112,7 @@ def result_rows(jobs: Sequence[Job]) -> list[Row]:
     rows = []
     for (system, variant), group in grouped(jobs, lambda job: (job.system, job.variant())).items():
         done = [job.summary for job in group if job.summary]
-        errors = [error for error in map(leading_error, done) if error is not None]
+        errors = [error for error in (shown_energy(s).error for s in done) if error is not None]
         to_ccsd = [reached_ccsd(job)[1] for job in group if can_reach_ccsd(job)]
         molecules = [job.summary for job in group if job.summary and job.is_molecule]
         rows.append(
@@ -203,7 +196,9 @@ def job_rows(jobs: Sequence[Job]) -> list[Row]:
             "steps": f"{job.steps:,}",
             "cut off by": cut_off_by(job.summary),
             "energy": _median_energy([job.summary] if job.summary else []),
-            "error / mHa": _shown(leading_error(job.summary) if job.summary else None, ".4f", 1e3),
+            "error / mHa": _shown(
+                shown_energy(job.summary).error if job.summary else None, ".4f", 1e3
+            ),
             "message": job.message,
             "directory": job.path,
         }

@@ -8,8 +8,8 @@ from anqs.chemistry import Molecule
 from anqs.chemistry.geometry import GHOST
 from anqs.chemistry.irreps import irrep_name
 from anqs.hamiltonian.pauli import PauliHamiltonian
+from anqs.runs.record import counted, counted_z2
 from anqs.runs.request import Request
-from anqs.runs.wording import counted, counted_z2
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,17 +15,23 @@ from anqs.chemistry.density import Densities
 from anqs.core.files import write_json
 from anqs.core.references import References
 from anqs.core.runtime import computing, thread_count
-from anqs.errors import AnqsWarning, InputError, StorageError, require, require_number
+from anqs.errors import AnqsWarning, InputError, StorageError, require, require_number, typed
 from anqs.interop import pennylane as export
 from anqs.measurement.correlations import Correlations, correlations
 from anqs.measurement.expectation import Measured, WithinSector, moments
 from anqs.measurement.figures import has_electrons
 from anqs.measurement.operators import operator_on
 from anqs.runs import stored
-from anqs.runs.correlation_file import read_correlations, write_correlations
 from anqs.runs.networks import stored_network
-from anqs.runs.states import State, read_states, state_labels, write_states
-from anqs.runs.wording import typed
+from anqs.runs.record import StateEntry, Summary
+from anqs.runs.states import (
+    State,
+    read_correlations,
+    read_states,
+    state_labels,
+    write_correlations,
+    write_states,
+)
 from anqs.sampling.samplers import BinomialSampler
 from anqs.sampling.schedule import MAX_SAMPLES
 from anqs.systems.models import Model
@@ -46,7 +52,7 @@ class Result:
         measured: the correlations that a run of `recipe=recurrent` has sampled.
     """
 
-    summary: Mapping[str, Any]
+    summary: Summary
     problem: Problem
     bits: np.ndarray
     psi: np.ndarray
@@ -59,7 +65,7 @@ class Result:
     def states(self) -> list[State]:
         """By rising energy, and orthonormal. All else here is of the first."""
         entries = self.summary.get("states") or [
-            state_labels(self.problem.system, self.bits, self.psi, self.summary)
+            cast(StateEntry, state_labels(self.problem.system, self.bits, self.psi, self.summary))
         ]
         vectors = [(self.bits, self.psi), *self.higher]
         return [State(e, *v, self._model) for e, v in zip(entries, vectors, strict=True)]
@@ -236,4 +242,4 @@ def finished_run(
     is_own = summary.get("states", [{}])[0].get("is_one_network", True)
     network = stored_network(checkpoint, problem, ansatz, (bits, psi) if is_own else None)
     measured = read_correlations(directory / stored.CORRELATIONS) if "variance" in summary else None
-    return Result(summary, problem, bits, psi, network, directory, higher, measured)
+    return Result(cast(Summary, summary), problem, bits, psi, network, directory, higher, measured)

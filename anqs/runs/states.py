@@ -1,4 +1,4 @@
-"""The states of a result, and the file that holds them if there are several."""
+"""The states of a result, and the files that hold them and their correlations."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,8 @@ import numpy as np
 
 from anqs.chemistry.irreps import irrep_name
 from anqs.core.bits import unpack
-from anqs.core.files import atomic_path
+from anqs.measurement.correlations import Correlations
+from anqs.measurement.expectation import Measured
 from anqs.runs import stored
 from anqs.systems.models import Model
 from anqs.systems.system import System
@@ -50,25 +51,24 @@ class State:
 
 
 def state_labels(
-    system: System, bits: np.ndarray, psi: np.ndarray, figures: Mapping[str, Any]
+    system: System, bits: np.ndarray, psi: np.ndarray, observables: Mapping[str, Any]
 ) -> dict[str, Any]:
     """What every entry of `states` has."""
     leading = unpack(bits[[np.abs(psi).argmax()]], system.n_qubits)[0]
     return {
-        "energy": figures["energy"],
-        "spin_square": figures.get("spin_square"),
+        "energy": observables["energy"],
+        "spin_square": observables.get("spin_square"),
         "irrep": irrep_name(system.molecule, leading) if system.molecule else None,
     }
 
 
 def write_states(path: Path, states: Mapping[str, State]) -> None:
     """The names of each state's arrays end in its key."""
-    arrays: dict[str, Any] = {"format_version": stored.FORMAT_VERSION}
+    arrays: dict[str, Any] = {}
     for suffix, state in states.items():
         arrays[f"occupations{suffix}"] = state.occupations
         arrays[f"amplitudes{suffix}"] = state.amplitudes
-    with atomic_path(path) as scratch:
-        np.savez_compressed(scratch, **arrays)
+    stored.write_arrays(path, arrays)
 
 
 def read_states(
@@ -81,3 +81,20 @@ def read_states(
             bits = model.packed(arrays[f"occupations{suffix}"])
             found.append((bits, arrays[f"amplitudes{suffix}"] * model.strings(bits)[1]))
     return found
+
+
+def write_correlations(path: Path, found: Correlations) -> None:
+    """Each matrix is stored under its name, and under `<name>_error`."""
+    arrays: dict[str, Any] = {}
+    for name, measured in vars(found).items():
+        if measured is not None:
+            arrays |= {name: measured.value, f"{name}_error": measured.error}
+    stored.write_arrays(path, arrays)
+
+
+def read_correlations(path: Path) -> Correlations:
+    with stored.opened_arrays(path) as arrays:
+        names = ["spin", *(name for name in ("density", "one_particle") if name in arrays)]
+        return Correlations(
+            **{name: Measured(arrays[name], arrays[f"{name}_error"]) for name in names}
+        )

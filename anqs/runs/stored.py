@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import yaml
@@ -16,6 +16,7 @@ from anqs.core.files import atomic_path, write_json, write_text
 from anqs.core.text import decode_yaml
 from anqs.errors import InputError, StorageError
 from anqs.runs.migrations import migrate
+from anqs.runs.record import Summary
 
 FORMAT_VERSION = 3
 
@@ -66,6 +67,15 @@ def read_json(path: Path) -> dict[str, Any]:
         path, content.get("format_version") if isinstance(content, dict) else None
     )
     return content
+
+
+def read_summary(directory: Path) -> Summary:
+    return cast(Summary, read_json(directory / RESULT))
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with atomic_path(path) as scratch:
+        np.savez_compressed(scratch, format_version=FORMAT_VERSION, **arrays)
 
 
 @contextmanager

@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from anqs.core.compiled import helper, kernel
+from anqs.core.compiled import helper, kernel, threaded
 from anqs.core.index import StringIndex
-from anqs.core.lanes import threaded
 from anqs.core.shards import ALONE
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import SparseRows
@@ -16,14 +15,14 @@ from anqs.subspace.matrix import Subspace
 # The pool drops the strings that are not in use once it has this many for each one that is.
 SLACK = 2.0
 SMALL = 2000
-# Each lane sums into a vector of its own. Their number is fixed, so threads do not change sums.
-LANES = 4
+# Each task sums into a vector of its own. Their number is fixed, so threads do not change sums.
+N_TASKS = 4
 
 
 @threaded
 @helper
 def _multiply(
-    lane: int,
+    task: int,
     indptr: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray,
@@ -32,8 +31,8 @@ def _multiply(
     out: np.ndarray,
 ) -> None:
     """Add the products of these rows of a lower triangle, and of their adjoints."""
-    own = out[lane]
-    for position in range(lane, len(rows), len(out)):
+    own = out[task]
+    for position in range(task, len(rows), len(out)):
         row = rows[position]
         row_values = values[indptr[row] : indptr[row + 1]]
         row_columns = columns[indptr[row] : indptr[row + 1]]
@@ -141,7 +140,7 @@ class _PooledSubspace(Subspace):
     def multiply(self, vector: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         spread = np.zeros(len(self.pool.index), np.result_type(vector, self.pool.values))
         spread[self.positions] = vector
-        lanes = np.zeros((LANES, len(spread)), spread.dtype)
-        _multiply(LANES, *self.pool.arrays, self.used, spread, lanes)
-        product = lanes.sum(axis=0)[self.positions] + self.diagonal * vector
+        tasks = np.zeros((N_TASKS, len(spread)), spread.dtype)
+        _multiply(N_TASKS, *self.pool.arrays, self.used, spread, tasks)
+        product = tasks.sum(axis=0)[self.positions] + self.diagonal * vector
         return product if rows is None else product[rows]

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 
 from anqs.core import progress
-from anqs.runs.units import Units
-from anqs.runs.wording import difference, unit_of_difference
+from anqs.core.references import Units
 from anqs.variational.driver import Driver
 
 
@@ -15,5 +14,5 @@ def show_step(driver: Driver, max_steps: int, latest: Mapping[str, float], units
     ends = [end for end in (driver.last_step, max_steps) if end is not None and end > 0]
     remark = f"E {latest['energy']:z.6f}" if "energy" in latest else ""
     if "error" in latest:
-        remark += f", error {difference(latest['error'], units, 3)}{unit_of_difference(units)}"
+        remark += f", error {units.with_unit(latest['error'], 3)}"
     progress.count(label, driver.feed.step, min(ends, default=None), "steps", remark)

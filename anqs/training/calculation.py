@@ -4,7 +4,7 @@ import uuid
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from pytorch_lightning.loggers import Logger
 
@@ -14,16 +14,16 @@ from anqs.core.bits import pack
 from anqs.core.memory import MemoryBudget
 from anqs.core.nested import differences
 from anqs.core.progress import begin
+from anqs.core.references import HARTREE, OPERATORS_OWN
 from anqs.errors import AnqsWarning, InputError, StorageError
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.runs.continuation import require_same_run, take_weights, warn_of_another_set_up
 from anqs.runs.directory import RunDirectory
 from anqs.runs.networks import named_options, stored_layout
-from anqs.runs.request import Request
+from anqs.runs.record import Summary
+from anqs.runs.request import Request, require_same_run, take_weights, warn_of_another_set_up
 from anqs.runs.result import Result, finished_run
 from anqs.runs.states import state_labels
 from anqs.runs.summary import summarise
-from anqs.runs.units import HARTREE, OPERATORS_OWN
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
@@ -167,7 +167,7 @@ class Calculation:
             self.problem, self.training, figures, self.settings, threads, self.is_part
         )
         return Result(
-            summary,
+            cast(Summary, summary),
             self.problem,
             strings.bits,
             psi,

@@ -12,12 +12,10 @@ from pytorch_lightning import Trainer
 from pytorch_lightning.loggers import Logger
 
 from anqs.core.progress import begin
-from anqs.core.references import References
+from anqs.core.references import HARTREE, References, Units
 from anqs.errors import RunInterruptedError
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs import stored
-from anqs.runs.units import HARTREE, Units
-from anqs.runs.wording import typed
 from anqs.sampling.schedule import Schedule
 from anqs.subspace.selection import Selection
 from anqs.training.arguments import fewest_steps
@@ -136,11 +134,10 @@ class Training:
         finally:
             self.recorder.close()
         if self.supervisor.signal_number:
-            resume = self.checkpoint and typed("resume", self.checkpoint.parents[1])
-            saved = f" Continue with {resume}" if resume else ""
             raise RunInterruptedError(
-                f"Stopped by a signal after step {self.data.feed.step}.{saved}",
+                f"Stopped by a signal after step {self.data.feed.step}.",
                 self.supervisor.signal_number,
+                self.checkpoint and self.checkpoint.parents[1],
             )
 
 

@@ -11,11 +11,17 @@ from pytorch_lightning import Callback, Trainer
 
 from anqs.core.files import write_text
 from anqs.core.progress import showing
-from anqs.core.references import AS_GOOD_AS_EXACT, CHEMICAL_ACCURACY, NOISY_STREAK, References
+from anqs.core.references import (
+    AS_GOOD_AS_EXACT,
+    CHEMICAL_ACCURACY,
+    HARTREE,
+    NOISY_STREAK,
+    References,
+    Units,
+)
 from anqs.core.stopwatch import PHASES
 from anqs.errors import StorageError
 from anqs.runs.curves import complete_rows
-from anqs.runs.units import HARTREE, Units
 from anqs.subspace.selection import Selection
 from anqs.training.bar import show_step
 from anqs.training.module import VMCModule

@@ -86,9 +86,8 @@ def requeueing(saves: bool = True) -> Iterator[None]:
                 raise
             if isinstance(stop, _Warned):
                 stop = RunInterruptedError("Stopped by Slurm's warning signal.", stop.args[0])
-            raise RunInterruptedError(
-                f"{stop}{_requeue(stop.signal_number)}", stop.signal_number
-            ) from None
+            stop.requeued = _requeue(stop.signal_number)
+            raise stop from None
 
 
 def _requeue(number: int) -> str:

@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 import anqs
 from anqs.ansatz.base import as_complex
 from anqs.ansatz.recurrent import as_matrix
-from anqs.core.bits import pack, unpack
-from anqs.core.linear_maps import LinearMap
+from anqs.core.bits import LinearMap, pack, unpack
 from anqs.subspace.probes import probe_strings
 from anqs.variational.state import make_network
 from tests.helpers import PRUNINGS, flat_gradient

@@ -6,7 +6,7 @@ import torch
 
 import anqs
 from anqs.errors import StorageError
-from anqs.runs.ownership import require_own
+from anqs.runs.directory import require_own
 from tests.helpers import ROOT
 
 SHORT = ["molecule=h2", "trainer.max_steps=2", "logger=csv"]

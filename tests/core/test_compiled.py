@@ -139,7 +139,7 @@ def test_kernels_work_under_a_numba_whose_internals_have_changed(change, tmp_pat
     # Numba itself needs what was taken away, so it is put back once anqs has looked.
     names = "g.JITCodeLibrary, g.CPUCodeLibrary._optimize_final_module"
     save = f"import numba.core.codegen as g; kept = {names}"
-    source = "\n".join([save, change, "import anqs.core.linking", f"{names} = kept"])
+    source = "\n".join([save, change, "import anqs.core.compiled", f"{names} = kept"])
     is_run = "version_info" in change  # All three end in the same code, which is slow to compile.
     said = python(source + LOOK_UP * is_run, NUMBA_CACHE_DIR=str(tmp_path))
     assert "does not know this Numba" in said

@@ -3,7 +3,7 @@ import os
 import psutil
 import pytest
 
-from anqs.core import machine
+from anqs.core import limits
 from anqs.core.memory import LIBRARY_BYTES, MemoryBudget
 from anqs.core.runtime import thread_count
 from anqs.systems.lattices import heisenberg
@@ -13,7 +13,7 @@ MIB = 2**20
 
 @pytest.fixture
 def cgroup(tmp_path, monkeypatch):
-    monkeypatch.setattr(machine, "ROOT", tmp_path)
+    monkeypatch.setattr(limits, "ROOT", tmp_path)
     for name in [name for name in os.environ if name.startswith(("SLURM_", "OMP_"))]:
         monkeypatch.delenv(name)
 
@@ -38,7 +38,7 @@ def cgroup(tmp_path, monkeypatch):
 )
 def test_memory_follows_the_cgroup(membership, files, cgroup):
     cgroup(membership, files)
-    assert machine.memory_bytes() == 5000
+    assert limits.memory_bytes() == 5000
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_memory_follows_the_job(variables, mebibytes, cgroup, monkeypatch):
     for name, value in variables.items():
         monkeypatch.setenv(f"SLURM_{name}", str(value))
     whole = psutil.virtual_memory().total
-    assert machine.memory_bytes() == (mebibytes * MIB if mebibytes else whole)
+    assert limits.memory_bytes() == (mebibytes * MIB if mebibytes else whole)
 
 
 def test_the_default_budget_is_most_of_the_limit(cgroup):
@@ -72,4 +72,4 @@ def test_the_default_budget_is_most_of_the_limit(cgroup):
 )
 def test_threads_follow_the_quota(membership, files, cgroup):
     cgroup(membership, files)
-    assert (machine.cpu_quota(), thread_count(None)) == (0.5, 1)
+    assert (limits.cpu_quota(), thread_count(None)) == (0.5, 1)

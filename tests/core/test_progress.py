@@ -4,9 +4,8 @@ import sys
 import numba
 import pytest
 
-from anqs.core import progress, status_line
-from anqs.core.compilation_notice import showing_progress
-from anqs.core.status_line import Phase, StatusLine
+from anqs.core import progress
+from anqs.core.progress import Phase, StatusLine, showing_progress
 
 
 def screen(written):
@@ -35,7 +34,7 @@ def test_a_terminal_keeps_only_the_notes_and_warnings(capsys, monkeypatch):
 
 def test_a_log_gets_a_line_only_now_and_then(capsys, monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(status_line.time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
     line = StatusLine("", is_moving=False, job="", may_redraw=True)
     line.begin(Phase("Waiting.", began=0))
     for now[0] in range(100):
@@ -54,7 +53,7 @@ def test_a_bar_takes_only_the_room_that_is_left(width):
 
 def test_compilation_is_announced_once_and_counted(capsys, monkeypatch):
     asides = []
-    monkeypatch.setattr("anqs.core.compilation_notice.NOTICEABLE_SECONDS", 0)
+    monkeypatch.setattr("anqs.core.progress.NOTICEABLE_SECONDS", 0)
     monkeypatch.setattr(progress, "set_aside", asides.append)
     inner = numba.njit(lambda x: x + 1)
 

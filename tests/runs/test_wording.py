@@ -5,7 +5,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
-from anqs.runs.wording import typed
+from anqs.errors import typed
 
 
 @settings(max_examples=200)

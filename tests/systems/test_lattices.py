@@ -9,7 +9,7 @@ from pyscf import fci
 import anqs
 from anqs.core.bits import pack
 from anqs.errors import AnqsWarning, InputError
-from anqs.runs.continuation import require_same_run
+from anqs.runs.request import require_same_run
 from anqs.symmetry.z2 import z2_generators
 from anqs.systems.system import System
 from tests.helpers import problem_of

@@ -5,8 +5,7 @@ from numba import types
 
 from anqs.ansatz.kernels.simd import TILE_COLUMNS, TILE_ROWS, add_tile, exp32, flattened
 from anqs.ansatz.tree import NO_CHOICE
-from anqs.core.compiled import helper, kernel, summing_helper
-from anqs.core.linking import released_as_kernel
+from anqs.core.compiled import helper, kernel, released_as_kernel, summing_helper
 
 BLOCK = 48
 F0, F1, F2 = np.float32(0), np.float32(1), np.float32(2)

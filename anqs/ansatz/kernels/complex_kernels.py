@@ -24,9 +24,14 @@ from anqs.ansatz.kernels.blocks import (
 )
 from anqs.ansatz.kernels.simd import TILE_COLUMNS, TILE_ROWS, add_tile, exp32, flattened
 from anqs.core.bits import is_set, shared_qubits
-from anqs.core.compiled import allocating, helper, inlined, summing_helper
-from anqs.core.lanes import threaded
-from anqs.core.linking import released_as_kernel
+from anqs.core.compiled import (
+    allocating,
+    helper,
+    inlined,
+    released_as_kernel,
+    summing_helper,
+    threaded,
+)
 
 # The paper prints -0.01, which would fold the negative axis over; this is the usual sign.
 LEAKY_SLOPE = np.float32(0.01)
@@ -355,8 +360,8 @@ def _scratch(n_qubits: int, n_hidden: int, n_outcomes: int) -> Any:
 @threaded
 @allocating
 def _forward(
-    lane: int,
-    n_lanes: int,
+    task: int,
+    n_tasks: int,
     weights: Any,
     width: int,
     allowed: np.ndarray,
@@ -366,13 +371,13 @@ def _forward(
     table: np.ndarray,
 ) -> None:
     scratch = _scratch(weights[0].shape[1], weights[1].shape[1] - 1, table.shape[2])
-    _forward_blocks(weights, width, allowed, bits, states, blocks[lane::n_lanes], table, scratch)
+    _forward_blocks(weights, width, allowed, bits, states, blocks[task::n_tasks], table, scratch)
 
 
 @threaded
 @allocating
 def _backward(
-    lane: int,
+    task: int,
     weights: Any,
     width: int,
     bits: np.ndarray,
@@ -387,10 +392,10 @@ def _backward(
         weights,
         width,
         bits,
-        blocks[lane :: len(d_first)],
+        blocks[task :: len(d_first)],
         table,
         upstream,
-        (d_first[lane], d_second[lane], d_last[lane]),
+        (d_first[task], d_second[task], d_last[task]),
         _scratch(n_qubits, n_hidden, table.shape[2]),
         _scratch(n_qubits, n_hidden, table.shape[2]),
         np.empty((3, n_hidden, n_hidden), np.float32),
@@ -408,10 +413,10 @@ def forward(
     states: np.ndarray,
     blocks: np.ndarray,
     table: np.ndarray,
-    n_lanes: int,
+    n_tasks: int,
 ) -> None:
     """Fill the table [nodes, 2, outcomes] of conditionals."""
-    _forward(n_lanes, n_lanes, (first, second, last), width, allowed, bits, states, blocks, table)
+    _forward(n_tasks, n_tasks, (first, second, last), width, allowed, bits, states, blocks, table)
 
 
 @released_as_kernel()
@@ -428,6 +433,6 @@ def backward(
     d_second: np.ndarray,
     d_last: np.ndarray,
 ) -> None:
-    """Write the weight gradients, of which each lane has its own zeroed copy on the first axis."""
+    """Write the weight gradients, of which each task has its own zeroed copy on the first axis."""
     weights, gradients = (first, second, last), (d_first, d_second, d_last)
     _backward(len(d_first), weights, width, bits, blocks, table, upstream, gradients)

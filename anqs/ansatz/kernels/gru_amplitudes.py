@@ -15,8 +15,7 @@ from anqs.ansatz.kernels.gru_cell import (
 )
 from anqs.ansatz.kernels.vectors import copy
 from anqs.core.bits import shared_qubits
-from anqs.core.compiled import allocating, counting_kernel, helper
-from anqs.core.lanes import threaded
+from anqs.core.compiled import allocating, counting_kernel, helper, threaded
 
 # So many consecutive strings share their prefixes: about those that H joins to one sample.
 FAMILY = 384
@@ -96,18 +95,18 @@ def _family(
 @threaded
 @allocating
 def _add_log_amplitudes(
-    lane: int, cell: Any, bits: np.ndarray, out: np.ndarray, n_steps: np.ndarray
+    task: int, cell: Any, bits: np.ndarray, out: np.ndarray, n_steps: np.ndarray
 ) -> None:
-    work, n_lanes, n_steps[lane] = make_work(cell), len(n_steps), 0
+    work, n_tasks, n_steps[task] = make_work(cell), len(n_steps), 0
     history = np.empty((cell.reach + 1, FAMILY, cell.mixing.shape[1]), np.float32)
     nodes, scratch = (
         np.empty((cell.reach + 1, FAMILY), np.int64),
         np.empty((4, FAMILY + 1), np.int64),
     )
-    for start in range(lane * FAMILY, len(bits), n_lanes * FAMILY):
+    for start in range(task * FAMILY, len(bits), n_tasks * FAMILY):
         order = scratch[3, : min(FAMILY, len(bits) - start)]
         _sort(bits, start, order)
-        n_steps[lane] += _family(cell, work, bits, order, out, history, nodes, scratch)
+        n_steps[task] += _family(cell, work, bits, order, out, history, nodes, scratch)
 
 
 def log_amplitudes(cell: Any, bits: np.ndarray, out: np.ndarray, n_steps: np.ndarray) -> None:

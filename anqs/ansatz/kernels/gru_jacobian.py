@@ -23,8 +23,7 @@ from anqs.ansatz.kernels.vectors import (
     store,
     transposed_product,
 )
-from anqs.core.compiled import allocating, helper
-from anqs.core.lanes import threaded
+from anqs.core.compiled import allocating, helper, threaded
 
 GROUP = 6
 
@@ -176,7 +175,7 @@ def _outer(
 @threaded
 @allocating
 def _fill_jacobian(
-    lane: int,
+    task: int,
     cell: Any,
     features: np.ndarray,
     turned: Any,
@@ -184,7 +183,7 @@ def _fill_jacobian(
     rights: Any,
     bits: np.ndarray,
     out: np.ndarray,
-    n_lanes: int,
+    n_tasks: int,
 ) -> None:
     size, depth, columns = cell.mixing.shape[1], len(cell.recurrent), cell.head.shape[1]
     n_inputs, work = len(cell.embedding) + features.shape[1], make_work(cell)
@@ -200,7 +199,7 @@ def _fill_jacobian(
     scratch = np.empty((2, len(cell.sources) * (3 * size + n_inputs + WIDTH)), np.float32)
     inputs = tape.inherited, tape.inputs, tape.hidden, tape.output
     results = deltas.recurrent, deltas.inputs, deltas.mixed, deltas.table
-    for start in range(lane * GROUP, len(bits), n_lanes * GROUP):
+    for start in range(task * GROUP, len(bits), n_tasks * GROUP):
         group = bits[start : start + GROUP]
         _record(cell, features, work, tape, group)
         for part in range(len(out)):
@@ -221,7 +220,7 @@ def fill_jacobian(
     rights: Any,
     bits: np.ndarray,
     out: np.ndarray,
-    n_lanes: int,
+    n_tasks: int,
 ) -> None:
     """`out` [parts, strings, weights] receives the gradients of the log-modulus and of any phase.
 
@@ -230,4 +229,4 @@ def fill_jacobian(
         lefts, rights: symmetric matrices that multiply each weight's gradient. The rows of the
             left ones are padded to a multiple of WIDTH.
     """
-    _fill_jacobian(n_lanes, cell, features, turned, lefts, rights, bits, out, n_lanes)
+    _fill_jacobian(n_tasks, cell, features, turned, lefts, rights, bits, out, n_tasks)

@@ -22,9 +22,7 @@ from anqs.ansatz.kernels.blocks import (
 )
 from anqs.ansatz.kernels.simd import exp32, flattened
 from anqs.core.bits import leading_zeros, qubit_mask
-from anqs.core.compiled import helper
-from anqs.core.lanes import threaded
-from anqs.core.linking import released_as_kernel
+from anqs.core.compiled import helper, released_as_kernel, threaded
 
 INPUT_SCALE = np.float32(3)
 # Of the log-modulus and the phase. They set how fast the last layer learns beside the others.
@@ -108,7 +106,7 @@ def _activate(
 @threaded
 @helper
 def _forward(
-    lane: int,
+    task: int,
     weights: Any,
     reference: np.ndarray,
     width: int,
@@ -120,9 +118,9 @@ def _forward(
     kept: np.ndarray,
     scratch: Any,
 ) -> None:
-    (first, second, last), n_lanes = weights, len(scratch[0])
-    spare, logits, work = scratch[0][lane], scratch[1][lane], scratch[2][lane]
-    for block in range(lane * len(blocks) // n_lanes, (lane + 1) * len(blocks) // n_lanes):
+    (first, second, last), n_tasks = weights, len(scratch[0])
+    spare, logits, work = scratch[0][task], scratch[1][task], scratch[2][task]
+    for block in range(task * len(blocks) // n_tasks, (task + 1) * len(blocks) // n_tasks):
         hidden = kept[block] if block < len(kept) else spare[:4]
         level, start, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         _activate(first[level], second[level], level * width, bits[start:stop], reference, hidden)
@@ -134,7 +132,7 @@ def _forward(
 @threaded
 @helper
 def _backward(
-    lane: int,
+    task: int,
     weights: Any,
     transposed: Any,
     reference: np.ndarray,
@@ -147,11 +145,11 @@ def _backward(
     kept: np.ndarray,
     scratch: Any,
 ) -> None:
-    (first, second, _), n_lanes = weights, len(scratch[0])
-    spare, logits, work = scratch[0][lane], scratch[1][lane], scratch[2][lane]
-    d_first, d_second, d_last = gradients[0][lane], gradients[1][lane], gradients[2][lane]
+    (first, second, _), n_tasks = weights, len(scratch[0])
+    spare, logits, work = scratch[0][task], scratch[1][task], scratch[2][task]
+    d_first, d_second, d_last = gradients[0][task], gradients[1][task], gradients[2][task]
     deltas, n_hidden = spare[4], spare.shape[2]
-    for block in range(lane * len(blocks) // n_lanes, (lane + 1) * len(blocks) // n_lanes):
+    for block in range(task * len(blocks) // n_tasks, (task + 1) * len(blocks) // n_tasks):
         level, start, stop = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         n, length = stop - start, level * width
         hidden = kept[block] if block < len(kept) else spare[:4]
@@ -170,14 +168,14 @@ def _backward(
         _first_layer(d_first[level], bits[start:stop], reference, length, deltas, True)
 
 
-def _scratch(n_lanes: int, n_hidden: int, n_outcomes: int) -> tuple[np.ndarray, ...]:
-    """Each lane's activations, logits and work space. They start on cache lines, unlike NumPy's."""
+def _scratch(n_tasks: int, n_hidden: int, n_outcomes: int) -> tuple[np.ndarray, ...]:
+    """Each task's activations, logits and work space. They start on cache lines, unlike NumPy's."""
     shapes = (5, BLOCK, n_hidden), (BLOCK, 2 * n_outcomes), (BLOCK, n_outcomes)
-    sizes = [n_lanes * math.prod(shape) for shape in shapes]
+    sizes = [n_tasks * math.prod(shape) for shape in shapes]
     memory = np.zeros(sum(sizes) + 16, np.float32)
     at, arrays = -memory.ctypes.data % 64 // 4, []
     for shape, size in zip(shapes, sizes, strict=True):
-        arrays.append(memory[at : at + size].reshape(n_lanes, *shape))
+        arrays.append(memory[at : at + size].reshape(n_tasks, *shape))
         at += size
     return tuple(arrays)
 
@@ -195,12 +193,12 @@ def forward(
     blocks: np.ndarray,
     table: np.ndarray,
     kept: np.ndarray,
-    n_lanes: int,
+    n_tasks: int,
 ) -> None:
     """Fill the table [nodes, 2, outcomes] of conditionals."""
     given = (first, second, last), reference, width, allowed, bits, states
-    scratch = _scratch(n_lanes, second.shape[2], table.shape[2])
-    _forward(n_lanes, *given, blocks, table, kept, scratch)
+    scratch = _scratch(n_tasks, second.shape[2], table.shape[2])
+    _forward(n_tasks, *given, blocks, table, kept, scratch)
 
 
 @released_as_kernel()
@@ -221,8 +219,8 @@ def backward(
     d_second: np.ndarray,
     d_last: np.ndarray,
 ) -> None:
-    """Add to the weight gradients, of which each lane has its own copy on the first axis."""
+    """Add to the weight gradients, of which each task has its own copy on the first axis."""
     given = (first, second, last), (second_t, last_t), reference, width, bits
-    n_lanes, gradients = len(d_first), (d_first, d_second, d_last)
-    scratch = _scratch(n_lanes, second.shape[2], table.shape[2])
-    _backward(n_lanes, *given, blocks, table, upstream, gradients, kept, scratch)
+    n_tasks, gradients = len(d_first), (d_first, d_second, d_last)
+    scratch = _scratch(n_tasks, second.shape[2], table.shape[2])
+    _backward(n_tasks, *given, blocks, table, upstream, gradients, kept, scratch)

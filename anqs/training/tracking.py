@@ -19,7 +19,7 @@ from anqs.core.nested import flatten
 from anqs.core.references import References
 from anqs.errors import AnqsWarning, require
 from anqs.runs import stored
-from anqs.runs.leading import is_led_by_network, leading_bar, leading_energy, leading_error
+from anqs.runs.record import Summary, shown_energy
 
 MODES = ("auto", "online", "offline", "disabled")
 # The service's limits, for a project, a group or a run's name, and for a tag.
@@ -106,6 +106,18 @@ def _fitted(label: Any, limit: int) -> str | None:
     return encoded.decode(errors="ignore")
 
 
+def _flat_summary(summary: Summary) -> dict[str, Any]:
+    shown: dict[str, Any] = {key: value for key, value in summary.items() if key != "settings"}
+    shown["stages"] = {stage["name"]: stage for stage in summary.get("stages", ())}
+    for key in shown.keys() & {"states", "networks"}:
+        shown[key] = dict(enumerate(shown[key]))
+    if (energy := shown_energy(summary)).is_of_network:
+        # The logged energies are estimates for the whole network, and so is their last.
+        shown |= {"energy": energy.value, "error": energy.error, "energy_error_bar": energy.bar}
+        shown["exported_energy"] = summary["energy"]
+    return flatten(shown)
+
+
 class ForgivingWandbLogger(WandbLogger):
     """Warns once about a failure, and then stays out of the way."""
 
@@ -135,27 +147,16 @@ class ForgivingWandbLogger(WandbLogger):
                 # With our step as W&B's own, a resumed run goes on where it stopped.
                 self.experiment.log({**metrics, "trainer/global_step": step}, step=step)
 
-    def finish(self, directory: Path, summary: Mapping[str, Any] | None) -> None:
+    def finish(self, directory: Path, summary: Summary | None) -> None:
         """End the W&B run, also after a failure: else the next job of a sweep would join it."""
         import wandb
 
         run = self.experiment
         if summary is not None:
             with self._forgiving():
-                # This commits the last row, whose figures would overwrite those of the summary.
+                # This commits the last row, whose numbers would overwrite those of the summary.
                 run.log({"convergence": wandb.Image(str(directory / stored.PLOT))})
-                shown = {key: value for key, value in summary.items() if key != "settings"}
-                shown["stages"] = {stage["name"]: stage for stage in summary.get("stages", ())}
-                for key in shown.keys() & {"states", "networks"}:
-                    shown[key] = dict(enumerate(shown[key]))
-                if is_led_by_network(summary):
-                    # The logged energies are estimates for the whole network, and so is their last.
-                    shown |= {"energy": leading_energy(summary), "error": leading_error(summary)}
-                    shown |= {
-                        "energy_error_bar": leading_bar(summary),
-                        "exported_energy": summary["energy"],
-                    }
-                run.summary.update(flatten(shown))
+                run.summary.update(_flat_summary(summary))
                 artifact = wandb.Artifact(f"result-{run.id}", type="result")
                 more = [stored.STATES] if "networks" in summary else []
                 for name in (stored.RESULT, stored.WAVEFUNCTION, stored.METRICS, *more):
@@ -209,7 +210,7 @@ class Tracker:
     """A run's logger, if it has one, and the summary that it will end with."""
 
     logger: ForgivingWandbLogger | None
-    summary: Mapping[str, Any] | None = None
+    summary: Summary | None = None
 
 
 @contextmanager

@@ -1,0 +1,143 @@
+"""result.json: every key of it, and the numbers that a run is shown by.
+
+A run of an earlier release lacks the keys that were added since, so read those with `get`.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple, NotRequired, TypedDict
+
+from anqs.core.references import HARTREE, OPERATORS_OWN, Units
+
+# An "exact" energy whose source starts with one of these goes by that name.
+NEARLY_EXACT = ("DMRG", "QMC")
+# What can cut a run off, by its name in `stopped_by`.
+LIMITS = {
+    "max_steps": "trainer.max_steps",
+    "max_time": "trainer.max_time",
+    "callback": "a callback",
+}
+
+
+class StateEntry(TypedDict, total=False):
+    """One of `states`. A run for one state has only the first three keys."""
+
+    energy: float
+    spin_square: float | None
+    irrep: str | int | None
+    error: float | None
+    excitation_energy: float  # Above the lowest state, from which the transitions start too.
+    excitation_energy_ev: float | None
+    transition_dipole: list[float] | None
+    oscillator_strength: float | None
+    dipole: list[float] | None
+    sector: dict[str, str]
+    n_determinants: int
+    network: int  # The network that it overlaps most.
+    is_one_network: bool  # Whether it is that network's own state.
+
+
+class Summary(TypedDict):
+    """Energies are in Ha for a molecule, and else in the operator's own unit."""
+
+    format_version: int
+    name: str
+
+    # Of the exported state, which is the network's amplitudes on a set of determinants.
+    energy: float  # Exactly <psi|H|psi>.
+    error: float | None  # `energy` less the exact energy.
+    vmc_energy: float | None  # As `energy`, at the end of the sampling stage.
+    n_determinants: int
+    outside_probability: float  # The network's probability outside the set.
+    above_subspace: float | None  # `energy` less the lowest eigenvalue on the set.
+    correction: dict[str, float] | None  # subspace_energy, second_order, corrected_energy, error.
+    leading_determinants: list[dict[str, Any]]  # string, amplitude, weight.
+    states: list[StateEntry]
+
+    # Of a molecule's exported state. If that is spread, they are sampled or None.
+    n_electrons: NotRequired[float | None]
+    spin_square: NotRequired[float | None]
+    spin_square_error: NotRequired[float]
+    natural_occupations: NotRequired[list[float] | None]
+    dipole: NotRequired[list[float] | None]
+
+    # Of the whole network.
+    network_energy: dict[str, Any]  # value, error, method, and samples if it is sampled.
+    spread: NotRequired[bool]  # Whether the set is too small a part of it to stand for it.
+    variance: NotRequired[dict[str, float]]  # value, error.
+    v_score: NotRequired[dict[str, float] | None]  # value, error.
+
+    # Of the system.
+    references: dict[str, Any]  # hf, cisd, ccsd, ccsd_t and fci, each an energy or None.
+    fci_source: str | None
+    n_qubits: int
+    n_z2: int  # The Z2 symmetries that were used,
+    n_z2_found: int  # and those that H has.
+    sector: dict[str, str]  # The eigenvalue of each symmetry.
+    sector_size: int
+    sector_size_with_z2: int | None  # These two are the paper's Table 1.
+    sector_size_without_z2: int | None
+
+    # Of the training.
+    steps: int
+    stages: list[dict[str, Any]]  # name, steps, seconds, energy.
+    networks: NotRequired[list[dict[str, Any]]]  # For several states: directory, energy, steps...
+    stopped_by: str  # "convergence", or one of LIMITS.
+    converged: bool | None  # Judged without references; None if it cannot be judged.
+    advice: str | None  # What to try, if it has not converged.
+    train_seconds: float
+    seconds_by_phase: dict[str, float]
+    lowest_estimate_biased_low: float | None  # The paper's figure of merit.
+    steps_to_chemical_accuracy: int | None
+    seconds_to_chemical_accuracy: float | None
+    steps_to_ccsd: int | None
+    seconds_to_ccsd: float | None
+
+    # Of the run.
+    warnings: list[str]
+    notes: list[str]
+    threads: int
+    processes: int
+    settings: dict[str, Any]  # All that decides the result.
+    versions: dict[str, str | None]
+
+
+class ShownEnergy(NamedTuple):
+    """The energy that a run is shown by. For a spread state, `energy` has too few strings for that.
+
+    Attributes:
+        bar: its standard error.
+        error: how far it lies above the exact energy, if that is known.
+        is_of_network: whether it is `network_energy`.
+    """
+
+    value: float
+    bar: float
+    error: float | None
+    is_of_network: bool
+
+
+def shown_energy(summary: Summary) -> ShownEnergy:
+    network, exact = summary["network_energy"], summary["references"]["fci"]
+    is_of_network = bool(summary.get("spread")) and network["value"] is not None
+    value, bar = (network["value"], network["error"]) if is_of_network else (summary["energy"], 0.0)
+    return ShownEnergy(value, bar, None if exact is None else value - exact, is_of_network)
+
+
+def cut_off_by(summary: Summary) -> str:
+    """The limit that ended the run, as the user sets it; "" if the run came to its own end."""
+    return LIMITS.get(summary.get("stopped_by", ""), "")
+
+
+def units_of(summary: Summary) -> Units:
+    """With the name of the method if the reference is only nearly exact."""
+    units = HARTREE if "spin_square" in summary else OPERATORS_OWN
+    source = summary.get("fci_source") or ""
+    return next((replace(units, exact=m) for m in NEARLY_EXACT if source.startswith(m)), units)
+
+
+def counted(number: int) -> str:
+    return f"{number:{',' if number < 1e15 else '.2e'}}"
+
+
+def counted_z2(number: int) -> str:
+    return f"{number} Z2 {'symmetry' if number == 1 else 'symmetries'}"
