@@ -1,5 +1,7 @@
 """Which sites of a lattice model are joined: on a chain, a square lattice or any graph."""
 
+import os
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,14 +14,18 @@ import numpy as np
 
 from anqs.core.cache import content_hash
 from anqs.core.limits import MAX_QUBITS, require_qubits
-from anqs.errors import AnqsWarning, require, require_integer
+from anqs.core.text import parse_number, read_text
+from anqs.errors import AnqsWarning, InputError, require, require_integer
 
-# As users give them: [site, site] or [site, site, weight].
-BondList = Iterable[Sequence[float]]
+# As users give them: [site, site] or [site, site, weight] for each, or the path of a file.
+BondList = Iterable[Sequence[float]] | str | os.PathLike[str]
 # The weight of each pair of sites, the lower site first.
 Bonds = dict[tuple[int, int], float]
 
 _LARGEST_WEIGHT = 1e12
+# NetworkX ends each line of an edge list with the edge's attributes.
+_ATTRIBUTES = re.compile(r"\{(?:'weight': ([^{},]*))?\}")
+_NO_SITE = re.compile(r"|w|weight|coupling|strength|value|index|id", re.IGNORECASE)
 # Steps in (row, column) to the neighbours and to the second neighbours.
 _CHAIN_STEPS = {"bonds": [(0, 1)], "second_bonds": [(0, 2)]}
 _SQUARE_STEPS = {"bonds": [(0, 1), (1, 0)], "second_bonds": [(1, 1), (1, -1)]}
@@ -53,7 +59,8 @@ class Lattice:
         if n_sites is not None:
             require_integer("n_sites", n_sites, 2)
         listed = {name: _checked_bonds(name, v) for name, v in lists.items() if v is not None}
-        highest = max((site for bonds in listed.values() for _, site in bonds), default=-1)
+        joined = {site for bonds in listed.values() for pair in bonds for site in pair}
+        highest = max(joined, default=-1)
         most = MAX_QUBITS // qubits_per_site
         grid, remedy = None, f"Set n_sites to at most {most}."
         if shape is not None:
@@ -74,6 +81,12 @@ class Lattice:
             f"A bond names site {highest}, but the {n_sites} sites are counted from 0 to "
             f"{n_sites - 1}.",
         )
+        # With n_sites, users add free sites on purpose after the last that has a bond.
+        free = sorted(set(range(n_sites if grid else highest)) - joined)
+        if free and "bonds" in listed:
+            sites = f"Site {free[0]} has" if len(free) == 1 else f"Sites {str(free)[1:-1]} have"
+            message = f"{sites} no bond. Sites are counted from 0, so there are {n_sites} in all."
+            warnings.warn(message, AnqsWarning, stacklevel=3)
         return cls(n_sites=n_sites, shape=grid, periodic=periodic, listed=listed)
 
     def describe(self, model: str) -> dict[str, Any]:
@@ -144,8 +157,38 @@ def _checked_shape(shape: Any) -> tuple[int, int]:
     return rows, columns
 
 
+def _read_bonds(path: str | os.PathLike[str]) -> list[list[float]]:
+    """A bond on each line, below any title and names of columns; or a list as Python prints it."""
+    text = _ATTRIBUTES.sub(r"\1", re.sub(r"#.*", "", read_text(path)))
+    # Each inner list becomes a line.
+    text = re.sub(r"[\[(]([^\[\]()]*)[\])](?:\s*,)?", lambda m: f"{' '.join(m[1].split())}\v", text)
+    bonds: list[list[float]] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        for row in filter(None, (row.rstrip(",;\t ]").lstrip("[ ") for row in line.split("\v"))):
+            delimiter = next((mark for mark in ";," if mark in row), None)
+            cells, where = (
+                [cell.strip('\t "') for cell in row.split(delimiter)],
+                f"{path}, line {number}",
+            )
+            if bonds or re.search(r"(?<![\w.])\d", row):
+                bonds.append([parse_number(cell, where) for cell in cells])
+                require(
+                    len(cells) in (2, 3), f"{where}: a bond is two sites, and perhaps a weight."
+                )
+            else:
+                require(
+                    not any(map(_NO_SITE.fullmatch, cells[:2])),
+                    f"{where}: the columns must be site, site and perhaps weight, in this order.",
+                )
+    require(text.count("[") == text.count("]"), f"{path} lacks a bracket. Is it cut short?")
+    return bonds
+
+
 def _checked_bonds(name: str, given: Any) -> Bonds:
-    entries = _entries(given)
+    try:
+        entries = _read_bonds(given) if isinstance(given, str | os.PathLike) else _entries(given)
+    except InputError as error:
+        raise InputError(f"{name} must be a list, or a file of bonds. {error}") from None
     require(entries is not None, f"{name} must be a list such as [[0,1],[1,2,0.5]], not {given!r}.")
     bonds: Bonds = {}
     for entry in entries or ():
@@ -156,7 +199,7 @@ def _checked_bonds(name: str, given: Any) -> Bonds:
             f"Each of {name} must be [site, site] or [site, site, weight], not {entry!r}.",
         )
         first, second, weight = [*values, 1.0][:3]
-        where = f"{name} holds [{', '.join(map(str, values))}]"
+        where = f"{name} holds [{', '.join(f'{float(value):g}' for value in values)}]"
         require(
             all(0 <= site < np.inf and site == int(site) for site in (first, second)),
             f"{where}, but sites are whole numbers, counted from 0.",

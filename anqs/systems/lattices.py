@@ -33,8 +33,9 @@ def heisenberg(
         n_sites: by default those of `shape` or `bonds`, else 16.
         magnetisation: the total Sz; by default 0, or 1/2 for an odd number of sites.
         shape: (rows, columns) of a square lattice, whose sites are numbered row by row.
-        bonds: [site, site] or [site, site, weight] for each bond of any graph. They replace the
-            bonds of the chain or of `shape`, and `periodic` then has no effect.
+        bonds: [site, site] or [site, site, weight] for each bond of any graph, or a file with
+            one on each line. They replace the bonds of the chain or of `shape`, and `periodic`
+            then has no effect.
     """
     lattice = Lattice.of(n_sites, shape, periodic, bonds=bonds)
     description = _describe("heisenberg", lattice, j=j, delta=delta)

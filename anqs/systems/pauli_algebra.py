@@ -1,6 +1,6 @@
 """Products of Pauli sums, and with them the Jordan-Wigner transformation."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cache, reduce
 
 from anqs.errors import require
@@ -15,13 +15,18 @@ LadderTerm = tuple[complex, Sequence[tuple[int, int]]]
 """A coefficient and its factors: a mode with 1 to create, or with 0 to annihilate."""
 
 
-def factor(letter: str, qubit: int) -> Words:
-    return {((letter in "XY") << qubit, (letter in "YZ") << qubit): 1}
+def pauli_word(letters: Mapping[Hashable, str], qubit_of: dict[Hashable, int]) -> Words:
+    """From the letter on each wire. A wire that `qubit_of` lacks gets the next qubit."""
+    x = z = 0
+    for wire, letter in letters.items():
+        qubit = qubit_of.setdefault(wire, len(qubit_of))
+        x, z = x | (letter in "XY") << qubit, z | (letter in "YZ") << qubit
+    return {(x, z): 1}
 
 
-def add(total: Words, words: Words, scale: complex = 1) -> None:
+def add(total: Words, words: Words) -> None:
     for word, value in words.items():
-        total[word] = total.get(word, 0) + scale * value
+        total[word] = total.get(word, 0) + value
 
 
 def multiply(left: Words, right: Words) -> Words:

@@ -1,136 +1,195 @@
-"""Sums as PennyLane prints them, `0.5 * (X(0) @ Y('a'))`, and as Qiskit did, `0.5 * IXY`."""
+"""Pauli sums written out term by term, in any of three notations.
+
+Gates are PennyLane's, `0.5 * (X(0) @ Y('a'))`. Factors are OpenFermion's, `0.5 [X0 Y1]`, with or
+without the brackets. Labels are Qiskit's, `0.5 * IYX`, with or without the star.
+"""
 
 import ast
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from functools import lru_cache, reduce
 from typing import NoReturn
 
-from anqs.errors import InputError
-from anqs.systems.foreign_operators import labelled_sum
-from anqs.systems.pauli_algebra import Words, add, factor, multiply, spelled
+from anqs.core.limits import MAX_QUBITS
+from anqs.core.progress import note
+from anqs.errors import InputError, require
+from anqs.systems.pauli_algebra import Words, add, multiply, pauli_word, spelled
 from anqs.systems.wires import WiredSum
 
 MAX_DEPTH = 100
 
-GATE = re.compile(r"\b(?:qml\.|qp\.)?(?:Pauli(?=[XYZ]))?([XYZ]|I)(?:dentity)?[ \t]*\(")
-LABEL = re.compile(r"\b[IXYZ]+\b")
-_ARGUMENTS = re.compile(r"((?:'[^'\n]*'(?=[,)\]])|\([^()\n]*\)|[^()\n])*+)\)|('[^\n]*?')\)")
-_REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?"
+_REAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[edq]|\*\^)[+-]?[0-9]+|[+-][0-9]{3}(?=\s*\[))?"
+# Without brackets a sign belongs to the real part alone, as in -1+2j.
 _NUMBER = re.compile(
-    rf"{_REAL}j?|\(\s*[+-]?\s*{_REAL}(?:j|\s*[+-]\s*{_REAL}j)?\s*\)", re.IGNORECASE | re.ASCII
+    rf"[+-]?{_REAL}(?:j|[+-]{_REAL}j)?|\(\s*[+-]?\s*{_REAL}(?:j|\s*[+-]\s*{_REAL}j)?\s*\)", re.I
 )
-_IDENTITY, _POWER = re.compile(r"I\b"), re.compile(r"\*\*\s*(\d\d?)(?![\d.])")
+_EXPONENT = re.compile(r"[dq]|\*\^|(?<=[\d.])(?=[+-]\d{3}$)", re.I)
 _SIGN, _TIMES, _SPACE = re.compile(r"[+-]"), re.compile(r"[*@]"), re.compile(r"\s*")
-_OPEN, _CLOSE = re.compile(r"\("), re.compile(r"\)")
+_OPEN, _CLOSE, _POWER = re.compile(r"\("), re.compile(r"\)"), re.compile(r"\*\*\s*(\d\d?)(?![\d.])")
+# An operator may follow its coefficient on the same line, and a term its forerunner on the next.
+_BESIDE = re.compile(r"""[ \t]*[,;:]?[ \t]*(?=["']?[IXYZ\[])""", re.I)
+_NEXT_TERM = re.compile(r"\s*[+-]|[ \t]*\n\s*[^\s)]|(?<=\])\s*\S")
+_WORD_FIRST = re.compile(
+    rf"^[ \t]*((?:[IXYZ](?:_?\d+[ *]?)?)+)[ \t,;:]+({_NUMBER.pattern})[ \t]*$", re.I | re.M
+)
+
+_GATE = re.compile(r"\b(?:qml\.|qp\.)?(?:Pauli(?=[XYZ]))?([XYZ]|I)(?:dentity)?[ \t]*\(")
+_ARGUMENTS = re.compile(r"((?:'[^'\n]*'(?=[,)\]])|\([^()\n]*\)|[^()\n])*+)\)|('[^\n]*?')\)")
+_LABEL, _IDENTITY = re.compile(r"""["']?([IXYZ]+)\b["']?"""), re.compile(r"I+\b")
+_FACTOR = re.compile(r"([IXYZ])_?(\d{1,99})", re.I | re.ASCII)
+_FACTORS = re.compile(rf"\[([^\[\]\n]*)\]|(?:{_FACTOR.pattern}[ \t]*)+", re.I | re.ASCII)
+# Early PennyLane printed `+ (0.5) [Xa Yb]`. Elsewhere such a factor is a slip, and so is [X0Y1].
+_PENNYLANE_LINE = re.compile(r"[+ \t]*\([^()\n]*\)[ \t]*\[[^\[\]\n]*\][ \t]*$", re.M)
+_NAMED_FACTOR = re.compile(r"(?![IXYZ\d,]+$)([XYZ])([^\W\d][\w.-]*|-\d{1,99})")
+_NAMED_IDENTITY = re.compile(r"I(?![IXYZ\d,]*[IXYZ][IXYZ\d,]*$)[\w.,-]*")
+
+# By how the text goes on where it was not understood.
+_HINTS = {
+    r"[(-]*\d*,\d": "Use a decimal point.",
+    r"$|\.\.\.|\[[^\]]*$": "Is the file cut short?",
+    r"[^\[\]]+\[": "The coefficient is not a finite number.",
+}
+
+
+def read_expression(text: str, path: str) -> WiredSum:
+    """Signs or line ends part the terms. Coefficients come first, or last on every line."""
+    text = re.sub(r"[,;\t ]+$", "", text, flags=re.M).rstrip()  # A spreadsheet's empty cells.
+    require(text, f"{path} holds no term such as 0.5 [X0 Y1].")
+    require(
+        not text.endswith("+"),
+        f"{path} ends in '+', so it is truncated. If it is whole, delete that sign.",
+    )
+    if not _WORD_FIRST.sub("", text).strip():
+        text = _WORD_FIRST.sub(r"\2 \1", text)
+    return _Parser(text, path).read()
 
 
 class _Parser:
     """Recursive descent. Python's own parser overflows on a long sum, and on bare labels."""
 
-    example: str
-
     def __init__(self, text: str, path: str) -> None:
-        self.text, self.path, self.at = text.rstrip(), path, 0
+        self.text, self.path, self.at = text, path, 0
         self.qubit_of: dict[Hashable, int] = {}
+        if _GATE.search(text):
+            self._operator, self.example = self._gate, "X(0)"
+        elif _FACTORS.search(text) or "[" in text:
+            self._operator, self.example = self._factors, "X0 Y1 or I"
+        else:
+            self._operator, self.example = self._label, "IXZ"
 
     def read(self) -> WiredSum:
         words = self._sum(0)
-        self._take(_SPACE)
         if self.at < len(self.text):
-            self._fail("+ or - and the next term")
+            self._expect("+ or - and the next term")
         wires = list(self.qubit_of)
+        if self._operator == self._label and len(wires) > 1:
+            note(f"In the labels of {self.path}, qubit 0 is the rightmost letter, as in Qiskit.")
         return WiredSum(spelled(words, wires), wires)
 
-    def _operator(self) -> Words | None:
-        raise NotImplementedError
-
     def _take(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
-        self.at = _SPACE.match(self.text, self.at).end()  # type: ignore[union-attr]
-        found = pattern.match(self.text, self.at)
+        start = _SPACE.match(self.text, self.at).end()  # type: ignore[union-attr]
+        found = pattern.match(self.text, start)
         self.at = found.end() if found else self.at
         return found
 
-    def _where(self) -> str:
+    def _fail(self, cause: str) -> NoReturn:
         line = self.text.count("\n", 0, self.at) + 1
-        return f"{self.path}, line {line}"
+        raise InputError(f"{self.path}, line {line}: {cause}")
 
-    def _fail(self, expected: str) -> NoReturn:
-        rest = self.text[self.at :].partition("\n")[0][:60]
-        if not rest:
-            raise InputError(f"{self._where()}: the file ends before {expected}. Is it cut short?")
-        hint = " Use a decimal point." if re.match(r",\d|\(-?\d+,\d", rest) else ""
-        hint = " The printout is cut short." if rest.startswith("...") else hint
-        raise InputError(f"{self._where()}: expected {expected}, not {rest!r}.{hint}")
+    def _expect(self, expected: str) -> NoReturn:
+        rest = self.text[self.at :].lstrip(" \t").partition("\n")[0]
+        hint = next((hint for start, hint in _HINTS.items() if re.match(start, rest)), "")
+        found = repr(rest[:60]) if rest else "the end of the line"
+        self._fail(f"expected {expected}, not {found}. {hint}".rstrip())
 
     def _sum(self, depth: int) -> Words:
         if depth > MAX_DEPTH:
-            raise InputError(f"{self._where()}: brackets are nested over {MAX_DEPTH} deep.")
+            self._fail(f"brackets are nested over {MAX_DEPTH} deep.")
         total = self._product(depth)
-        while sign := self._take(_SIGN):
-            add(total, self._product(depth), -1 if sign[0] == "-" else 1)
+        while _NEXT_TERM.match(self.text, self.at):
+            add(total, self._product(depth))
         return total
 
     def _product(self, depth: int) -> Words:
         scale, operators = 1 + 0j, []
         while True:
-            while sign := self._take(_SIGN):
-                scale *= -1 if sign[0] == "-" else 1
             if number := self._take(_NUMBER):
-                scale *= complex("".join(number[0].lower().replace("d", "e").split()))
+                scale *= complex(_EXPONENT.sub("e", "".join(number[0].split())))
+                if gap := _BESIDE.match(self.text, self.at):
+                    self.at = gap.end()
+                    continue
+            elif sign := self._take(_SIGN):
+                scale *= -1 if sign[0] == "-" else 1
+                continue
             else:
                 operators.append(self._power(depth))
             if not self._take(_TIMES):
                 break
-        if not operators:  # A number alone may be all that is left of a term.
-            self._fail(f"* and an operator such as {self.example}")
+        if not operators:  # A number alone may be all that is left of a term, or a count.
+            self._expect(f"an operator such as {self.example}")
         return reduce(multiply, operators, {(0, 0): scale})
 
     def _power(self, depth: int) -> Words:
-        base = self._operator()
-        if base is None:
-            if not self._take(_OPEN):
-                self._fail(f"a number or a Pauli operator such as {self.example}")
+        letters = self._operator()
+        if letters is not None:
+            base = pauli_word(letters, self.qubit_of)
+        elif self._take(_OPEN):
             base = self._sum(depth + 1)
             if not self._take(_CLOSE):
-                self._fail("a closing bracket")
+                self._expect("a closing bracket")
+        else:
+            self._take(_SPACE)
+            self._expect(f"a number or a Pauli operator such as {self.example}")
         power = self._take(_POWER)
         return reduce(multiply, [base] * int(power[1]), {(0, 0): 1}) if power else base
 
-
-class _PennyLane(_Parser):
-    example = "X(0)"
-
-    def _operator(self) -> Words | None:
-        gate = self._take(GATE)
+    def _gate(self) -> Mapping[Hashable, str] | None:
+        gate = self._take(_GATE)
         if gate is None:
-            return factor("I", 0) if self._take(_IDENTITY) else None
+            return {} if self._take(_IDENTITY) else None
         arguments = self._take(_ARGUMENTS)
         wires = _wires(arguments[1] or arguments[2] or "") if arguments else None
         if wires is None or (len(wires) != 1 and gate[1] != "I"):
             self.at = gate.start()
-            self._fail("a whole operator on one wire, such as X(0) or X('a')")
-        qubits = [self.qubit_of.setdefault(wire, len(self.qubit_of)) for wire in wires]
-        return factor(gate[1], max(qubits, default=0))
+            self._expect("a whole operator on one wire, such as X(0) or X('a')")
+        return dict.fromkeys(wires, gate[1])
 
-
-class _Qiskit(_Parser):
-    example = "IXZ"
-
-    def _operator(self) -> Words | None:
-        label = self._take(LABEL)
-        if label is None:
-            return None
-        single, width = labelled_sum([(label[0], 1)]), len(self.qubit_of)
-        if width not in (0, len(single.wires)):
-            raise InputError(
-                f"{self._where()}: {label[0]} has {len(single.wires)} letters, and the first "
-                f"label has {width}. Is the file cut short?"
+    def _label(self) -> Mapping[Hashable, str] | None:
+        label, width = self._take(_LABEL), len(self.qubit_of)
+        if label and width not in (0, len(label[1])):
+            self._fail(
+                f"{label[1]} has {len(label[1])} letters, and the first label has {width}. "
+                "Is the file cut short?"
             )
-        self.qubit_of = self.qubit_of or {qubit: qubit for qubit in single.wires}
-        factors = (factor(letter, qubit) for qubit, letter in single.terms[0][1].items())
-        return reduce(multiply, factors, factor("I", 0))
+        return label and dict(enumerate(label[1][::-1]))
+
+    def _factors(self) -> Mapping[Hashable, str] | None:
+        found = self._take(_FACTORS)
+        if found is None:
+            return {} if self._take(_IDENTITY) else None
+        is_bare, word = found[1] is None, dict[Hashable, str]()
+        for token in re.findall(r"\D_?\d+", found[0]) if is_bare else found[1].split():
+            letter, wire = self._factor(token)
+            if wire in word:
+                self._fail(f"{found[0].strip()} acts twice on qubit {wire}.")
+            word[wire] = letter
+        return {wire: letter for wire, letter in word.items() if letter != "I"}
+
+    def _factor(self, token: str) -> tuple[str, Hashable]:
+        if factor := _FACTOR.fullmatch(token):
+            if int(factor[2]) >= MAX_QUBITS:
+                self._fail(
+                    f"{token} needs {int(factor[2]) + 1} qubits; anqs handles 1 to {MAX_QUBITS}. "
+                    "Number the qubits from 0, without gaps."
+                )
+            return factor[1].upper(), int(factor[2])
+        if _PENNYLANE_LINE.match(self.text, self.text.rfind("\n", 0, self.at) + 1):
+            if _NAMED_IDENTITY.fullmatch(token):
+                return "I", token
+            if factor := _NAMED_FACTOR.fullmatch(token):
+                return factor[1], int(factor[2]) if factor[2].startswith("-") else factor[2]
+        self._fail(f"{token!r} is no Pauli factor such as X0, Y1 or Z2.")
 
 
 @lru_cache(maxsize=1024)
@@ -145,7 +204,3 @@ def _wires(arguments: str) -> tuple[Hashable, ...] | None:
     if len(text) > 1 and text[0] == text[-1] == "'":
         return (text[1:-1],)
     return (text,) if re.fullmatch(r"(?=.*[^\W\d])[^'\"\[\]()]+", text) else None
-
-
-def read_expression(text: str, path: str) -> WiredSum:
-    return (_PennyLane if GATE.search(text) else _Qiskit)(text, path).read()

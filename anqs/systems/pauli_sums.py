@@ -27,7 +27,12 @@ def from_pauli(
 ) -> System:
     """A Pauli sum of OpenFermion, Qiskit or PennyLane: a file with its printout, or the object.
 
+    A file may also hold a term on each line, as `0.5 X0 X1` or `0.5 IXX`. In such a label, qubit 0
+    is the rightmost letter.
+
     Args:
+        path: the file, or the operator.
+        name: what results call the system; by default the file's name.
         n_qubits: adds idle qubits after the operator's own.
         wire_order: as in `from_pennylane`.
     """

@@ -1,22 +1,27 @@
-"""Files of Pauli sums: which printout one holds, and OpenFermion's own, `0.5 [X0 Y1] +`."""
+"""Files of Pauli sums: written out term by term, or Python as Qiskit prints it."""
 
+import ast
 import os
 import re
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from anqs.core.files import write_text
-from anqs.core.limits import MAX_QUBITS
-from anqs.core.text import is_number, parse_number, read_text
+from anqs.core.text import read_text
 from anqs.errors import InputError, require
 from anqs.hamiltonian.pauli import PauliHamiltonian, PauliTerm
-from anqs.systems import pauli_expressions, qiskit_text
+from anqs.systems.foreign_operators import labelled_sum, qubits_up_to
+from anqs.systems.pauli_expressions import read_expression
 from anqs.systems.wires import WiredSum
 
 _COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|#.*""")
-# The first line from OpenFermion's `save_operator`, or the likes of `H =` and `Out[3]:`.
-_TITLE = re.compile(r"^[ \t]*QubitOperator:|\A\s*[a-z][\w ]*(?:\[\d+\])?[:=]", re.I | re.MULTILINE)
+# The first line from OpenFermion's `save_operator`; the likes of `H =` and `Out[3]:`; or the names
+# of a table's columns.
+_TITLE = re.compile(
+    r"^[ \t]*QubitOperator:|\A\s*(?![IXYZ][IXYZ\d ]*:)[A-Za-z][\w ]*(?:\[\d+\])?[:=]"
+    r"|\A\s*(?:(?![xyz]+\b)[A-Za-z][a-z_]++[ \t,;]*)+$",
+    re.MULTILINE,
+)
 _NUMPY_SCALAR = re.compile(r"\b(?:np|numpy)\.(?:float|complex|int|str_)\d*(?=\()")
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u2018\u2019", "'") | dict.fromkeys("\u201c\u201d", '"') | {"\u2026": "..."}
@@ -25,97 +30,25 @@ _SUMMARIES = {
     "<Hamiltonian:": "print(operator)",
     "<SparseObservable": "print(SparsePauliOp.from_sparse_observable(operator).to_list())",
 }
-_TERM = re.compile(r"([^\[\]]*)\[([^\[\]]*)\]")
-_FACTOR = re.compile(r"([IXYZ])(\d{1,99})", re.ASCII)
-# Early PennyLane printed `+ (0.5) [Xa Yb]`. Elsewhere such a factor is a slip, and so is [X0Y1].
-_PENNYLANE_TERM = re.compile(r"\+?\s*\([^()]*\)\s*\[[^\[\]]*\]")
-_NAMED_FACTOR = re.compile(r"(?![IXYZ\d,]+$)([XYZ])([^\W\d][\w.-]*|-\d{1,99})")
-_NAMED_IDENTITY = re.compile(r"I(?![IXYZ\d,]*[IXYZ][IXYZ\d,]*$)[\w.,-]*")
+_PYTHON = re.compile(r"\s*(?:(?:SparsePauliOp|Pauli(?:Sum)?Op|Pauli)[.(]|[\[{][\s\[(]*['\"])")
+_WHOLE_PRINTOUT = "print(operator.to_list()) prints it whole."
+
+_Pairs = list[tuple[Any, complex]]
 
 
 def read_operator(path: str | os.PathLike[str]) -> WiredSum:
-    """A printout of OpenFermion, Qiskit or PennyLane."""
+    """A printout of OpenFermion, Qiskit or PennyLane, or a term on each line."""
     text = _COMMENT.sub(lambda found: found[1] or "", read_text(path).translate(_TYPOGRAPHY))
     text = _NUMPY_SCALAR.sub("", _TITLE.sub(lambda found: "\n" * found[0].count("\n"), text))
     for start, remedy in _SUMMARIES.items():
         require(start not in text, f"{path} holds no printout that anqs reads. Use {remedy}.")
-    if qiskit_text.START.match(text):
-        return qiskit_text.read_qiskit(text, str(path))
-    if pauli_expressions.GATE.search(text) or (
-        "[" not in text and pauli_expressions.LABEL.search(text)
-    ):
-        return pauli_expressions.read_expression(text, str(path))
-    terms = _bracketed_terms(text, str(path))
-    return WiredSum(terms, list(dict.fromkeys(wire for _, word in terms for wire in word)))
+    return (_read_python if _PYTHON.match(text) else read_expression)(text, str(path))
 
 
 def read_pauli(path: str | os.PathLike[str]) -> list[PauliTerm]:
     """The terms of `read_operator`, with the wires numbered."""
     operator = read_operator(path)
     return operator.numbered(operator.qubit_order())
-
-
-def _bracketed_terms(text: str, path: str) -> list[tuple[complex, dict[int | str, str]]]:
-    terms = []
-    is_open = False
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        where, has_names = f"{path}, line {number}", bool(_PENNYLANE_TERM.fullmatch(line))
-        end = 0
-        while term := _TERM.match(line, end):
-            terms.append((_coefficient(term[1], where), _word(term[2], where, has_names)))
-            end = term.end()
-        rest = line[end:].strip()
-        require(
-            rest in ("", "+"),
-            f"{where}: {rest[:60]!r} is no term such as 0.5 [X0 Y1]. Is the file cut short?",
-        )
-        is_open = rest == "+" if line else is_open
-    require(terms, f"{path} holds no term such as 0.5 [X0 Y1].")
-    require(
-        not is_open, f"{path} ends in '+', so it is truncated. If it is whole, delete that sign."
-    )
-    return terms
-
-
-def _coefficient(text: str, where: str) -> complex:
-    signed = text.strip().lstrip("+- \t")
-    sign = (-1) ** text.strip().removesuffix(signed).count("-")
-    signed = signed.removesuffix("*").strip()
-    if signed.startswith("("):
-        body = re.sub(r"\s*([()+-])\s*", r"\1", signed)
-    else:
-        # Without brackets a sign belongs to the real part alone, as in -1+2j.
-        body, sign = f"{'-' * (sign < 0)}{signed or 1}", 1
-    if is_number(body) or not body.lower().endswith(("j", ")")):
-        return parse_number(body, where)
-    try:
-        value = complex(re.sub("[dD]", "e", body))
-    except ValueError:
-        value = complex("nan")
-    require(np.isfinite(value), f"{where}: {signed!r} is not a finite number.")
-    return sign * value
-
-
-def _word(text: str, where: str, has_names: bool) -> dict[int | str, str]:
-    word: dict[int | str, str] = {}
-    for token in text.split():
-        wire: int | str
-        if factor := _FACTOR.fullmatch(token.upper()):
-            wire = int(factor[2])
-            require(
-                wire < MAX_QUBITS,
-                f"{where}: {token} needs {wire + 1} qubits; anqs handles 1 to {MAX_QUBITS}. "
-                "Number the qubits from 0, without gaps.",
-            )
-        elif has_names and _NAMED_IDENTITY.fullmatch(token):
-            continue
-        elif has_names and (factor := _NAMED_FACTOR.fullmatch(token)):
-            wire = int(factor[2]) if factor[2].startswith("-") else factor[2]
-        else:
-            raise InputError(f"{where}: {token!r} is no Pauli factor such as X0, Y1 or Z2.")
-        require(wire not in word, f"{where}: [{text}] acts twice on qubit {wire}.")
-        word[wire] = factor[1]
-    return {wire: letter for wire, letter in word.items() if letter != "I"}
 
 
 def write_pauli(path: Path, hamiltonian: PauliHamiltonian) -> None:
@@ -128,3 +61,97 @@ def write_pauli(path: Path, hamiltonian: PauliHamiltonian) -> None:
         for value, word in terms
     )
     write_text(path, " +\n".join(lines) + "\n")
+
+
+def _read_python(text: str, path: str) -> WiredSum:
+    """A `SparsePauliOp`, a `Pauli`, or a list or dict of terms. It is parsed, and never run."""
+    require(
+        "Parameter" not in text,
+        f"{path} has parameters for coefficients. Give them values with assign_parameters first.",
+    )
+    require("..." not in text, f"{path} is cut short: '...' stands for a part. {_WHOLE_PRINTOUT}")
+    try:
+        return labelled_sum(_pairs(ast.parse(f"({text}\n)", mode="eval").body))
+    except SyntaxError as error:
+        is_open = sum(map(text.count, "([{")) > sum(map(text.count, ")]}"))
+        cause = "a bracket is never closed. Is the file cut short?" if is_open else f"{error.msg}."
+        line = min(error.lineno or 1, text.rstrip().count("\n") + 1)
+        raise InputError(f"{path}{'' if is_open else f', line {line}'}: {cause}") from None
+    except (RecursionError, MemoryError):
+        raise InputError(f"{path} is nested too deeply. {_WHOLE_PRINTOUT}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _unexpected(node: ast.expr, expected: str) -> InputError:
+    return InputError(f"line {node.lineno} has {ast.unparse(node):.60} in place of {expected}.")
+
+
+def _pairs(node: ast.expr) -> _Pairs:
+    if isinstance(node, ast.List):
+        return _padded([_term(entry) for entry in node.elts])
+    if isinstance(node, ast.Dict):
+        return _zipped([label or node for label in node.keys], node.values)
+    if isinstance(node, ast.Call):
+        given = [*node.args, *(option.value for option in node.keywords)]
+        has_no_options = all(option.arg == "coeffs" for option in node.keywords)
+        match ast.unparse(node.func), given:
+            case "SparsePauliOp" | "Pauli", [labels] if has_no_options:
+                return [(_text(label), 1) for label in _entries(labels)]
+            case "SparsePauliOp" | "Pauli", [labels, values] if has_no_options:
+                return _zipped(_entries(labels), _entries(values))
+            case "SparsePauliOp.from_list", [terms]:
+                return _pairs(terms)
+            case "PauliSumOp" | "PauliOp", [operator, scale]:
+                return [(label, _number(scale) * value) for label, value in _pairs(operator)]
+    raise _unexpected(node, "one SparsePauliOp as Qiskit prints it, or a list of its terms")
+
+
+def _zipped(labels: list[ast.expr], values: list[ast.expr]) -> _Pairs:
+    require(
+        len(labels) == len(values),
+        f"there are {len(labels)} labels and {len(values)} coefficients. Is a line missing, or "
+        "is a comma meant as a decimal point?",
+    )
+    return list(zip(map(_text, labels), map(_number, values), strict=True))
+
+
+def _term(node: ast.expr) -> tuple[str | dict[int, str], complex]:
+    """One of `to_list`, or of `to_sparse_list`, which names the qubit of each letter."""
+    match _entries(node):
+        case [label, value]:
+            return _text(label), _number(value)
+        case [label, ast.List(entries), value]:
+            qubits: list[Any] = [getattr(entry, "value", None) for entry in entries]
+            letters = _text(label)
+            numbered = all(type(qubit) is int for qubit in qubits)
+            if numbered and len(set(qubits)) == len(qubits) == len(letters):
+                return dict(zip(qubits, letters, strict=True)), _number(value)
+    raise _unexpected(node, "a term such as ('IXZ', 0.5)")
+
+
+def _padded(terms: _Pairs) -> _Pairs:
+    """Sparse terms get whole labels."""
+    last = max((max(word, default=0) for word, _ in terms if isinstance(word, dict)), default=0)
+    qubits = qubits_up_to(last)[::-1]
+    return [
+        ("".join(word.get(k, "I") for k in qubits) if isinstance(word, dict) else word, value)
+        for word, value in terms
+    ]
+
+
+def _entries(node: ast.expr) -> list[ast.expr]:
+    return node.elts if isinstance(node, ast.List | ast.Tuple) else [node]
+
+
+def _text(node: ast.expr) -> str:
+    if isinstance(node, ast.Constant) and isinstance(node.value, str):
+        return node.value
+    raise _unexpected(node, "a label such as 'IXZ'")
+
+
+def _number(node: ast.expr) -> complex:
+    try:
+        return complex(ast.literal_eval(node))
+    except (ValueError, TypeError, OverflowError):
+        raise _unexpected(node, "a finite number") from None

@@ -1,3 +1,4 @@
+import warnings
 from functools import reduce
 
 import numpy as np
@@ -179,3 +180,56 @@ def test_bad_lattices_are_refused(options, message):
 def test_j1j2_on_a_graph_needs_its_second_bonds():
     with pytest.raises(InputError, match="second_bonds"):
         anqs.j1j2(bonds=LADDER)
+
+
+@pytest.mark.parametrize("model", [anqs.heisenberg, anqs.ising, anqs.hubbard])
+def test_a_site_without_a_bond_is_named(model):
+    for options, message in (
+        ({"bonds": [[1, 2], [2, 3], [3, 4], [4, 1]]}, "Site 0 has no bond.*5 in all"),
+        ({"bonds": [[0, 1], [1, 4]], "n_sites": 5}, "Sites 2, 3 have no bond"),
+        ({"bonds": [[0, 1], [1, 2]], "shape": [2, 2]}, "Site 3 has no bond"),
+    ):
+        with pytest.warns(AnqsWarning, match=message):
+            model(**options)
+    with warnings.catch_warnings(action="error", category=AnqsWarning):
+        model(7, bonds=LADDER)
+        anqs.j1j2(bonds=[[1, 2]], second_bonds=[[0, 1]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1\n1 2 -0.5\n",
+        "# a chain\r\n0\t1\t1\r\n\r\n1\t2\t-5D-1  # weak\r\n",
+        'My lattice\n"site1","site2","J"\n0,1,\n1, 2, -0.5\n,,',
+        "i;j;weight\n0.0e+00;1.0e+00;1\n1;2;-.5",
+        "0 1 {}\n1 2 {'weight': -0.5}",
+        "[(0, 1), (1, 2, -0.5)]",
+        "[\n  [\n    0,\n    1\n  ],\n  [1, 2, -0.5]\n]",
+    ],
+)
+def test_bonds_are_read_from_a_file(text, tmp_path):
+    (path := tmp_path / "bonds.txt").write_bytes(text.encode("utf-16"))
+    expected = anqs.heisenberg(bonds=[[0, 1], [1, 2, -0.5]])
+    for system in (anqs.heisenberg(bonds=path), anqs.heisenberg(bonds=str(path))):
+        assert system.description == expected.description
+        np.testing.assert_allclose(dense(system), dense(expected))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0 1\n1", "line 2: a bond is two sites"),
+        ("0 1 1 0\n1 0 0 1", "line 1: a bond is two sites"),
+        ("0 1\na b", "line 2: 'a' is not a finite number"),
+        ("0;1;0,5", "decimal point"),
+        ("0 1 0,5", "line 1"),
+        (",i,j\n0,1,2", "columns must be site, site"),
+        ("weight,i,j\n1,0,2", "columns must be site, site"),
+        ("[[0, 1], [1, 2", "cut short"),
+    ],
+)
+def test_bad_files_of_bonds_name_the_cause(text, message, tmp_path):
+    (tmp_path / "bonds.txt").write_text(text)
+    with pytest.raises(InputError, match=message):
+        anqs.ising(bonds=tmp_path / "bonds.txt")

@@ -44,6 +44,16 @@ def read(tmp_path_factory):
         " + (0.25*(PauliY(wires=[0]) @ PauliX(wires=[1])))",
         "-qml.X(1)**2 - 0.5j * X(0) @ Y(0) + qml.PauliY(0) @ X(1) * 0.25 + 0 * I()",
         "  (-1.0) [I0,1]\n+ (0.5) [Z0]\n+ (0.25) [Y0 X1]",
+        "-1.0 II\n0.5 IZ\n\n+0.25\tXY\n",
+        "-1.0 * II\n0.5 * IZ\n0.25 * XY",
+        "-1+0j II + (0.5+0j) IZ - -2.5e-1XY",
+        'coefficient,pauli\n-1,"II",\n0.5,"IZ",\n0.25,"XY",\n,,',
+        "II -1.0\nIZ 0.5\nXY (0.25+0j)",
+        "II: -1.0\nIZ: 0.5\nXY: 0.25",
+        '{"II": -1, "IZ": 0.5, "XY": 0.25}',
+        "-1.0 I\n0.5 Z0\n0.25 Y0 X1",
+        "- I0 + 0.5*z0 +\n0.25 * Y_0 * X_1",
+        "I;-1\nZ0;0.5\nY0X1;0.25",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -70,6 +80,13 @@ def test_wires_keep_their_labels(text, wires, read):
     assert wires_of(read(text)) == wires
 
 
+def test_the_user_is_told_which_end_of_a_label_is_qubit_0(read, caplog):
+    with caplog.at_level("INFO", "anqs"):
+        assert read("0.5 XXI").source.terms() == [(0.5, {1: "X", 2: "X"})]
+    assert "qubit 0 is the rightmost letter" in caplog.text
+    assert read("0.5 XXI", wire_order=[2, 1, 0]).source.terms() == [(0.5, {0: "X", 1: "X"})]
+
+
 def test_wires_can_be_ordered_and_added(read):
     system = read("X('a') @ Z(2)", wire_order=[2, "a"], n_qubits=3)
     assert wires_of(system) == [2, "a", 3]
@@ -93,7 +110,15 @@ def test_wires_can_be_ordered_and_added(read):
         ("[('X', [999999999], 1)]", "1000000000 qubits"),
         ("Pauli('iX')", "not Hermitian"),
         ("0.5 * XX\n+ 0.5 * Z", "line 2.*cut short"),
-        ("0.5 * XX\n0.5 * ZZ", r"line 2: expected \+ or -"),
+        ("0.5 * XX\n0.5 * ZZ 0.5 * YY", r"line 2: expected \+ or -"),
+        ("0.5 X X I", r"expected \+ or -"),
+        ("0.5 X0 X1 0.3 Z0", r"expected \+ or -"),
+        ("0.5 X0 X0", "twice on qubit 0"),
+        ("0.5 X0\n0.5 XX", "line 2.*X0 Y1"),
+        ("2\n0.5 X0\n0.5 Z0", "line 1: expected an operator"),
+        ("0.5 X0\nZ0 -1", "line 2"),
+        ("0,5 XX", "decimal point"),
+        ("XX 0,5", "decimal point"),
         ("0.5 * XX\n+ 0.5", "line 2.*cut short"),
         ("0,5 * X(0)", "decimal point"),
         ("(\n  0.5 * X(0)\n  + 0.5 * Z(0)\n", "closing bracket.*cut short"),
