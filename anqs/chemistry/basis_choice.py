@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from anqs.chemistry.readers.basis_file import BasisFile, read_basis_file
+from anqs.chemistry.formats.basis_file import BasisFile, read_basis_file
 from anqs.core.text import require_file
 from anqs.errors import require
 
@@ -13,7 +13,9 @@ Source = str | BasisFile
 # One for all elements, or one for each and a "default".
 Names = Source | Mapping[str, Source]
 
-_PATH = re.compile(r".*[/\\].*|.+\.(?:nw|nwchem|gbs|g94|bas|basis|ecp|txt|dat|gz)", re.IGNORECASE)
+_PATH = re.compile(
+    r".*[/\\].*|.+\.(?:nw|nwchem|gbs|g94|bas|basis|ecp|tm|mpro|orca|txt|dat|gz)", re.IGNORECASE
+)
 
 
 def standard_names(option: str, names: Any) -> Names:

@@ -10,8 +10,8 @@ import numpy as np
 from pyscf import gto
 
 from anqs.chemistry.basis_choice import Names, Source, source_for
+from anqs.chemistry.formats.basis_file import BasisFile
 from anqs.chemistry.geometry import element_of
-from anqs.chemistry.readers.basis_file import BasisFile
 from anqs.errors import InputError, require
 
 DEFAULT_GTH = "gth-pade"

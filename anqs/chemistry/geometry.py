@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +37,7 @@ _GHOST_SPELLINGS = (
     r"(.+?)[-_(](?:bq|gh|ghost)\d*\)?(?:[-(].*)?",
     r"(.+):",
 )
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eEdD][+-]?\d+)?")
 
 
 class Atom(NamedTuple):
@@ -47,15 +47,6 @@ class Atom(NamedTuple):
     x: float
     y: float
     z: float
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The atoms in the text's unit, their labels as written, and the lines of text around them."""
-
-    atoms: list[Atom]
-    labels: list[str]
-    remarks: list[str]
 
 
 def element_symbol(label: str) -> str | None:
@@ -91,14 +82,14 @@ def unit_length(unit: str) -> float:
 
 
 def split_fields(line: str) -> list[str]:
-    """The fields of a line, parted by blanks or else by commas or semicolons."""
-    line = line.split("#")[0].replace('"', " ")
-    line = re.sub(r"^(\s*\w+)\s*:(?=[\s,;])", r"\1:", line)  # ORCA's colon may stand apart.
-    fields = [field.strip(",") for field in line.replace(";", " ").split()]
-    # Commas within four or more fields are decimal commas, which must not split a number.
-    if len(fields) < 4:
-        fields = re.split(r"[\s,;]+", line)
-    return [field for field in fields if field]
+    """The fields before any comment, parted by blanks, commas or semicolons."""
+    line = re.sub(r'[;"]', " ", re.split(r"[#!]", line)[0])
+    line = re.sub(r"^(\s*\w+)\s*:(?=[\s,]|$)", r"\1:", line)  # ORCA's colon may stand apart.
+    line = re.sub(r"^\s*[\w-]+\(.*?\)", lambda label: re.sub(r"[\s,]", "", label[0]), line)
+    words = line.split()
+    # A decimal comma must not split its number, which is then refused.
+    parts = ([w] if len(words) > 1 and _DECIMAL_COMMA.fullmatch(w) else w.split(",") for w in words)
+    return [field for part in parts for field in part if field]
 
 
 def parse_atom(fields: Sequence[str], where: str) -> Atom:
@@ -111,8 +102,8 @@ def parse_atom(fields: Sequence[str], where: str) -> Atom:
     if symbol is None:
         raise InputError(
             f"{where}: unknown element {fields[0]!r}. Give a symbol or an atomic number, or "
-            "ghost-He for a ghost atom. PDB atom names are not read, and dummy atoms only in a "
-            "Z-matrix."
+            "ghost-He for a ghost atom. Dummy atoms are read only in a "
+            "Z-matrix or a program's input."
         )
     return Atom(symbol, *(parse_number(field, where) for field in fields[1:]))
 

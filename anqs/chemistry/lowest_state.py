@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from anqs.chemistry.determinants import from_qubits, parities_of, to_qubits
+from anqs.chemistry.options import MULTIPLETS
 from anqs.chemistry.sectors import UNDECIDED, low_determinants
 from anqs.hamiltonian.integrals import Integrals
 from anqs.hamiltonian.molecular import MolecularHamiltonian
@@ -13,7 +14,6 @@ from anqs.subspace.search import STAGES, TIE, Scouted, is_clearly_below, rank_st
 
 # In Ha. A larger penalty than is needed slows training, as a set is not closed under S^2.
 SMALLEST_PENALTY = 0.1
-_MULTIPLETS = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,7 +26,7 @@ class Choice:
 
 
 def multiplet(two_s: int) -> str:
-    return _MULTIPLETS[two_s] if two_s < len(_MULTIPLETS) else f"state with 2S={two_s}"
+    return MULTIPLETS[two_s] if two_s < len(MULTIPLETS) else f"state with 2S={two_s}"
 
 
 def lowest_of_spin(

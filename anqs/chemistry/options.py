@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from anqs.core.limits import require_qubits
 from anqs.errors import require, require_integer
 
+MULTIPLETS = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:

@@ -14,16 +14,14 @@ from anqs.chemistry.arrays import checked_electrons, checked_integrals
 from anqs.chemistry.assembly import occupied_first
 from anqs.chemistry.bare_integrals import molecule_of_integrals
 from anqs.chemistry.basis_choice import Names, identity, standard_names
+from anqs.chemistry.formats.fcidump import read_with_notes
+from anqs.chemistry.formats.geometry_file import follow_remarks, inline_frame, read_frame
+from anqs.chemistry.formats.lines import plain_stem
 from anqs.chemistry.geometry import Atom, atom_rows, formula, standard_atoms, unit_length
 from anqs.chemistry.known_fci import with_chain_energy, with_known_fci
 from anqs.chemistry.molecule import Molecule
 from anqs.chemistry.options import Options
 from anqs.chemistry.plausibility import bond_notes, label_notes
-from anqs.chemistry.readers.compressed import plain_stem
-from anqs.chemistry.readers.fcidump import read_with_notes
-from anqs.chemistry.readers.xyz import read_frame
-from anqs.chemistry.readers.xyz_remarks import follow_remarks
-from anqs.chemistry.readers.zmatrix import zmatrix_frame
 from anqs.chemistry.transforms import INTEGRAL_CUTOFF, screened
 from anqs.core.cache import Record, cached, content_hash
 from anqs.errors import InputError, require, require_integer, require_number
@@ -60,8 +58,7 @@ def from_geometry(
         atoms: a list of [symbol, x, y, z], text such as "N 0 0 0; N 0 0 1.1", or a Z-matrix such
             as "O; H 1 r; H 1 r 2 104.5; r = 0.96".
         name: for display; the formula by default.
-        basis: the name of a PySCF basis or the path of a file in NWChem's or Gaussian's format, or
-            one of these for each element.
+        basis: the name of a PySCF basis or the path of a file, or one of these for each element.
         ecp: the core potential, named likewise. By default each basis brings its own; False
             keeps every electron.
         spin: 2S, the number of unpaired electrons; the lowest possible by default.
@@ -79,12 +76,12 @@ def from_geometry(
     rows, notes = atom_rows(atoms), list[str]()
     labels = [row[0] for row in rows if row]
     text = atoms if isinstance(atoms, str) else "\n".join(map(" ".join, rows))
-    if zmatrix := zmatrix_frame(text, "The Z-matrix"):
+    if found := inline_frame(text):
         given = {"charge": charge, "spin": spin, "unit": unit}
         chosen = {key: value for key, value in given.items() if (key, value) not in _DEFAULTS}
-        settled, notes = follow_remarks(zmatrix.remarks, chosen, "The Z-matrix")
+        settled, notes = follow_remarks(found, chosen, "The geometry")
         charge, spin, unit = (given | settled).values()
-        rows, labels = atom_rows(zmatrix.atoms), zmatrix.labels
+        rows, labels = atom_rows(found.atoms), found.labels
     geometry = standard_atoms(rows, unit=unit, bond_length=bond_length)
     functions = standard_names("basis", basis)
     potentials = ecp if ecp is None or ecp is False else standard_names("ecp", ecp)
@@ -127,13 +124,15 @@ def from_xyz(
     name: str | None = None,
     **options: Any,
 ) -> Molecule:
-    """A molecule from an XYZ or Z-matrix file, with the `options` of `from_geometry`.
+    """A molecule from a geometry file, with the `options` of `from_geometry`.
 
+    The content settles the format: XYZ, a Z-matrix, MOL, SDF, PDB, Turbomole's coord, Molden, or
+    an input of Gaussian, ORCA, Psi4, Q-Chem, NWChem, GAMESS or Molpro.
     A file with several frames needs `frame`: 0 is the first and -1 the last. `charge`, `spin`
-    and `unit`, if left out or None, follow what the file's comment states.
+    and `unit`, if left out or None, follow what the file states.
     """
     found = read_frame(path, frame)
-    settled, notes = follow_remarks(found.remarks, options, Path(path).name)
+    settled, notes = follow_remarks(found, options, Path(path).name)
     options = {k: v for k, v in options.items() if k not in ("charge", "spin", "unit")} | settled
     notes += label_notes(found.labels)
     if options.get("bond_length") is None:

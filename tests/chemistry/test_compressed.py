@@ -51,7 +51,7 @@ def test_a_tar_archive_and_one_too_large_are_refused(fcidump, monkeypatch):
         archive.add(fcidump)
     with pytest.raises(InputError, match="tar archive"):
         anqs.from_fcidump(fcidump.with_name("all.tgz"))
-    monkeypatch.setattr("anqs.chemistry.readers.compressed.MAX_UNPACKED_BYTES", 100)
+    monkeypatch.setattr("anqs.chemistry.formats.lines.MAX_UNPACKED_BYTES", 100)
     fcidump.write_bytes(gzip.compress(fcidump.read_bytes()))
     with pytest.raises(InputError, match="too large"):
         anqs.from_fcidump(fcidump)

@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 from pyscf.data import elements
 
 from anqs.chemistry import from_geometry, from_xyz
+from anqs.chemistry.formats.geometry_file import read_xyz
 from anqs.chemistry.geometry import ELEMENTS
-from anqs.chemistry.readers.xyz import read_xyz
 from anqs.errors import InputError
 
 pytestmark = pytest.mark.usefixtures("no_coupled_cluster")

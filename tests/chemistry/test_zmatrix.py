@@ -5,9 +5,7 @@ from hypothesis import strategies as st
 from pyscf import gto, scf
 
 import anqs
-from anqs.chemistry.readers.xyz import read_frame
-from anqs.chemistry.readers.xyz_remarks import follow_remarks
-from anqs.chemistry.readers.zmatrix import zmatrix_frame
+from anqs.chemistry.formats.geometry_file import follow_remarks, inline_frame, read_frame
 from anqs.errors import InputError
 
 PEROXIDE = "O\nO 1 1.45\nH 1 0.97 2 100.0\nH 2 0.97 1 100.0 3 -115.0\n"
@@ -74,7 +72,7 @@ FORMS = {
 
 
 def positions(text):
-    return np.array([atom[1:] for atom in zmatrix_frame(text, "text").atoms])
+    return np.array([atom[1:] for atom in inline_frame(text).atoms])
 
 
 def pyscf_positions(text):
@@ -82,7 +80,7 @@ def pyscf_positions(text):
 
 
 def stated(text):
-    return follow_remarks(zmatrix_frame(text, "text").remarks, {}, "text")
+    return follow_remarks(inline_frame(text), {}, "text")
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -92,7 +90,7 @@ def test_every_form_gives_pyscfs_positions(form, tmp_path):
     assert [atom.symbol for atom in frame.atoms] == ["O", "O", "H", "H"]
     found = [atom[1:] for atom in frame.atoms]
     np.testing.assert_allclose(found, pyscf_positions(PEROXIDE), atol=1e-12)
-    assert not follow_remarks(frame.remarks, {}, "input")[1]
+    assert not follow_remarks(frame, {}, "input")[1]
 
 
 @given(st.integers(0, 10**6))
@@ -108,7 +106,7 @@ def test_random_zmatrices_agree_with_pyscf(seed):
 
 def test_dummy_atoms_are_dropped_and_ghosts_are_kept():
     text = "C; X 1 1; O 1 1.16 2 90; @O 1 1.16 2 90 3 180; Xe 3 3 1 180 4 0"
-    symbols = [atom.symbol for atom in zmatrix_frame(text, "text").atoms]
+    symbols = [atom.symbol for atom in inline_frame(text).atoms]
     assert symbols == ["C", "O", "ghost-O", "Xe"]
     np.testing.assert_allclose(
         positions(text), np.outer([0, 1.16, -1.16, 4.16], [0, 0, 1]), atol=1e-12
@@ -117,7 +115,7 @@ def test_dummy_atoms_are_dropped_and_ghosts_are_kept():
 
 @pytest.mark.parametrize("comment", ["H2 1 0.74", "1 1 -1.137", "5 100 -1.137", "H2"])
 def test_an_xyz_file_is_not_taken_for_a_zmatrix(comment):
-    assert zmatrix_frame(f"2\n{comment}\nH 1 0 0\nH 1 0 0.74\n", "text") is None
+    assert inline_frame(f"2\n{comment}\nH 1 0 0\nH 1 0 0.74\n") is None
 
 
 def test_charge_spin_and_unit_are_followed():
@@ -128,7 +126,7 @@ def test_charge_spin_and_unit_are_followed():
     }
     assert stated("O\nH 1 1.8\nunits a.u.")[0] == {"unit": "bohr"}
     settled, notes = stated("1 1\nLi\n--\n1 1\nLi 1 5")
-    assert settled == {} and len(notes) == 2 and "fragments" in notes[0]
+    assert settled == {"charge": 2, "spin": 0} and "charge=2" in notes[0]
 
 
 def test_inline_and_file_give_pyscfs_energy(tmp_path, no_coupled_cluster):

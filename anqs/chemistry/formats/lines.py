@@ -1,4 +1,4 @@
-"""Text files that may be compressed, whatever their name says."""
+"""A file as numbered lines, whether or not it is compressed, and whatever its name says."""
 
 import bz2
 import gzip
@@ -6,11 +6,14 @@ import lzma
 import os
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from anqs.chemistry.geometry import split_fields
 from anqs.core.text import decode_text, read_text
 from anqs.errors import InputError, require
 
@@ -22,6 +25,51 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+
+
+@dataclass(frozen=True)
+class Line:
+    """`where` names the file and the line, and starts every message about it."""
+
+    where: str
+    text: str
+
+    @cached_property
+    def fields(self) -> list[str]:
+        return split_fields(self.text)
+
+    def match(self, pattern: str) -> re.Match[str] | None:
+        """Of the whole line in any case, without its comment and with one blank between fields."""
+        return re.fullmatch(pattern, " ".join(self.fields), re.IGNORECASE)
+
+    def rewritten(self, *fields: object) -> "Line":
+        return Line(self.where, " ".join(map(str, fields)))
+
+    def without(self, pattern: str) -> "Line":
+        return self.rewritten(re.sub(pattern, "", " ".join(self.fields), flags=re.IGNORECASE))
+
+    def refused(self, expected: str) -> InputError:
+        return InputError(f"{self.where}: expected {expected}, not {self.text.strip()[:80]!r}.")
+
+
+def numbered_lines(text: str, source: object) -> list[Line]:
+    return [Line(f"{source}, line {n}", line) for n, line in enumerate(text.split("\n"), 1)]
+
+
+def statements(lines: Iterable[Line]) -> list[Line]:
+    """The lines without their comments, broken at semicolons and around braces."""
+    parts = ((line, re.split(r"[#!]", line.text)[0]) for line in lines)
+    return [line.rewritten(p) for line, text in parts for p in re.split(r";|(?<=\{)|(?=\})", text)]
+
+
+def text_of(lines: Iterable[Line]) -> str:
+    """All the fields, as `Line.match` sees them."""
+    return "\n".join(" ".join(line.fields) for line in lines)
+
+
+def search(pattern: str, text: str) -> re.Match[str] | None:
+    """In any case, with ^ and $ at each line."""
+    return re.search(pattern, text, re.IGNORECASE | re.MULTILINE)
 
 
 def read_unpacked(path: str | os.PathLike[str]) -> str:

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from anqs.chemistry.arrays import SYMMETRY_TOLERANCE
-from anqs.chemistry.readers.compressed import read_unpacked
-from anqs.chemistry.readers.fcidump_header import USE_RESTRICTED, Header, parse_header
+from anqs.chemistry.formats.fcidump_header import USE_RESTRICTED, Header, parse_header
+from anqs.chemistry.formats.lines import read_unpacked
 from anqs.core.text import parse_number
 from anqs.errors import InputError, require
 from anqs.hamiltonian.integrals import Integrals, pair_index
