@@ -9,7 +9,7 @@ from pyscf import fci
 
 import anqs
 from anqs.chemistry import Molecule
-from anqs.chemistry.symmetries import orbital_irreps
+from anqs.chemistry.integrals.determinants import orbital_irreps
 from benchmarks.harness import Table, arguments_of, shown, system_of
 
 N_STATES = 5

@@ -11,7 +11,7 @@ import numpy as np
 
 import anqs
 from anqs.chemistry import Molecule
-from anqs.chemistry.symmetries import determinant_irrep, orbital_irreps
+from anqs.chemistry.integrals.determinants import determinant_irrep, orbital_irreps
 from anqs.core.references import CHEMICAL_ACCURACY
 from anqs.core.runtime import thread_count
 from anqs.runs import stored

@@ -1,7 +1,6 @@
 """From a geometry or integrals to a Hamiltonian, its Z2 generators and reference energies."""
 
-from anqs.chemistry.chains import h_chain
-from anqs.chemistry.fcidump_writer import write_fcidump
+from anqs.chemistry.formats.fcidump import write_fcidump
 from anqs.chemistry.molecule import Dipole, Molecule
 from anqs.chemistry.sources import (
     from_fcidump,
@@ -9,6 +8,7 @@ from anqs.chemistry.sources import (
     from_integrals,
     from_mean_field,
     from_xyz,
+    h_chain,
 )
 
 __all__ = [

@@ -4,14 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from anqs.chemistry.assembly import reference_energies, reordered
-from anqs.chemistry.determinants import fock_matrices
-from anqs.chemistry.molecule import Molecule
+from anqs.chemistry.integrals.arrays import restrict, screened, select_orbitals
+from anqs.chemistry.integrals.determinants import (
+    determinant_irrep,
+    find_generators,
+    fock_matrices,
+    respects_irreps,
+)
+from anqs.chemistry.molecule import Molecule, reordered
 from anqs.chemistry.options import Options, choose_active_space
-from anqs.chemistry.sectors import UNDECIDED, aufbau_order, compare_sectors
-from anqs.chemistry.sites import site_order, with_ordered_spins
-from anqs.chemistry.symmetries import determinant_irrep, find_generators, respects_irreps
-from anqs.chemistry.transforms import restrict, screened, select_orbitals
+from anqs.chemistry.references.energies import reference_energies
+from anqs.chemistry.states.sectors import UNDECIDED, aufbau_order, compare_sectors
 from anqs.errors import InputError, require
 from anqs.hamiltonian.integrals import Integrals
 
@@ -95,10 +98,13 @@ def molecule_of_integrals(
 
 
 def _in_site_order(molecule: Molecule, references: str) -> Molecule:
-    from anqs.chemistry.local_references import (  # Imports PySCF.
+    # These import PySCF.
+    from anqs.chemistry.hartree_fock.localisation import (
         hartree_fock_of,
-        with_local_references,
+        site_order,
+        with_ordered_spins,
     )
+    from anqs.chemistry.references.correlated import with_local_references
 
     molecule = reordered(molecule, site_order(molecule.integrals, sum(molecule.nelec)))
     integrals, notes = molecule.integrals, molecule.notes

@@ -7,20 +7,36 @@ import numpy as np
 from pyscf import ao2mo, gto, scf, symm
 from pyscf.data.elements import chemcore
 
-from anqs.chemistry.assembly import occupied_first, reference_energies
-from anqs.chemistry.determinants import aufbau_determinant, parities_of, to_qubits
-from anqs.chemistry.foreign_mean_field import coulomb_and_exchange
-from anqs.chemistry.foreign_mean_field import require_restricted as require_restricted
-from anqs.chemistry.local_references import with_local_references
-from anqs.chemistry.localisation import is_searchable, keeps_irreps, local_orbitals, local_reference
-from anqs.chemistry.lowest_state import Choice, lowest_of_spin, multiplet
-from anqs.chemistry.molecule import Dipole, Molecule
-from anqs.chemistry.options import ActiveSpace, Options, choose_active_space
-from anqs.chemistry.orbitals import Orbitals, abelian_group, canonical_orbitals, natural_orbitals
-from anqs.chemistry.sectors import rank_sectors
-from anqs.chemistry.sites import site_order
-from anqs.chemistry.symmetries import determinant_irrep, find_generators
-from anqs.chemistry.transforms import screened, select_orbitals
+from anqs.chemistry.hartree_fock.localisation import (
+    is_searchable,
+    keeps_irreps,
+    local_orbitals,
+    local_reference,
+    site_order,
+)
+from anqs.chemistry.hartree_fock.orbitals import (
+    Orbitals,
+    abelian_group,
+    canonical_orbitals,
+    natural_orbitals,
+)
+from anqs.chemistry.hartree_fock.scf import coulomb_and_exchange
+from anqs.chemistry.hartree_fock.scf import require_restricted as require_restricted
+from anqs.chemistry.integrals.arrays import screened, select_orbitals
+from anqs.chemistry.integrals.determinants import (
+    aufbau_determinant,
+    determinant_irrep,
+    find_generators,
+    parities_of,
+    to_qubits,
+)
+from anqs.chemistry.molecule import Dipole, Molecule, occupied_first
+from anqs.chemistry.options import ActiveSpace, Options, choose_active_space, multiplet
+from anqs.chemistry.references.correlated import with_local_references
+from anqs.chemistry.references.energies import reference_energies
+from anqs.chemistry.references.fci import Problem
+from anqs.chemistry.states.lowest_state import TargetState, lowest_of_spin
+from anqs.chemistry.states.sectors import compare_sectors
 from anqs.core import progress
 from anqs.errors import require
 from anqs.hamiltonian.integrals import Integrals
@@ -88,37 +104,33 @@ def build_molecule(mean_field: scf.hf.RHF, options: Options) -> Molecule:
         signs = "".join("+-"[odd] for odd in parities_of(determinant, generators))
         return f"Z2 sector {signs}"
 
-    choice = Choice(reference=aufbau_determinant(space.norb, space.nelec))
+    target = TargetState(reference=aufbau_determinant(space.norb, space.nelec))
     irrep_name = None if resolved.irrep is None else symm.irrep_id2name(group, resolved.irrep)
     two_s = space.nelec[0] - space.nelec[1]
     is_local, label_of = options.orbitals == "local", symm.param.IRREP_ID_TABLE[group]
     is_searched = options.irrep is None and (not is_local or is_searchable(space))
     if not is_local:
-        _log_if_spread(integrals, choice.reference)
+        _log_if_spread(integrals, target.reference)
     if is_searched:
-        choice = lowest_of_spin(integrals, choice.reference, generators, sector_name)
-    elif resolved.irrep not in (None, determinant_irrep(choice.reference, irreps)):
-        ranked = rank_sectors(integrals, space.nelec, generators, irreps, resolved.irrep)
+        target = lowest_of_spin(integrals, target.reference, generators, sector_name)
+    elif resolved.irrep not in (None, determinant_irrep(target.reference, irreps)):
+        ranked = compare_sectors(integrals, space.nelec, generators, irreps, resolved.irrep)[0]
         require(
             ranked,
             f"No determinant of these orbitals and this spin has irrep {irrep_name}. Choose "
             "another irrep, or a larger basis or active space.",
         )
-        choice = Choice(reference=ranked[0][1])
-    reference, where = choice.reference, sector_name(choice.reference)
+        target = TargetState(reference=ranked[0][1])
+    reference, where = target.reference, sector_name(target.reference)
+    wanted = "none" if is_local else options.references
+    energies = reference_energies(integrals, reference, generators, wanted, target.spin_penalty)
     molecule = Molecule(
         name="molecule",
         integrals=integrals,
         nelec=space.nelec,
         reference=reference,
         z2_generators=generators,
-        references=reference_energies(
-            integrals,
-            reference,
-            generators,
-            "none" if is_local else options.references,
-            choice.spin_penalty,
-        ),
+        references=energies,
         dipole=_dipole(mole, core, active) if mole.natm else None,
         orbitals=active,
         description={
@@ -131,12 +143,12 @@ def build_molecule(mean_field: scf.hf.RHF, options: Options) -> Molecule:
             "hf_irrep": options.keeps_hf_irrep,
             "orbitals": options.orbitals,
         },
-        notes=(*notes, *_split_shell_notes(orbitals, space), *choice.notes),
+        notes=(*notes, *_split_shell_notes(orbitals, space), *target.notes),
         state=f"the lowest {multiplet(two_s)}, which is in {where}"
         if is_searched
         else f"the lowest in {where} with Sz={two_s / 2:g}, of any total spin",
         lowest_of="spin" if is_searched else "sector",
-        spin_penalty=choice.spin_penalty,
+        spin_penalty=target.spin_penalty,
         irreps=() if is_local else tuple(irreps.tolist()),
         irrep_names=() if is_local else tuple(sorted(label_of, key=label_of.get)),
     )
@@ -189,7 +201,9 @@ def _localised(
         sz = (canonical.nelec[0] - canonical.nelec[1]) / 2
         where = " in the Z2 sector of its reference determinant" if len(generators) > 2 else ""
         molecule = replace(molecule, state=f"the lowest with Sz={sz:g}{where}, of any total spin")
-    hartree_fock = canonical.integrals, canonical.reference, canonical.z2_generators
+    hartree_fock = Problem(
+        canonical.integrals, canonical.reference, canonical.z2_generators, canonical.spin_penalty
+    )
     return with_local_references(molecule, hartree_fock, options.references, mole)
 
 

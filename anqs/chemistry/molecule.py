@@ -1,16 +1,28 @@
 """The electronic-structure problem that the rest of anqs solves."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from copy import copy
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from anqs.chemistry.integrals.arrays import select_orbitals
+from anqs.chemistry.integrals.determinants import (
+    determinant_irrep,
+    from_qubits,
+    occupation_class,
+    orbital_parities,
+)
 from anqs.core.references import References
 from anqs.hamiltonian.integrals import Integrals, pair_index
+from anqs.symmetry.quantum_numbers import Symmetry, z2_symmetries
 
-# Earlier releases did not store these.
-_OPTIONAL = ("state", "lowest_of", "spin_penalty")
+# The fields that are stored as JSON values, arrays and lists. Earlier releases lack some of them.
+_PLAIN = ("name", "description", "state", "lowest_of", "spin_penalty")
+_ARRAYS = ("reference", "z2_generators", "orbitals")
+_TUPLES = ("nelec", "notes", "irreps", "irrep_names", "sites")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,54 +85,70 @@ class Molecule:
         """A flat dict of arrays and JSON values. Checkpoints hold it, so its keys must stay."""
         two_body = self.integrals.two_body
         return {
-            "name": self.name,
+            **{name: getattr(self, name) for name in (*_PLAIN, *_ARRAYS)},
+            **{name: list(getattr(self, name)) for name in _TUPLES},
             "constant": float(self.integrals.constant),
             "one_body": self.integrals.one_body,
             "two_body": two_body[np.tri(len(two_body), dtype=bool)],
-            "nelec": list(self.nelec),
-            "reference": self.reference,
-            "z2_generators": self.z2_generators,
             "references": asdict(self.references),
             "dipole_constant": self.dipole.constant if self.dipole else None,
             "dipole_integrals": self.dipole.integrals if self.dipole else None,
-            "orbitals": self.orbitals,
-            "description": self.description,
-            "notes": list(self.notes),
-            "irreps": list(self.irreps),
-            "irrep_names": list(self.irrep_names),
-            "sites": list(self.sites),
-            **{name: getattr(self, name) for name in _OPTIONAL},
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Molecule":
         """The inverse of `to_state`."""
-        one_body = np.asarray(state["one_body"])
-        npair = len(one_body) * (len(one_body) + 1) // 2
-        dipole = None
+        fields = {name: copy(state[name]) for name in _PLAIN if name in state}
+        fields |= {name: tuple(state[name]) for name in _TUPLES if name in state}
+        fields |= {name: np.asarray(state[name]) for name in _ARRAYS if state[name] is not None}
         if state["dipole_constant"] is not None:
-            dipole = Dipole(
-                constant=np.asarray(state["dipole_constant"]),
-                integrals=np.asarray(state["dipole_integrals"]),
-            )
-        n_alpha, n_beta = state["nelec"]
+            nuclei, position = state["dipole_constant"], state["dipole_integrals"]
+            fields["dipole"] = Dipole(constant=np.asarray(nuclei), integrals=np.asarray(position))
+        one_body = np.asarray(state["one_body"])
+        two_body = np.asarray(state["two_body"])[pair_index(math.comb(len(one_body) + 1, 2))]
         return cls(
-            name=state["name"],
-            integrals=Integrals(
-                constant=state["constant"],
-                one_body=one_body,
-                two_body=np.asarray(state["two_body"])[pair_index(npair)],
-            ),
-            nelec=(n_alpha, n_beta),
-            reference=np.asarray(state["reference"]),
-            z2_generators=np.asarray(state["z2_generators"]),
+            integrals=Integrals(constant=state["constant"], one_body=one_body, two_body=two_body),
             references=References(**state["references"]),
-            dipole=dipole,
-            orbitals=None if state["orbitals"] is None else np.asarray(state["orbitals"]),
-            description=dict(state["description"]),
-            notes=tuple(state["notes"]),
-            irreps=tuple(state.get("irreps", ())),
-            irrep_names=tuple(state.get("irrep_names", ())),
-            sites=tuple(state.get("sites", ())),
-            **{name: state[name] for name in _OPTIONAL if name in state},
+            **fields,
         )
+
+
+def occupied_first(molecule: Molecule) -> Molecule:
+    """The same problem with the reference's doubly, then singly occupied orbitals first."""
+    return reordered(molecule, np.argsort(occupation_class(molecule.reference), kind="stable"))
+
+
+def reordered(molecule: Molecule, order: np.ndarray) -> Molecule:
+    """The same problem with its orbitals in another order."""
+    if np.array_equal(order, np.arange(molecule.norb)):
+        return molecule
+    qubits = (2 * order[:, None] + np.arange(2)).ravel()
+    dipole, orbitals = molecule.dipole, molecule.orbitals
+    return replace(
+        molecule,
+        integrals=select_orbitals(molecule.integrals, order),
+        reference=molecule.reference.take(order, axis=1),
+        z2_generators=molecule.z2_generators.take(qubits, axis=1),
+        dipole=dipole and replace(dipole, integrals=dipole.integrals[:, order[:, None], order]),
+        orbitals=None if orbitals is None else orbitals.take(order, axis=1),
+        irreps=molecule.irreps and tuple(molecule.irreps[orbital] for orbital in order),
+        sites=molecule.sites and tuple(molecule.sites[orbital] for orbital in order),
+    )
+
+
+def irrep_name(molecule: Molecule, string: np.ndarray) -> str | int | None:
+    """As `irrep=` takes it, of a string [n_qubits]. None if the orbitals have no labels."""
+    if not molecule.irreps:
+        return None
+    return molecule.irrep_names[determinant_irrep(from_qubits(string), np.array(molecule.irreps))]
+
+
+def named_irrep_symmetries(molecule: Molecule) -> tuple[Symmetry, ...]:
+    """The parities that make up an irrep, if the user has named one."""
+    if molecule.description.get("irrep") is None and not molecule.description.get("hf_irrep"):
+        return ()
+    if molecule.irreps:
+        parities = np.array(molecule.irreps) >> np.arange(3)[:, None] & 1
+    else:
+        parities = orbital_parities(molecule.z2_generators)
+    return z2_symmetries(np.repeat(parities, 2, axis=1))

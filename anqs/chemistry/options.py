@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from anqs.core.limits import require_qubits
 from anqs.errors import require, require_integer
 
 MULTIPLETS = ("singlet", "doublet", "triplet", "quartet", "quintet", "sextet", "septet")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Options:
     """The choices that every source of a molecule shares; see `from_geometry`."""
 
@@ -114,3 +116,22 @@ def choose_active_space(
         "molecule.active_space.",
     )
     return ActiveSpace(n_core=n_core, norb=n_active, nelec=(nelec[0] - n_core, nelec[1] - n_core))
+
+
+def checked_electrons(nelec: int | Sequence[int], norb: int) -> tuple[int, int]:
+    counts = np.ravel(nelec).tolist()
+    require(len(counts) in (1, 2), f"nelec must be a number or (alpha, beta), not {nelec!r}.")
+    for count in counts:
+        require_integer("nelec", count, 0)
+    if len(counts) == 1:
+        return split_electrons(counts[0], None, norb)
+    require(
+        1 <= max(counts) <= norb,
+        f"nelec={nelec} is impossible: {norb} orbitals take at most {norb} electrons of each "
+        "spin, and there must be at least one.",
+    )
+    return counts[0], counts[1]
+
+
+def multiplet(two_s: int) -> str:
+    return MULTIPLETS[two_s] if two_s < len(MULTIPLETS) else f"state with 2S={two_s}"

@@ -3,27 +3,34 @@
 import json
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from anqs.chemistry.arrays import checked_electrons, checked_integrals
-from anqs.chemistry.assembly import occupied_first
 from anqs.chemistry.bare_integrals import molecule_of_integrals
-from anqs.chemistry.basis_choice import Names, identity, standard_names
 from anqs.chemistry.formats.fcidump import read_with_notes
 from anqs.chemistry.formats.geometry_file import follow_remarks, inline_frame, read_frame
 from anqs.chemistry.formats.lines import plain_stem
-from anqs.chemistry.geometry import Atom, atom_rows, formula, standard_atoms, unit_length
-from anqs.chemistry.known_fci import with_chain_energy, with_known_fci
-from anqs.chemistry.molecule import Molecule
-from anqs.chemistry.options import Options
-from anqs.chemistry.plausibility import bond_notes, label_notes
-from anqs.chemistry.transforms import INTEGRAL_CUTOFF, screened
+from anqs.chemistry.geometry import (
+    Atom,
+    atom_rows,
+    bond_notes,
+    formula,
+    label_notes,
+    standard_atoms,
+    unit_length,
+)
+from anqs.chemistry.hartree_fock.basis_sets import Names, basis_notes, identity, standard_names
+from anqs.chemistry.integrals.arrays import INTEGRAL_CUTOFF, checked_integrals, screened
+from anqs.chemistry.molecule import Molecule, occupied_first
+from anqs.chemistry.options import Options, checked_electrons
+from anqs.chemistry.references.energies import with_chain_energy, with_known_fci
 from anqs.core.cache import Record, cached, content_hash
+from anqs.core.limits import require_qubits
 from anqs.errors import InputError, require, require_integer, require_number
 from anqs.hamiltonian.integrals import Integrals
 
@@ -92,29 +99,47 @@ def from_geometry(
     if spin is not None:
         require_integer("spin (2S, the number of unpaired electrons)", spin, 0)
         spin = int(spin)
-    options = Options(
-        frozen_core=frozen_core,
-        active_space=active_space,
-        irrep=irrep,
-        orbitals=orbitals,
-        references=references,
-    )
+    options = Options(frozen_core, active_space, irrep, orbitals, references)
     system = {"atoms": geometry, "basis": identity(functions), "ecp": identity(potentials)}
     system |= {"charge": int(charge), "spin": spin}
-    state = cached(
-        "geometry",
-        _cache_key(system, options),
-        lambda: _solve_geometry(geometry, functions, potentials, int(charge), spin, options),
-    )
-    molecule = replace(Molecule.from_state(state), name=_name(name, formula(geometry)))
+    solve = partial(_solve_geometry, geometry, functions, potentials, int(charge), spin, options)
     notes += label_notes(labels)
     if bond_length is None:
         notes += bond_notes(geometry, unit_length(unit) != 1, from_file=False)
-    molecule = _with_notes(molecule, notes)
+    molecule = _finished(
+        _cached("geometry", system, options, solve), name, formula(geometry), notes
+    )
     if references == "none":
         return molecule
     molecule = with_chain_energy(molecule)
     return molecule if known_fci is None else with_known_fci(molecule, known_fci)
+
+
+def h_chain(
+    n_atoms: int = 10,
+    spacing: float = 2.0,
+    *,
+    name: str | None = None,
+    basis: str = "sto-6g",
+    charge: int = 0,
+    spin: int | None = None,
+    orbitals: str = "local",
+    references: str = "auto",
+) -> Molecule:
+    """Hydrogen atoms on the z axis, `spacing` bohr apart. See `from_geometry` for the rest."""
+    require_integer("n_atoms", n_atoms, 1)
+    require_qubits(2 * n_atoms, "Each atom takes at least two: lower n_atoms.")
+    require_number("spacing (in bohr)", spacing, 0.1, 1000)
+    return from_geometry(
+        [("H", 0, 0, spacing * atom) for atom in range(n_atoms)],
+        unit="bohr",
+        name=name,
+        basis=basis,
+        charge=charge,
+        spin=spin,
+        orbitals=orbitals,
+        references=references,
+    )
 
 
 def from_xyz(
@@ -140,11 +165,11 @@ def from_xyz(
         geometry = standard_atoms(found.atoms, unit=unit)
         notes += bond_notes(geometry, unit_length(unit) != 1, from_file=True)
     try:
-        molecule = from_geometry(found.atoms, name=_name(name, plain_stem(path)), **options)
+        molecule = from_geometry(found.atoms, name=name, **options)
     except InputError as error:
         # A doubtful reading of the file is the likeliest cause.
         raise InputError(" ".join([str(error), *notes])) from error
-    return _with_notes(molecule, notes)
+    return _finished(molecule, name, plain_stem(path), notes)
 
 
 def from_fcidump(
@@ -170,31 +195,17 @@ def from_fcidump(
             neighbours interact most.
         frozen_core, active_space, references: as for `from_geometry`.
     """
-    options = Options(
-        frozen_core=frozen_core,
-        active_space=active_space,
-        irrep=irrep,
-        orbitals=orbitals,
-        references=references,
-    )
+    options = Options(frozen_core, active_space, irrep, orbitals, references)
     if core_energy is not None:
         require_number("core_energy", core_energy, -1e9, 1e9)
     header, integrals, notes = read_with_notes(path, core_energy)
     nelec = header.nelec(spin)
     integrals = screened(integrals)
     system = _integrals_description(integrals, nelec, options)
-    state = cached(
-        "fcidump",
-        _cache_key(system | {"header": asdict(header)}, options),
-        lambda: molecule_of_integrals(
-            integrals, nelec, options, header.orbsym, header.isym
-        ).to_state(),
-    )
-    molecule = _with_notes(Molecule.from_state(state), notes)
-    molecule = molecule if molecule.sites else occupied_first(molecule)
-    return replace(
-        molecule, name=_name(name, plain_stem(path)), description=system | molecule.description
-    )
+    build = partial(molecule_of_integrals, integrals, nelec, options, header.orbsym, header.isym)
+    molecule = _cached("fcidump", system | {"header": asdict(header)}, options, build)
+    molecule = _finished(molecule, name, plain_stem(path), notes, system)
+    return molecule if molecule.sites else occupied_first(molecule)
 
 
 def from_integrals(
@@ -229,24 +240,13 @@ def from_integrals(
         not reorder or orbitals != "local",
         "reorder=True and orbitals='local' ask for different orders. Leave one out.",
     )
-    options = Options(
-        frozen_core=frozen_core,
-        active_space=active_space,
-        irrep=irrep,
-        orbitals=orbitals,
-        references=references,
-    )
+    options = Options(frozen_core, active_space, irrep, orbitals, references)
     integrals = screened(checked_integrals(one_body, two_body, constant))
     electrons = checked_electrons(nelec, integrals.norb)
-    molecule = molecule_of_integrals(
-        integrals, electrons, options, [] if orbsym is None else list(orbsym)
-    )
+    labels = [] if orbsym is None else list(orbsym)
+    molecule = molecule_of_integrals(integrals, electrons, options, labels)
     system = _integrals_description(integrals, electrons, options) | {"reorder": bool(reorder)}
-    return replace(
-        occupied_first(molecule) if reorder else molecule,
-        name=_name(name, "molecule"),
-        description=system | molecule.description,
-    )
+    return _finished(occupied_first(molecule) if reorder else molecule, name, system=system)
 
 
 def from_mean_field(
@@ -260,23 +260,14 @@ def from_mean_field(
     references: str = "auto",
 ) -> Molecule:
     """A molecule in the orbitals of a finished PySCF RHF or ROHF run; see `from_geometry`."""
-    from anqs.chemistry.foreign_mean_field import mean_field_notes, require_restricted
+    from anqs.chemistry.hartree_fock.scf import mean_field_notes, require_restricted
     from anqs.chemistry.mean_field import build_molecule
 
-    options = Options(
-        frozen_core=frozen_core,
-        active_space=active_space,
-        irrep=irrep,
-        orbitals=orbitals,
-        references=references,
-    )
+    options = Options(frozen_core, active_space, irrep, orbitals, references)
     require_restricted(mf)
-    molecule = _with_notes(build_molecule(mf, options), mean_field_notes(mf))
-    return replace(
-        molecule,
-        name=_name(name, "molecule"),
-        description={"integrals": _digest(molecule.integrals), **molecule.description},
-    )
+    molecule = build_molecule(mf, options)
+    system = {"integrals": _digest(molecule.integrals)}
+    return _finished(molecule, name, notes=mean_field_notes(mf), system=system)
 
 
 def _solve_geometry(
@@ -286,10 +277,9 @@ def _solve_geometry(
     charge: int,
     spin: int | None,
     options: Options,
-) -> Record:
-    from anqs.chemistry.basis_sets import cartesian_notes, potential_notes
+) -> Molecule:
+    from anqs.chemistry.hartree_fock.scf import build_mole, run_scf, stability_notes
     from anqs.chemistry.mean_field import build_molecule, resolve_options
-    from anqs.chemistry.scf import build_mole, run_scf, stability_notes
 
     mole = build_mole(atoms, basis, charge, spin, ecp)
     resolve_options(mole, mole.nao, options)  # Refuses bad options before the SCF.
@@ -302,19 +292,29 @@ def _solve_geometry(
     system["ecp"] = None if ecp is None else json.dumps(identity(ecp), sort_keys=True).strip('"')
     # Local orbitals are taken where Hartree-Fock is known to be poor.
     unstable = [] if options.orbitals == "local" else stability_notes(mean_field)
+    return _finished(molecule, notes=basis_notes(mole, ecp) + unstable, system=system)
+
+
+def _cached(kind: str, system: Record, options: Options, build: Callable[[], Molecule]) -> Molecule:
+    key = {"version": SETUP_VERSION, "cutoff": INTEGRAL_CUTOFF, **system, **asdict(options)}
+    return Molecule.from_state(cached(kind, key, lambda: build().to_state()))
+
+
+def _finished(
+    molecule: Molecule,
+    name: str | None = None,
+    default_name: str = "molecule",
+    notes: Iterable[str] = (),
+    system: Record | None = None,
+) -> Molecule:
+    """With what only its source knows: a name, warnings, and the description of the `system`."""
+    require(not isinstance(name, bool), "YAML reads a name such as NO as false. Put it in quotes.")
     return replace(
         molecule,
-        description=system | molecule.description,
-        notes=(*potential_notes(mole, ecp), *cartesian_notes(mole), *unstable, *molecule.notes),
-    ).to_state()
-
-
-def _with_notes(molecule: Molecule, notes: Iterable[str]) -> Molecule:
-    return replace(molecule, notes=tuple(dict.fromkeys([*notes, *molecule.notes])))
-
-
-def _cache_key(system: Mapping[str, Any], options: Options) -> Record:
-    return {"version": SETUP_VERSION, "cutoff": INTEGRAL_CUTOFF, **system, **asdict(options)}
+        name=default_name if name is None else str(name),
+        notes=tuple(dict.fromkeys([*notes, *molecule.notes])),
+        description=(system or {}) | molecule.description,
+    )
 
 
 def _integrals_description(
@@ -327,8 +327,3 @@ def _integrals_description(
 
 def _digest(integrals: Integrals) -> str:
     return content_hash(vars(integrals))[:16]
-
-
-def _name(name: str | None, default: str) -> str:
-    require(not isinstance(name, bool), "YAML reads a name such as NO as false. Put it in quotes.")
-    return default if name is None else str(name)

@@ -84,7 +84,7 @@ def require_input_files(config: Mapping[str, Any]) -> None:
         require_file(section["path"])
     for option in ("basis", "ecp"):
         if section.get(option):
-            from anqs.chemistry.basis_choice import require_basis_files
+            from anqs.chemistry.hartree_fock.basis_sets import require_basis_files
 
             require_basis_files(section[option])
 

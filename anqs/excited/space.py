@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anqs.chemistry.irreps import named_irrep_symmetries
+from anqs.chemistry.molecule import named_irrep_symmetries
 from anqs.core.bits import pack, unpack
 from anqs.core.index import StringIndex, distinct
 from anqs.errors import require

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.constants import physical_constants
 
-from anqs.chemistry.ladder import spin_lowered
-from anqs.chemistry.transitions import transition_density
+from anqs.chemistry.states.density import spin_lowered, transition_density
 from anqs.excited.agenda import Agenda
 from anqs.excited.ritz import RitzState, exported, rayleigh_ritz
 from anqs.excited.survey import DEGENERATE

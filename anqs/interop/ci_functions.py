@@ -7,8 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 from pyscf.fci import direct_spin1, spin_op
 
-from anqs.chemistry.density import densities
-from anqs.chemistry.transitions import one_particle, two_particle
+from anqs.chemistry.states.density import densities, one_particle, two_particle
 from anqs.errors import InputError, require
 from anqs.hamiltonian.convention import pyscf_signs, to_occupations
 from anqs.interop.ci_space import CISpace

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pyscf.lib import logger
 
-from anqs.chemistry.arrays import checked_integrals
+from anqs.chemistry.integrals.arrays import checked_integrals
 from anqs.errors import require
 from anqs.interop.ci_functions import CIFunctions
 from anqs.interop.ci_vectors import Origin, SparseVector, ci_vector

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from anqs.chemistry import Molecule, from_integrals
-from anqs.chemistry.arrays import checked_electrons
-from anqs.chemistry.options import split_electrons
+from anqs.chemistry.options import checked_electrons, split_electrons
 from anqs.errors import AnqsWarning, InputError, require, require_integer, require_number
 from anqs.interop.angular_momentum import projection
 from anqs.interop.ci_space import CISpace

@@ -6,7 +6,7 @@ from typing import Any
 
 from anqs.chemistry import Molecule
 from anqs.chemistry.geometry import GHOST
-from anqs.chemistry.irreps import irrep_name
+from anqs.chemistry.molecule import irrep_name
 from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.runs.record import counted, counted_z2
 from anqs.runs.request import Request

@@ -11,7 +11,7 @@ from typing import Any, cast
 import numpy as np
 
 from anqs.ansatz.base import Ansatz
-from anqs.chemistry.density import Densities
+from anqs.chemistry.states.density import Densities
 from anqs.core.files import write_json
 from anqs.core.references import References
 from anqs.core.runtime import computing, thread_count

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from anqs.chemistry.irreps import irrep_name
+from anqs.chemistry.molecule import irrep_name
 from anqs.core.bits import unpack
 from anqs.measurement.correlations import Correlations
 from anqs.measurement.expectation import Measured

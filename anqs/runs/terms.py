@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from anqs.chemistry.lowest_state import multiplet
+from anqs.chemistry.options import multiplet
 
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from anqs.chemistry import Molecule, write_fcidump
-from anqs.chemistry.density import Densities, densities
+from anqs.chemistry.states.density import Densities, densities
 from anqs.core.bits import pack, unpack
 from anqs.core.references import CHEMICAL_ACCURACY
 from anqs.errors import InputError, require

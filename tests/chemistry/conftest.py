@@ -33,5 +33,5 @@ def external_files():
 @pytest.fixture
 def no_coupled_cluster(monkeypatch, tmp_path_factory):
     """It takes most of a set-up's time. What is set up without it gets a cache of its own."""
-    monkeypatch.setattr("anqs.chemistry.correlated.MAX_CCSD_COST", 0)
+    monkeypatch.setattr("anqs.chemistry.references.correlated.MAX_CCSD_COST", 0)
     monkeypatch.setenv("ANQS_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "cache without cc"))

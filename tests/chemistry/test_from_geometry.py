@@ -8,9 +8,10 @@ from pyscf import cc, ci, fci, gto, mcscf, scf
 from pyscf.pbc import gto as periodic_gto
 from pyscf.pbc import scf as periodic_scf
 
-from anqs.chemistry import Molecule, correlated, from_geometry, from_mean_field
-from anqs.chemistry import fci as exact
-from anqs.chemistry import scf as hartree_fock
+from anqs.chemistry import Molecule, from_geometry, from_mean_field
+from anqs.chemistry.hartree_fock import scf as hartree_fock
+from anqs.chemistry.references import correlated
+from anqs.chemistry.references import fci as exact
 from anqs.errors import InputError
 
 H2 = "H 0 0 0; H 0 0 0.74"

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from pyscf import fci
 
 import anqs
-from anqs.chemistry.ladder import spin_lowered
-from anqs.chemistry.transitions import transition_density
+from anqs.chemistry.states.density import spin_lowered, transition_density
 from anqs.core.shards import ALONE
 from anqs.excited.agenda import make_agenda
 from anqs.excited.ritz import rayleigh_ritz

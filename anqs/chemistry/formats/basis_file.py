@@ -1,21 +1,20 @@
 """Basis sets and core potentials in the formats of six programs, read into PySCF's lists.
 
-In all of them, a header line is followed by rows of numbers. PySCF's own parsers evaluate what
-they cannot read as a number, and those of the Basis Set Exchange pass over it.
+PySCF's own parsers evaluate what they cannot read as a number, and the Basis Set Exchange's pass
+over lines that they do not know.
 """
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
+from anqs.chemistry.formats.basis_grammars import FORMATS, LETTERS, NOT_READ, Format
 from anqs.chemistry.formats.lines import (
     Line,
     numbered_lines,
     read_unpacked,
     search,
-    statements,
     text_of,
 )
 from anqs.chemistry.geometry import ELEMENTS
@@ -23,13 +22,8 @@ from anqs.core.cache import content_hash
 from anqs.core.text import parse_number
 from anqs.errors import InputError, require
 
-_LETTERS = "SPDFGHI"
 _N_POWERS = 7  # Of r, in a potential.
 _LOCAL = -1  # The channel of a potential that acts on every angular momentum.
-_SYMBOL = f"(?:{'|'.join(ELEMENTS)})"
-_ELEMENT, _COUNT = f"(?P<element>{_SYMBOL})", r"(?P<count>\d{1,4})"
-_SHELL, _CHANNEL = f"(?P<shell>[{_LETTERS}L]|SPD?)", f"(?P<channel>[{_LETTERS}])"
-_CORE, _LMAX = r"(?P<core>\d{1,3})", f"(?P<lmax>[0-6{_LETTERS}])"
 _OTHER_NAMES = {"ALUMINUM": "Al", "ALUMINIUM": "Al", "CESIUM": "Cs", "CAESIUM": "Cs"}
 _OTHER_NAMES |= {"SULPHUR": "S", "PHOSPHOROUS": "P"}
 # A line that is no row of numbers, what it says if it is a header, and the rows below it.
@@ -60,154 +54,13 @@ class BasisFile:
         return self.path
 
 
-class _Format(NamedTuple):
-    """The grammar of a format. The named groups of a header say what it means.
-
-    Attributes:
-        mark: settles the format, if no earlier one's mark is found.
-        headers: all lines that are not rows of numbers, besides `opening` and `closing`.
-        opening, closing: a file that ends between them is truncated.
-        term: the columns of a potential's power of r, exponent and coefficient.
-        is_numbered: whether the rows of a shell start with their index.
-        prepare: brings the lines into the form that `headers` describe.
-    """
-
-    mark: str
-    headers: Sequence[str]
-    opening: str
-    closing: str
-    term: tuple[int, int, int] = (0, 1, 2)
-    is_numbered: bool = False
-    prepare: Callable[[list[Line]], Iterator[Line]] = iter
-
-
-def _without_titles(lines: list[Line]) -> Iterator[Line]:
-    """In Gaussian's potentials, any text may come before the number of terms."""
-    for line, following in pairwise([*lines, Line("", "")]):
-        if not following.match(_COUNT) or line.match(r"\S+ \d+ \d+|[-+.\dDE ]{5,}"):
-            yield line
-
-
-def _without_fitting_sets(lines: list[Line]) -> Iterator[Line]:
-    is_fitting = False
-    for line in lines:
-        is_fitting |= bool(line.match(r"BASIS (CD|XC|RI-MP2)\b.*"))
-        if not is_fitting:
-            yield line
-        is_fitting &= not line.match("END")
-
-
-def _with_shells_as_rows(lines: list[Line]) -> Iterator[Line]:
-    """Molpro lists all exponents, then contracts ranges of them. The rest stay uncontracted."""
-    header, exponents, unused = Line("", ""), list[str](), dict[int, str]()
-    for line in [*statements(lines), Line("", "SPHERICAL")]:
-        if span := line.match(r"C (\d+)\.(\d+) .*"):
-            chosen = range(int(span[1]) - 1, int(span[2]))
-            if len(chosen) != len(line.fields) - 2 or not 0 <= chosen.start < chosen.stop <= len(
-                exponents
-            ):
-                raise line.refused("a range of the exponents above, and a coefficient for each")
-            yield header
-            for at, coefficient in zip(chosen, line.fields[2:], strict=True):
-                yield line.rewritten(exponents[at], coefficient)
-                unused.pop(at, None)
-        elif line.fields:
-            for exponent in unused.values():
-                yield from (header, header.rewritten(exponent, 1))
-            is_shell = line.match(rf"[{_LETTERS}] {_SYMBOL} [.\d].*")
-            header, exponents = (
-                line.rewritten(*line.fields[1::-1]),
-                line.fields[2:] if is_shell else [],
-            )
-            unused = dict(enumerate(exponents))
-            if not is_shell:
-                yield line
-
-
-_GAMESS_SHELLS = (f"{_SHELL} {_COUNT}", "(?P<element>[A-Z]+)")
-_FORMATS = {
-    "Molpro": _Format(
-        rf"^BASIS ?= ?\{{|^ECP {_SYMBOL} \d+ \d|^[{_LETTERS}] {_SYMBOL} \d*\..*\sC \d+\.\d+ ",
-        (
-            f"{_ELEMENT} {_SHELL}",
-            f"ECP {_ELEMENT} {_CORE} {_LMAX}( 0)?",
-            _COUNT,
-            "SPHERICAL|CARTESIAN",
-        ),
-        r"BASIS ?=? ?\{",
-        r"\}",
-        prepare=_with_shells_as_rows,
-    ),
-    "Turbomole": _Format(
-        rf"^\d+ [{_LETTERS}]$|^NCORE ?=",
-        (
-            f"{_COUNT} {_SHELL}",
-            f"NCORE ?= ?{_CORE} LMAX ?= ?{_LMAX}",
-            f"{_CHANNEL}(-[{_LETTERS}])?",
-            f"{_ELEMENT} .*",
-            r"\*",
-        ),
-        r"\$BASIS|\$ECP",
-        r"\$END",
-        term=(1, 2, 0),
-    ),
-    "ORCA": _Format(
-        r"^(%BASIS )?NEW(GTO|ECP) ",
-        (f"(%BASIS )?NEW(GTO|ECP) {_ELEMENT}", f"N_CORE {_CORE}", f"LMAX {_LMAX}", *_GAMESS_SHELLS),
-        r"\$DATA|(%BASIS )?NEW(GTO|ECP) \w+",
-        r"\$?END",
-        term=(3, 1, 2),
-        is_numbered=True,
-    ),
-    "GAMESS": _Format(
-        rf"^[{_LETTERS}L] [1-9]\d*\n1 | GEN \d+ \d$",
-        (
-            rf"{_ELEMENT}-\S+ GEN {_CORE} {_LMAX}",
-            r"\S+ NONE",
-            rf"{_COUNT}( -*[-A-Z][-A-Z ].*)?",
-            *_GAMESS_SHELLS,
-        ),
-        r"\$DATA|\$ECP",
-        r"\$END",
-        term=(1, 2, 0),
-        is_numbered=True,
-    ),
-    "Gaussian": _Format(
-        rf"^\*{{4}}$|^(-?{_SYMBOL} )+0\n\S+ \d+ [.\d]+( \S+)?$",
-        (
-            rf"(?P<element>(-?{_SYMBOL} )+)0",
-            rf"{_SHELL} {_COUNT} (?P<scale>\S+)( \S+)?",
-            rf"(?![-+.\d][-+.\dDE]* )\S+ {_LMAX} {_CORE}",
-            _COUNT,
-        ),
-        rf"{_SHELL} \d+ .*",
-        r"\*{4}",
-        prepare=_without_titles,
-    ),
-    "NWChem": _Format(
-        rf"^(BASIS|ECP)\b(?! SET| ?=)|^{_SYMBOL} (NELEC \d+|{_SHELL})$",
-        (f"{_ELEMENT} NELEC {_CORE}", f"{_ELEMENT} (?P<channel>UL)", f"{_ELEMENT} {_SHELL}"),
-        r"(BASIS|ECP)\b(?! SET| ?=).*",
-        "END",
-        prepare=_without_fitting_sets,
-    ),
-}
-_NOT_READ = {
-    "JSON": r"\A\{",
-    "Molcas's format": r"^/[A-Z]{1,2}\.|^BASIS SET$[\s\S]*INLINE",
-    "CFOUR's format": r"^[A-Z]{1,2}:\S+$",
-    "Dalton's format": r"^A \d+$",
-    "CP2K's format": r"^[A-Z]{1,2} \S+.*\n\d+\n\d+ \d \d \d+ \d",
-}
-
-
 def read_basis_file(path: str | os.PathLike[str]) -> BasisFile:
     lines = [line for line in numbered_lines(read_unpacked(path).upper(), path) if line.fields]
     text, found = text_of(lines), BasisFile(str(path))
-    formats = f"the formats of {', '.join(_FORMATS)}. The Basis Set Exchange writes them all."
-    for name, mark in _NOT_READ.items():
+    formats = f"the formats of {', '.join(FORMATS)}. The Basis Set Exchange writes them all."
+    for name, mark in NOT_READ.items():
         require(not search(mark, text), f"{path} seems to be in {name}. anqs reads only {formats}")
-    if form := next((form for form in _FORMATS.values() if search(form.mark, text)), None):
+    if form := next((form for form in FORMATS.values() if search(form.mark, text)), None):
         lines = list(form.prepare(lines))
         found.cartesian = bool(search(r"^(BASIS .*)?\bCARTESIAN( .*)?$", text_of(lines)))
         _read(_sections(lines, form), form, found)
@@ -215,7 +68,7 @@ def read_basis_file(path: str | os.PathLike[str]) -> BasisFile:
     return found
 
 
-def _sections(lines: Sequence[Line], form: _Format) -> list[_Section]:
+def _sections(lines: Sequence[Line], form: Format) -> list[_Section]:
     sections: list[_Section] = []
     for line in lines:
         require(not line.match("SO"), f"{line.where}: spin-orbit potentials are not supported.")
@@ -232,7 +85,7 @@ def _sections(lines: Sequence[Line], form: _Format) -> list[_Section]:
     return sections
 
 
-def _read(sections: Sequence[_Section], form: _Format, found: BasisFile) -> None:
+def _read(sections: Sequence[_Section], form: Format, found: BasisFile) -> None:
     opened: Line | None = None
     elements, begun, in_potential = list[str](), set[str](), False
     highest: dict[str, int] = {}  # The angular momentum of each potential's local channel.
@@ -264,7 +117,7 @@ def _read(sections: Sequence[_Section], form: _Format, found: BasisFile) -> None
             if "core" in header:
                 _begin_potential(found, element, int(header["core"]), line)
             if lmax := header.get("lmax"):
-                highest[element] = int(lmax) if lmax.isdigit() else _LETTERS.index(lmax)
+                highest[element] = int(lmax) if lmax.isdigit() else LETTERS.index(lmax)
             is_channel = in_potential and (element in found.potentials or opened)
             if "shell" in header and not is_channel:
                 is_new = element in begun or element not in found.shells
@@ -278,7 +131,7 @@ def _read(sections: Sequence[_Section], form: _Format, found: BasisFile) -> None
                 channels = found.potentials[element][1]
                 letter = header.get("channel") or header.get("shell")
                 # Channels with no name come in order, from the local one on.
-                momentum = _LETTERS.find(letter) if letter else len(channels) + _LOCAL
+                momentum = LETTERS.find(letter) if letter else len(channels) + _LOCAL
                 momentum = _LOCAL if momentum == highest.get(element) else momentum
                 if momentum in dict(channels) or not (rows or "count" in header):
                     raise line.refused("a new channel of the potential, with its terms")
@@ -305,11 +158,11 @@ def _element(name: str, line: Line) -> str:
     return names[name]
 
 
-def _shells(line: Line, header: dict[str, str], rows: Sequence[Line], form: _Format) -> list[Any]:
+def _shells(line: Line, header: dict[str, str], rows: Sequence[Line], form: Format) -> list[Any]:
     """One shell, or one for each letter of a kind such as SP."""
     require(rows, f"{line.where}: this shell has no exponents. The file may be truncated.")
     scale = parse_number(header.get("scale", "1"), line.where)
-    momenta = [_LETTERS.index(letter) for letter in header["shell"].replace("L", "SP")]
+    momenta = [LETTERS.index(letter) for letter in header["shell"].replace("L", "SP")]
     is_general = len(momenta) == 1 and not form.is_numbered
     width = max(len(rows[0].fields) - 1, 1) if is_general else len(momenta)
     table = []

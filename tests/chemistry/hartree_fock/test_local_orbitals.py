@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 
 import anqs
 from anqs.chemistry import Molecule, write_fcidump
-from anqs.chemistry.assembly import reordered
 from anqs.chemistry.geometry import BOHR_IN_ANGSTROM
-from anqs.chemistry.known_fci import with_chain_energy
+from anqs.chemistry.molecule import reordered
+from anqs.chemistry.references.energies import with_chain_energy
 from anqs.core.graphs import strongest_path
 from anqs.errors import InputError
 from tests.helpers import problem_of, pyscf_energy

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pyscf import ao2mo, fci
 
 from anqs.chemistry import from_geometry, from_integrals
-from anqs.chemistry.symmetries import find_generators
-from anqs.chemistry.transforms import INTEGRAL_CUTOFF, screened
+from anqs.chemistry.integrals.arrays import INTEGRAL_CUTOFF, screened
+from anqs.chemistry.integrals.determinants import find_generators
 from anqs.errors import InputError
 from anqs.hamiltonian.integrals import Integrals
 
@@ -51,7 +51,7 @@ def test_the_chosen_sector_holds_the_ground_state(seed, nelec):
     integrals = screened(random_integrals(seed, 4, density=1.0), irreps)
     matrix = fci.direct_spin1.pspace(integrals.one_body, integrals.two_body, 4, nelec)[1]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("anqs.chemistry.correlated.MAX_CCSD_COST", 0)
+        patch.setattr("anqs.chemistry.references.correlated.MAX_CCSD_COST", 0)
         molecule = from_integrals(integrals.one_body, integrals.two_body, nelec)
     assert molecule.references.fci == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-8)
 

@@ -1,18 +1,21 @@
 """Which Z2 sector holds the lowest state, when no Hartree-Fock determinant says so."""
 
+from typing import Any
+
 import numpy as np
 
-from anqs.chemistry.determinants import (
+from anqs.chemistry.integrals.determinants import (
     aufbau_determinant,
     determinant_energy,
+    determinant_irrep,
     fock_matrices,
     from_qubits,
     occupation_class,
     parities_of,
+    repulsions,
     to_qubits,
 )
-from anqs.chemistry.symmetries import determinant_irrep
-from anqs.hamiltonian.integrals import Integrals, pair_index
+from anqs.hamiltonian.integrals import Integrals
 
 # Model Hamiltonians can have exponentially many sectors; a molecule has at most eight or so.
 MAX_SECTORS = 32
@@ -31,9 +34,7 @@ def low_determinants(
     This is a beam search over single excitations, so the order of the orbitals is immaterial.
     """
     norb = integrals.norb
-    pairs = pair_index(norb)
-    coulomb = integrals.two_body[np.ix_(pairs.diagonal(), pairs.diagonal())]
-    exchange = integrals.two_body[pairs, pairs]
+    coulomb, exchange = repulsions(integrals)
     repulsion = np.kron(coulomb, np.ones((2, 2))) - np.kron(exchange, np.eye(2))
     levels = np.repeat(integrals.one_body.diagonal(), 2)
 
@@ -76,14 +77,9 @@ def _lowest_per_sector(energies: np.ndarray, labels: np.ndarray, count: int) -> 
     return order[kept]
 
 
-def rank_sectors(
-    integrals: Integrals,
-    nelec: tuple[int, int],
-    generators: np.ndarray,
-    irreps: np.ndarray | None = None,
-    irrep: int | None = None,
-) -> list[tuple[float, np.ndarray]]:
-    return compare_sectors(integrals, nelec, generators, irreps, irrep)[0]
+def rank_sectors(*arguments: Any, **options: Any) -> list[tuple[float, np.ndarray]]:
+    """The ranking of `compare_sectors` alone."""
+    return compare_sectors(*arguments, **options)[0]
 
 
 def compare_sectors(

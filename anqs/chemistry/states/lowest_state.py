@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anqs.chemistry.determinants import from_qubits, parities_of, to_qubits
-from anqs.chemistry.options import MULTIPLETS
-from anqs.chemistry.sectors import UNDECIDED, low_determinants
+from anqs.chemistry.integrals.determinants import from_qubits, parities_of, to_qubits
+from anqs.chemistry.options import multiplet
+from anqs.chemistry.states.sectors import UNDECIDED, low_determinants
 from anqs.hamiltonian.integrals import Integrals
 from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.subspace.search import STAGES, TIE, Scouted, is_clearly_below, rank_starts, rivals
@@ -17,7 +17,7 @@ SMALLEST_PENALTY = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Choice:
+class TargetState:
     """A determinant of the state's sector, the penalty that makes it the lowest, and warnings."""
 
     reference: np.ndarray
@@ -25,16 +25,12 @@ class Choice:
     notes: tuple[str, ...] = ()
 
 
-def multiplet(two_s: int) -> str:
-    return MULTIPLETS[two_s] if two_s < len(MULTIPLETS) else f"state with 2S={two_s}"
-
-
 def lowest_of_spin(
     integrals: Integrals,
     hartree_fock: np.ndarray,
     generators: np.ndarray,
     sector_name: Callable[[np.ndarray], str],
-) -> Choice:
+) -> TargetState:
     """The lowest state with S equal to the Sz of `hartree_fock`, whose sector wins a tie.
 
     Every state of higher spin also occurs at the next Sz, so a search there shows whether one of
@@ -84,7 +80,7 @@ def lowest_of_spin(
     if close := rivals(hamiltonian, others):
         rival = from_qubits(others[close[0]].leading)
         notes.append(UNDECIDED.format(chosen=sector_name(reference), rival=sector_name(rival)))
-    return Choice(reference=reference, spin_penalty=penalty, notes=tuple(notes))
+    return TargetState(reference=reference, spin_penalty=penalty, notes=tuple(notes))
 
 
 def _two_sz(qubits: np.ndarray) -> int:

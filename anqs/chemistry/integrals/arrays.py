@@ -1,17 +1,21 @@
-"""Checks on integrals and electron counts that arrive as Python objects."""
-
-from collections.abc import Sequence
+"""Arrays of integrals: their checks, the cutoff, a choice of orbitals, and a frozen core."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from anqs.chemistry.options import split_electrons
+from anqs.chemistry.integrals.determinants import (
+    aufbau_determinant,
+    determinant_energy,
+    fock_matrices,
+)
+from anqs.chemistry.options import ActiveSpace
 from anqs.core.limits import require_qubits
-from anqs.errors import InputError, require, require_integer
+from anqs.errors import InputError, require
 from anqs.hamiltonian.integrals import Integrals, pair_index
 
 # How far, in Ha, two integrals may differ and still be one number rounded twice.
 SYMMETRY_TOLERANCE = 1e-6
+INTEGRAL_CUTOFF = 1e-8
 
 
 def checked_integrals(one_body: ArrayLike, two_body: ArrayLike, constant: float) -> Integrals:
@@ -27,21 +31,6 @@ def checked_integrals(one_body: ArrayLike, two_body: ArrayLike, constant: float)
     require(_agree(matrix, matrix.T), "one_body must be symmetric.")
     packed = _packed(_real_array("two_body", two_body), len(matrix))
     return Integrals(constant=shift.item(), one_body=matrix, two_body=packed)
-
-
-def checked_electrons(nelec: int | Sequence[int], norb: int) -> tuple[int, int]:
-    counts = np.ravel(nelec).tolist()
-    require(len(counts) in (1, 2), f"nelec must be a number or (alpha, beta), not {nelec!r}.")
-    for count in counts:
-        require_integer("nelec", count, 0)
-    if len(counts) == 1:
-        return split_electrons(counts[0], None, norb)
-    require(
-        1 <= max(counts) <= norb,
-        f"nelec={nelec} is impossible: {norb} orbitals take at most {norb} electrons of each "
-        "spin, and there must be at least one.",
-    )
-    return counts[0], counts[1]
 
 
 def _packed(two_body: np.ndarray, norb: int) -> np.ndarray:
@@ -79,3 +68,44 @@ def _real_array(name: str, values: ArrayLike) -> np.ndarray:
 
 def _agree(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(np.abs(first - second).max() <= SYMMETRY_TOLERANCE)
+
+
+def screened(integrals: Integrals, irreps: np.ndarray | None = None) -> Integrals:
+    """Exactly symmetric integrals, with zero for those below `INTEGRAL_CUTOFF` Ha.
+
+    Integrals that the orbitals' `irreps` (labels that multiply by XOR) forbid are zeroed too.
+    In a geometry with rounded coordinates they can be above the cutoff.
+    """
+    one_body = 0.5 * (integrals.one_body + integrals.one_body.T)
+    two_body = integrals.two_body + integrals.two_body.T
+    two_body *= 0.5
+    for array in (one_body, two_body):
+        array[(array > -INTEGRAL_CUTOFF) & (array < INTEGRAL_CUTOFF)] = 0.0
+    if irreps is not None:
+        products = irreps[:, None] ^ irreps
+        pair_irreps = products[np.tril_indices(integrals.norb)]
+        one_body[products != 0] = 0.0
+        two_body[pair_irreps[:, None] != pair_irreps] = 0.0
+    return Integrals(constant=float(integrals.constant), one_body=one_body, two_body=two_body)
+
+
+def select_orbitals(integrals: Integrals, orbitals: np.ndarray) -> Integrals:
+    """The integrals among `orbitals`, in that order."""
+    block = np.ix_(orbitals, orbitals)
+    pairs = pair_index(integrals.norb)[block][np.tril_indices(len(orbitals))]
+    return Integrals(
+        constant=integrals.constant,
+        one_body=integrals.one_body[block],
+        two_body=integrals.two_body[np.ix_(pairs, pairs)],
+    )
+
+
+def restrict(integrals: Integrals, space: ActiveSpace) -> Integrals:
+    """The Hamiltonian of the active orbitals in the field of the filled core."""
+    core = aufbau_determinant(integrals.norb, (space.n_core, space.n_core))
+    in_core_field = Integrals(
+        constant=determinant_energy(integrals, core),
+        one_body=fock_matrices(integrals, core)[0],
+        two_body=integrals.two_body,
+    )
+    return select_orbitals(in_core_field, np.arange(integrals.norb)[space.orbitals])

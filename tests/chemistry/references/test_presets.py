@@ -14,7 +14,7 @@ from anqs.subspace.perturbation import second_order
 from anqs.subspace.proposals import propose
 from tests.helpers import problem_of
 
-CONF = Path(__file__).parents[2] / "conf"
+CONF = Path(__file__).parents[3] / "conf"
 # Z2 generators, determinants in the sector, and the HF and FCI energies of Psi4 or PySCF.
 EXPECTED = {
     "lih": (4, 69, -7.7673621, -7.7844603),

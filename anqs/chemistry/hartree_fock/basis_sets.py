@@ -1,4 +1,7 @@
-"""Basis sets by name or from a file, each with the core potential that it was made for."""
+"""Basis sets by name or from a file, each with the core potential that it was made for.
+
+A cached molecule needs only their identity, so PySCF is imported where they are loaded.
+"""
 
 import os
 import re
@@ -7,13 +10,19 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from pyscf import gto
 
-from anqs.chemistry.basis_choice import Names, Source, source_for
-from anqs.chemistry.formats.basis_file import BasisFile
+from anqs.chemistry.formats.basis_file import BasisFile, read_basis_file
 from anqs.chemistry.geometry import element_of
+from anqs.core.text import require_file
 from anqs.errors import InputError, require
 
+Source = str | BasisFile
+# One for all elements, or one for each and a "default".
+Names = Source | Mapping[str, Source]
+
+_PATH = re.compile(
+    r".*[/\\].*|.+\.(?:nw|nwchem|gbs|g94|bas|basis|ecp|tm|mpro|orca|txt|dat|gz)", re.IGNORECASE
+)
 DEFAULT_GTH = "gth-pade"
 # Families whose potential PySCF files under another name than the basis.
 _POTENTIAL_OF_FAMILY = {
@@ -26,6 +35,48 @@ _POTENTIAL_OF_FAMILY = {
 }
 # Of a bare nucleus's 1s energy, all-electron bases reach over 0.67 and valence ones under 0.6.
 _CORE_SHARE = 0.62
+
+
+def standard_names(option: str, names: Any) -> Names:
+    """The value of `basis` or `ecp`, checked and with its files read."""
+    if isinstance(names, Mapping):
+        return {
+            "default" if key == "default" else str(key).capitalize(): _source(option, name)
+            for key, name in names.items()
+        }
+    return _source(option, names)
+
+
+def require_basis_files(names: Any) -> None:
+    """Refuse a value that names a file which is not there. Nothing is read."""
+    for name in names.values() if isinstance(names, Mapping) else [names]:
+        if isinstance(name, str) and _PATH.fullmatch(name):
+            require_file(name)
+
+
+def identity(names: Names | bool | None) -> Any:
+    """Plain values that change with a file's content, and not with its place."""
+    if isinstance(names, Mapping):
+        return {element: identity(source) for element, source in names.items()}
+    return names.identity if isinstance(names, BasisFile) else names
+
+
+def source_for(names: Names, element: str) -> Source | None:
+    return names.get(element, names.get("default")) if isinstance(names, Mapping) else names
+
+
+def _source(option: str, name: Any) -> Source:
+    if isinstance(name, os.PathLike):
+        return read_basis_file(name)
+    kind, example = ("basis", "sto-3g") if option == "basis" else ("core potential", "ccecp")
+    require(
+        isinstance(name, str) and name.strip() and "\n" not in name,
+        f"{option} must be the name of a PySCF {kind}, such as {example!r}, or the path of a "
+        f"file, not {name!r}.",
+    )
+    if _PATH.fullmatch(name) or os.path.isfile(name):  # noqa: PTH113 (Path's can raise.)
+        return read_basis_file(name)
+    return name.strip().lower()
 
 
 def basis_arguments(
@@ -73,17 +124,10 @@ def basis_arguments(
     return arguments | {"cart": any(is_cartesian)}
 
 
-def cartesian_notes(mole: gto.Mole) -> list[str]:
-    if not mole.cart:
-        return []
-    return [
-        "The basis file says CARTESIAN, so a d shell has six functions. A basis given by name has "
-        "five, and a higher energy; for that, write SPHERICAL in the file."
-    ]
-
-
 def holds_core(shells: list[Any], element: str) -> bool:
     """Whether the functions can describe the 1s shell, as those of a valence basis cannot."""
+    from pyscf import gto
+
     charge, s_shells = gto.charge(element), [shell for shell in shells if shell[0] == 0]
     if charge <= 2 or not s_shells:
         return charge <= 2
@@ -94,17 +138,23 @@ def holds_core(shells: list[Any], element: str) -> bool:
     return bool(np.linalg.eigvalsh(hamiltonian)[0] < -_CORE_SHARE * charge**2 / 2)
 
 
-def potential_notes(mole: gto.Mole, ecp: Names | bool | None) -> list[str]:
-    """Warnings about the core potentials that `basis_arguments` gave for `ecp`."""
+def basis_notes(mole: Any, ecp: Names | bool | None) -> list[str]:
+    """Warnings about what `basis_arguments` gave for `ecp`."""
+    notes = missing_potential_notes(mole) if ecp is False else []
     if mole._pseudo and ecp is None:
-        return [
+        notes.append(
             f"A GTH basis fits several pseudopotentials; {DEFAULT_GTH} is used. Name one with "
             "molecule.ecp, such as gth-pbe or gth-hf-rev."
-        ]
-    return missing_potential_notes(mole) if ecp is False else []
+        )
+    if mole.cart:
+        notes.append(
+            "The basis file says CARTESIAN, so a d shell has six functions. A basis given by name "
+            "has five, and a higher energy; for that, write SPHERICAL in the file."
+        )
+    return notes
 
 
-def missing_potential_notes(mole: gto.Mole) -> list[str]:
+def missing_potential_notes(mole: Any) -> list[str]:
     """A warning if an atom has all its electrons, but only valence functions."""
     bare = {
         mole.atom_pure_symbol(atom): mole._basis.get(mole.atom_symbol(atom))
@@ -151,6 +201,8 @@ def _load_basis(name: Source, element: str) -> list[Any]:
         covered = ", ".join(name.shells) or "no element"
         require(name.shells.get(element), f"{name} has no basis for {element}; it has {covered}.")
         return sorted(name.shells[element], key=lambda shell: shell[0])
+    from pyscf import gto
+
     _require_no_file(name)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -168,6 +220,8 @@ def _load_potential(name: Source, element: str) -> tuple[str, Any] | None:
         data = name.potentials.get(element)
         require(not data or data[1], f"{name}: the core potential of {element} has no terms.")
         return ("ecp", data) if data else None
+    from pyscf import gto
+
     _require_no_file(name)
     is_gth = name.startswith("gth")
     load: Callable[[str, str], Any] = gto.basis.load_pseudo if is_gth else gto.basis.load_ecp

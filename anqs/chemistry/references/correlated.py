@@ -9,26 +9,22 @@ from dataclasses import replace
 import numpy as np
 from pyscf import ao2mo, cc, ci, gto, scf
 
-from anqs.chemistry.determinants import (
+from anqs.chemistry.integrals.determinants import (
     determinant_energy,
     fock_matrices,
     occupation_class,
-    to_qubits,
+    orbital_parities,
 )
-from anqs.chemistry.fci import fci_energy
-from anqs.chemistry.symmetries import orbital_parities
+from anqs.chemistry.molecule import Molecule
+from anqs.chemistry.references.fci import Problem, is_singlet_chain, with_chain_fci, with_fci
 from anqs.core.references import References
 from anqs.hamiltonian.integrals import Integrals
-from anqs.hamiltonian.molecular import MolecularHamiltonian
-from anqs.subspace.exact import with_exact_energy
-from anqs.symmetry.quantum_numbers import particle_number, spin_projection, z2_symmetries
-from anqs.symmetry.sector import Sector
 
 # Leading operation counts that take roughly a minute on one core.
 MAX_CCSD_COST = 2e10
 MAX_TRIPLES_COST = 2e11
 # The same for a few seconds, which is 20 hydrogen atoms.
-MAX_WARY_COST = 2e7
+MAX_STRETCHED_COST = 2e7
 # On stretched bonds CCSD can converge far below the exact energy, with amplitudes beyond this.
 COLLAPSED_AMPLITUDE = 0.6
 # What PySCF raises when an iteration blows up or a block of amplitudes is empty.
@@ -48,46 +44,43 @@ def compute_references(
     integrals: Integrals, reference: np.ndarray, generators: np.ndarray, spin_penalty: float = 0.0
 ) -> References:
     """Every affordable reference energy in the sector of the determinant `reference`."""
-    problem = integrals, reference, generators, spin_penalty
+    problem = Problem(integrals, reference, generators, spin_penalty)
     energies = References(hf=determinant_energy(integrals, reference))
-    return with_coupled_cluster(with_fci(energies, *problem), *problem)
+    return _with_coupled_cluster(with_fci(energies, problem), problem)
 
 
-def with_fci(
-    energies: References,
-    integrals: Integrals,
-    reference: np.ndarray,
-    generators: np.ndarray,
-    spin_penalty: float,
+def with_local_references(
+    molecule: Molecule, canonical: Problem | None, wanted: str, mole: gto.Mole | None = None
+) -> Molecule:
+    """FCI in local orbitals, and the methods that start from the `canonical` Hartree-Fock state."""
+    energies = References(hf=None if canonical is None else determinant_energy(*canonical[:2]))
+    if wanted == "none":
+        return replace(molecule, references=energies)
+    local = molecule.integrals, molecule.reference, molecule.z2_generators, molecule.spin_penalty
+    is_chain = mole is not None and is_singlet_chain(mole, molecule)
+    if not is_chain:
+        energies = with_fci(energies, Problem(*local))
+    if canonical is not None:
+        energies = _with_coupled_cluster(energies, canonical, is_stretched=True)
+        if is_chain:
+            energies = with_chain_fci(energies, canonical) or with_fci(energies, Problem(*local))
+    return replace(molecule, references=energies)
+
+
+def _with_coupled_cluster(
+    energies: References, problem: Problem, is_stretched: bool = False
 ) -> References:
-    logging.getLogger("anqs").info(
-        "Computing the reference energies; molecule.references=none skips them."
-    )
-    if spin_penalty:
-        return _with_spin_pure_fci(energies, integrals, reference, generators, spin_penalty)
-    fci = fci_energy(integrals, reference, generators)
-    return replace(energies, fci=fci, fci_source=None if fci is None else "PySCF")
-
-
-def with_coupled_cluster(
-    energies: References,
-    integrals: Integrals,
-    reference: np.ndarray,
-    generators: np.ndarray,
-    spin_penalty: float,
-    wary: bool = False,
-) -> References:
-    """CISD, CCSD and CCSD(T). With `wary` they get seconds, and a collapsed CCSD is dropped."""
+    """CISD, CCSD and CCSD(T). On stretched bonds they get seconds, and a collapse is dropped."""
+    integrals, reference, generators, spin_penalty = problem
     # Such a determinant mixes spins, and what is built on it falls towards the higher one.
     if spin_penalty and (reference[1] > reference[0]).any():
         return energies
     norb, nelec = integrals.norb, reference.sum(axis=1).tolist()
     highest_excitation = sum(min(count, norb - count) for count in nelec)
-    if (
-        highest_excitation <= 2 and energies.fci is not None
-    ):  # Singles and doubles are all there is.
+    # Singles and doubles may be all there is.
+    if highest_excitation <= 2 and energies.fci is not None:
         return replace(energies, cisd=energies.fci, ccsd=energies.fci, ccsd_t=energies.fci)
-    if not ccsd_is_affordable(norb, nelec) or (wary and _cost(norb, nelec, 2) > MAX_WARY_COST):
+    if _cost(norb, nelec, 2) > min(MAX_CCSD_COST, MAX_STRETCHED_COST if is_stretched else math.inf):
         return energies
     mean_field = _model_mean_field(integrals, reference, generators).set(e_tot=energies.hf)
     with_triples = _cost(norb, nelec, occupied_power=3) <= MAX_TRIPLES_COST
@@ -97,22 +90,8 @@ def with_coupled_cluster(
         np.errstate(all="ignore"),
         warnings.catch_warnings(action="ignore", category=RuntimeWarning),
     ):
-        ccsd, ccsd_t = _coupled_cluster(mean_field, with_triples, wary)
+        ccsd, ccsd_t = _coupled_cluster(mean_field, with_triples, is_stretched)
         return replace(energies, cisd=_cisd(mean_field), ccsd=ccsd, ccsd_t=ccsd_t)
-
-
-def _with_spin_pure_fci(
-    references: References,
-    integrals: Integrals,
-    reference: np.ndarray,
-    generators: np.ndarray,
-    spin_penalty: float,
-) -> References:
-    n_qubits = 2 * integrals.norb
-    symmetries = [particle_number(n_qubits), spin_projection(n_qubits), *z2_symmetries(generators)]
-    sector = Sector.of(n_qubits, [(s, s.eigenvalue(to_qubits(reference))) for s in symmetries])
-    plain, penalised = (MolecularHamiltonian(integrals, size) for size in (0.0, spin_penalty))
-    return with_exact_energy(references, plain, sector, penalised)
 
 
 def _model_mean_field(
@@ -164,12 +143,12 @@ def _cisd(mean_field: scf.hf.SCF) -> float | None:
 
 
 def _coupled_cluster(
-    mean_field: scf.hf.SCF, with_triples: bool, wary: bool
+    mean_field: scf.hf.SCF, with_triples: bool, is_stretched: bool
 ) -> tuple[float | None, float | None]:
     ccsd = None
     try:
-        solver = cc.CCSD(mean_field).run(conv_tol=1e-8, max_cycle=50 if wary else 150)
-        if wary and _largest_amplitude(solver) > COLLAPSED_AMPLITUDE:
+        solver = cc.CCSD(mean_field).run(conv_tol=1e-8, max_cycle=50 if is_stretched else 150)
+        if is_stretched and _largest_amplitude(solver) > COLLAPSED_AMPLITUDE:
             return None, None
         ccsd = _finite(solver.e_tot) if solver.converged else None
         if ccsd is not None and with_triples:

@@ -1,4 +1,4 @@
-"""FCI energies that are too dear to compute, tied to the system they belong to."""
+"""Which reference energies a molecule gets. Those too dear to compute may be known."""
 
 import re
 from collections.abc import Mapping
@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from anqs.chemistry.geometry import BOHR_IN_ANGSTROM
+from anqs.chemistry.integrals.determinants import determinant_energy
 from anqs.chemistry.molecule import Molecule
 from anqs.core.cache import content_hash
+from anqs.core.references import References
 from anqs.errors import require, require_number
+from anqs.hamiltonian.integrals import Integrals
 
 _DECISIVE = ("atoms", "basis", "charge", "spin", "frozen_core", "active_space", "irrep")
 # Open chains in STO-6G, by the number of atoms and their spacing in bohr.
@@ -74,3 +77,18 @@ def with_chain_energy(molecule: Molecule) -> Molecule:
 def _plain(basis: str) -> str:
     """The name as PySCF reads it."""
     return re.sub(r"[-_ ]", "", basis)
+
+
+def reference_energies(
+    integrals: Integrals,
+    reference: np.ndarray,
+    generators: np.ndarray,
+    wanted: str,
+    spin_penalty: float = 0.0,
+) -> References:
+    """All affordable reference energies, or only the determinant's if `wanted` is "none"."""
+    if wanted == "none":
+        return References(hf=determinant_energy(integrals, reference))
+    from anqs.chemistry.references.correlated import compute_references
+
+    return compute_references(integrals, reference, generators, spin_penalty)

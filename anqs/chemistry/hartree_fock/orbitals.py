@@ -7,8 +7,8 @@ import numpy as np
 from pyscf import cc, gto, mp, scf, symm
 from pyscf.lib.exceptions import PointGroupSymmetryError
 
-from anqs.chemistry.correlated import SOLVER_FAILURES, ccsd_is_affordable
-from anqs.chemistry.scf import ABELIAN_SUBGROUPS
+from anqs.chemistry.hartree_fock.scf import ABELIAN_SUBGROUPS
+from anqs.chemistry.references.correlated import SOLVER_FAILURES, ccsd_is_affordable
 
 _DEGENERATE = 1e-8
 

@@ -1,0 +1,1 @@
+"""From a basis set to canonical, natural or local orbitals."""

@@ -1,0 +1,1 @@
+"""Which state is the lowest, and the density matrices of a state."""
