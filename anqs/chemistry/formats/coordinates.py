@@ -89,11 +89,15 @@ def rows_and_remarks(block: Sequence[Line]) -> tuple[list[Line], list[str]]:
     used = {field.lstrip("+-").lower() for line in block for field in line.fields[1:]}
     rows, remarks, fragments = [], [], list[list[Line]]([[]])
     for line in block:
-        names = dict(_definitions(line)).keys()
-        if not line.fields or used & names:
+        defined = dict(_definitions(line))
+        if not line.fields or used & defined.keys():
             continue
-        # "H 1" is a row that was cut short, and not the value of a variable that nothing uses.
-        if not is_statement(line) or (names and "=" not in line.text and is_label(line.fields[0])):
+        # "H 1" and "H = 0 0" are damaged rows, and not values of a variable that nothing uses.
+        is_damaged = any(
+            is_label(name) and ("=" not in line.text or " " in value)
+            for name, value in defined.items()
+        )
+        if is_damaged or not is_statement(line):
             rows.append(line)
             fragments[-1].append(line)
         elif line.match(CHARGE_AND_MULTIPLICITY):

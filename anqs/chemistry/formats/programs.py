@@ -57,7 +57,7 @@ def gaussian(lines: Sequence[Line]) -> Iterator[Frame]:
 
 
 def _is_layered(row: Line) -> bool:
-    return bool(row.match(rf"\S+( {_REAL}){{3,4}} [hml]( .*)?"))
+    return bool(row.match(rf"\S+( {_REAL}){{3,4}} [hml]( [a-z]\S*( [1-9]\d*( .*)?)?)?"))
 
 
 def _without_freeze_code(row: Line) -> Line:

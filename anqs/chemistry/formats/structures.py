@@ -82,7 +82,9 @@ def pdb(lines: Sequence[Line]) -> Iterator[Frame]:
     """One model. Without an element in columns 77 and 78, it is the start of the atom's name."""
     records = [line for line in lines if search(r"^\W*(atom|hetatm)", line.text)]
     for line in lines:
-        if line not in records and line.fields and not re.match(r"[A-Z]{3}", line.text):
+        has_position = re.match(r"(?!REMARK|SIGATM).{30}( *-?\d+\.\d{3}){3}\b", line.text)
+        is_other_record = re.match(r"[A-Z]{3}", line.text) and not has_position
+        if line.fields and not is_other_record and line not in records:
             raise line.refused("a PDB record, such as ATOM or HETATM")
     rows, names, charge = [], [], 0
     for line in records:

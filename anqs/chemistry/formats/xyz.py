@@ -156,7 +156,8 @@ def _block_and_remarks(lines: Sequence[Line], start: int) -> tuple[list[Line], l
 def _resembles_atom(line: Line) -> bool:
     """True also of a damaged atom, which must be reported and not skipped as a remark."""
     numeric = [bool(re.match(r"[+-]?\.?\d", field)) for field in line.fields[1:4]]
-    if len(numeric) == 3 and all(numeric):
+    lacks_element = len(line.fields) == 3 and all(map(is_number, line.fields))
+    if lacks_element or (len(numeric) == 3 and all(numeric)):
         return True
     return 2 * sum(numeric) > len(numeric) > 1 and bool(atom_symbol(line.fields[0]))
 

@@ -160,6 +160,8 @@ def test_one_of_several_records_must_be_chosen(text, read):
 
 
 def test_charges_and_missing_hydrogens_of_structure_files(read):
+    cell = "CRYST1    1.000    1.000    1.000  90.00  90.00  90.00 P 1           1\n"
+    assert read(f"{cell}SCALE1      1.000000  0.000000  0.000000    0.00000\n{PDB}") == read(PDB)
     assert read(MOL)[1:] == read(PDB)[1:] == ({"charge": 0}, [])
     stated = MOL.replace("M  END", "M  CHG  1   1   1\nM  RAD  1   1   2\nM  END")
     assert read(stated)[1] == {"charge": 1, "spin": 1}
@@ -202,6 +204,10 @@ def test_pdb_names_give_the_element_by_their_column(read):
         (MOL.replace("M  END", ""), "M  END"),
         (PDB.replace("   0.960", " 0.96"), "line 2.*columns 31 to 54"),
         (PDB.replace("H2  HOH", "H2 BHOH"), "several locations"),
+        (PDB.replace("HETATM    2", "HETATN    2"), "line 2"),
+        (f"* xyz 0 1\n{XYZ}H = 0 1\n*", "line 5"),
+        (XYZ + "0.0 0.0 1.0", "line 4"),
+        (gaussian(XYZ.replace("\n", " ", 1)), "line 7"),
         (XYZ + "\n2 1 3 4 F\n", "may be an atom or not"),
         ("O 0 0 0\nH 0 0 1\nH 1 0.96 2 104.5", "mixed"),
         ("H 0 0 0 0.0 0.0 0.0\nH 1 0 0 0.74 0.0 0.0", "internal coordinates"),
