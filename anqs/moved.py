@@ -9,7 +9,7 @@ from typing import Any
 
 # A module that was split lists all its heirs.
 MOVED = {
-    "analysis.convergence_plot": "report.convergence_plot",
+    "analysis.convergence_plot": "report.run_plots",
     "analysis.evaluation": "variational.evaluation systems.models",
     "analysis.export": "interop.pennylane",
     "analysis.network_energy": "variational.network_energy",
@@ -17,8 +17,8 @@ MOVED = {
     "analysis.report.boxes": "report.boxes",
     "analysis.report.figures": "report.figures",
     "analysis.report.jobs": "report.jobs",
-    "analysis.report.layout": "report.layout",
-    "analysis.report.lines": "report.lines",
+    "analysis.report.layout": "report.style",
+    "analysis.report.lines": "report.lines report.scans",
     "analysis.report.page": "report.page",
     "analysis.report.tables": "report.tables",
     "analysis.result": "runs.result runs.networks",

@@ -11,8 +11,7 @@ from anqs.core.runtime import computing, thread_count
 from anqs.core.shards import lost_rank_as_error
 from anqs.errors import require
 from anqs.excited.calculation import StatesCalculation
-from anqs.report.convergence_plot import write_convergence_plot
-from anqs.report.correlation_plot import write_correlation_plot
+from anqs.report.run_plots import write_convergence_plot, write_correlation_plot
 from anqs.runs import stored
 from anqs.runs.directory import RunDirectory
 from anqs.runs.echo import echo

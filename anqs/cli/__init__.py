@@ -16,11 +16,8 @@ with interrupts.exit_on_interrupt():
     from anqs.cli.arguments import for_hydra
     from anqs.cli.job import run_job
     from anqs.cli.keys import CONFIG_DIRECTORY, explain
-    from anqs.cli.launchers import allow_requeues
     from anqs.cli.naming import note_sweep
-    from anqs.cli.preflight import refused_sweep_undone
-
-    allow_requeues()
+    from anqs.cli.preflight import until_the_command_ends
 
 
 def main() -> None:
@@ -30,11 +27,7 @@ def main() -> None:
     # A `_target_` may name a module of the user's in the working directory.
     sys.path.append(str(Path.cwd()))
     try:
-        with (
-            interrupts.reported(),
-            interrupts.interrupt_when_safe(),
-            refused_sweep_undone(),
-        ):
+        with interrupts.reported(), interrupts.interrupt_when_safe(), until_the_command_ends:
             note_sweep(sys.argv[1:])
             hydra.main(str(CONFIG_DIRECTORY), "config", version_base="1.3")(run_job)()
     except (AnqsError, HydraException, OmegaConfBaseException, YAMLError) as error:

@@ -4,7 +4,8 @@ import atexit
 import gc
 import sys
 import time
-from contextlib import ExitStack, suppress
+from collections.abc import Mapping
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -16,24 +17,26 @@ from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
 
 import anqs
 from anqs.cli.building import build, require_input_files, solve_arguments
-from anqs.cli.growing import grown_start
 from anqs.cli.interrupts import exit_on_interrupt
-from anqs.cli.job_output import JobOutput
 from anqs.cli.keys import require_known_keys
 from anqs.cli.naming import varies
-from anqs.cli.notices import recipe_line, warn_of_an_idle_sampler
-from anqs.cli.own_configs import warn_of_hidden_files
+from anqs.cli.notices import JobOutput, recipe_line, warn_of_an_idle_sampler
 from anqs.cli.preflight import is_new, require_usable
+from anqs.cli.presets import warn_of_hidden_files
 from anqs.cli.saved_config import continued_config
 from anqs.core import progress
 from anqs.errors import InputError, RunInterruptedError, StorageError, require
 from anqs.runs import stored
-from anqs.runs.directory import copied_run, unchanged_if_refused
+from anqs.runs.directory import record_failure, unchanged_if_refused
 from anqs.runs.overrides import section_of
 from anqs.runs.record import Summary, shown_energy
 from anqs.training import slurm
 
 _COPY_SECONDS = 600
+# A smaller system only supplies weights.
+FEW_SAMPLES = 1024
+# These options of the Trainer would write files.
+_OBSERVERS = ("callbacks", "logger", "profiler", "enable_checkpointing")
 
 
 def run_job(composed: DictConfig) -> float:
@@ -42,25 +45,24 @@ def run_job(composed: DictConfig) -> float:
     directory = Path(_unresolved(HydraConfig.get())["runtime"]["output_dir"])
     created = is_new(directory)
     config: dict[str, Any] = {"job": _job_labels()}
-    output = JobOutput.of(HydraConfig.get(), config["job"]["varies"])
+    output = JobOutput(HydraConfig.get(), config["job"]["varies"])
     try:
         config = _resolve(composed) | config
         with output.showing_warnings():
             _refuse_early(composed, config, directory)
-        with exit_on_interrupt(), output.showing_warnings(), output.showing_imports(config):
+        is_moving = bool(config.get("progress"))
+        with exit_on_interrupt(), output.showing("Loading PyTorch", is_moving):
             _import_the_solver(config)
         from anqs.training.ranks import is_rank_zero, settle_rank
 
         settle_rank(config.get("trainer") or {})
         slurm.note_directory(directory)
-        with (
-            output.showing_warnings(),
-            output.showing_progress(config, is_rank_zero()),
-            slurm.requeueing(),
-        ):
-            summary = _solve(config, directory, created)
+        shown = output.showing("Setting up", is_moving, is_rank_zero())
+        with shown, progress.compilation_notice(), slurm.requeueing():
+            summary = _solve(config, directory, is_rank_zero())
         if is_rank_zero():
-            _clear_failure(directory)
+            with suppress(StorageError):  # A run that had nothing left to do has not said so.
+                stored.write_status(directory, "finished")
             output.finished(summary, directory)
         return shown_energy(summary).value
     except RunInterruptedError as error:
@@ -68,28 +70,10 @@ def run_job(composed: DictConfig) -> float:
         # Not an Exception, so that Hydra ends a sweep instead of starting its next job.
         raise SystemExit(128 + error.signal_number) from None
     except Exception as error:
-        with suppress(StorageError):
-            _record_failure(directory, config, created, error)
-        output.failed(error)
+        record_failure(directory, config, created, error)
+        if output.label:
+            print(f"{output.label} failed: {error}", file=sys.stderr)
         raise
-
-
-def _record_failure(
-    directory: Path, config: dict[str, Any], created: bool, error: Exception
-) -> None:
-    """Of a job that failed before it ran. In a sweep, its old result must not pass for this one."""
-    if created and not (directory / stored.CHECKPOINT).exists():
-        stored.write_config(directory, config)
-        stored.write_status(directory, "failed", str(error))
-    elif config["job"]["sweep"] and stored.read_state(directory) == "finished":
-        stored.write_status(directory, "failed", str(error))
-
-
-def _clear_failure(directory: Path) -> None:
-    """A run that had nothing left to do has written no status."""
-    with suppress(StorageError):
-        if stored.read_state(directory) != "finished":
-            stored.write_status(directory, "finished")
 
 
 def _refuse_early(composed: DictConfig, config: dict[str, Any], directory: Path) -> None:
@@ -164,8 +148,8 @@ def _stored_run(config: dict[str, Any], directory: Path) -> Path | None:
     return None if config.get("resume") is None else Path(str(config["resume"]))
 
 
-def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> Summary:
-    from anqs.training.options import is_rank_zero, local_processes
+def _solve(fresh: dict[str, Any], directory: Path, is_writer: bool) -> Summary:
+    from anqs.training.options import local_processes
 
     source = _stored_run(fresh, directory)
     config = continued_config(source, fresh) if source else fresh
@@ -186,27 +170,18 @@ def _solve(fresh: dict[str, Any], directory: Path, created: bool) -> Summary:
     arguments, logger = solve_arguments(config), _logger(config)
     system = build(config, "molecule") if needs_system else None
     if config.get("grow") and source is None:
-        arguments["init_from"] = grown_start(config)
+        arguments["init_from"] = _grown_start(config)
 
     def on_start() -> None:
         stored.write_config(directory, config)
         progress.note(recipe_line(config, arguments))
 
-    with ExitStack() as undo:
-        if source is not None and source != directory and is_rank_zero():
-            undo.enter_context(copied_run(source, directory))
-        elif source is not None:
-            _wait_for(directory / stored.CHECKPOINT)
-        if not created and is_rank_zero():
-            undo.enter_context(unchanged_if_refused(directory))
-        result = anqs.solve(
-            system,
-            directory=directory,
-            logger=logger,
-            on_start=on_start,
-            **arguments,
-        )
-    return result.summary
+    if source is not None and not is_writer:
+        _wait_for(directory / stored.CHECKPOINT)
+    guard = unchanged_if_refused(directory, None if source == directory else source)
+    with guard if is_writer else nullcontext():
+        arguments |= {"directory": directory, "logger": logger, "on_start": on_start}
+        return anqs.solve(system, **arguments).summary
 
 
 def _wait_for(path: Path) -> None:
@@ -226,3 +201,29 @@ def _logger(config: dict[str, Any]) -> Any:
     return replace(
         logger, default_name=job["name"], default_group=job["sweep"], config=shown | logger.config
     )
+
+
+def _grown_start(config: Mapping[str, Any]) -> Any:
+    """`grow`: solve smaller systems, each from the weights of the one before; give the last result.
+
+    All ranks solve them together, and store nothing.
+    """
+    changes = config["grow"]
+    require(
+        isinstance(changes, list) and all(isinstance(change, Mapping) for change in changes),
+        f"grow is a list of changes to molecule, such as [{{n_atoms:10}}], not {changes!r}.",
+    )
+    systems = [build({"molecule": config["molecule"] | change}, "molecule") for change in changes]
+    trainer = {k: v for k, v in (config.get("trainer") or {}).items() if k not in _OBSERVERS}
+    evaluation = anqs.Evaluation(correction=False, samples=FEW_SAMPLES)
+    result = config.get("init_from")
+    for change, system in zip(changes, systems, strict=True):
+        # Made anew each time, because a strategy serves only one Trainer.
+        arguments = solve_arguments({**config, "trainer": trainer})
+        result = anqs.solve(system, **arguments | {"evaluation": evaluation, "init_from": result})
+        label = " ".join(f"{key}={value}" for key, value in change.items())
+        seconds = result.summary["train_seconds"]
+        progress.note(
+            f"Grown through {label}: {shown_energy(result.summary).value:.4f} in {seconds:.0f} s."
+        )
+    return result

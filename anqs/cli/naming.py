@@ -3,9 +3,8 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import OverrideParseException
@@ -80,9 +79,8 @@ def note_sweep(arguments: Sequence[str]) -> None:
     os.environ["ANQS_SWEEP_NAME"] = directory_name(overrides)
 
 
-def note_fixed_keys(overrides: Sequence[str], parameters: Mapping[str, Any]) -> None:
+def note_fixed_keys(given: Sequence[str]) -> None:
     """Record the keys that have one value in all jobs, from the command line or the sweeper's."""
-    given = [*overrides, *(f"{key}={values}" for key, values in parameters.items())]
     fixed = set(map(key_of, given)) - {key_of(o) for o in given if _is_sweep(o)}
     os.environ["ANQS_FIXED_KEYS"] = " ".join(fixed)
 

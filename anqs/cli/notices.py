@@ -1,23 +1,30 @@
-"""What a job tells the user on the way."""
+"""All that one job prints, alone or in a sweep."""
 
+import os
+import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+from hydra.types import RunMode
+
+from anqs.cli.table import final_table, job_line
 from anqs.core import progress
 from anqs.core.progress import compilation_notice as compilation_notice
-from anqs.errors import AnqsWarning, NotConvergedWarning
-from anqs.runs.overrides import section_of
+from anqs.errors import AnqsWarning, NotConvergedWarning, RunInterruptedError
+from anqs.runs.overrides import readable, section_of
+from anqs.runs.record import Summary
+
+# The environment carries it to every worker.
+JOB_COUNT = "ANQS_SWEEP_JOBS"
+_RANK_VARIABLES = ("RANK", "LOCAL_RANK", "SLURM_PROCID")
 
 
 def show_warning(
-    message: Any,
-    category: type[Warning],
-    filename: str,
-    lineno: int,
-    *_: Any,
-    job: str = "",
-    **__: Any,
+    message: Any, category: Any, filename: str, lineno: int, *_: Any, job: str = "", **__: Any
 ) -> None:
     """`job` says which of a sweep's it is about."""
     if issubclass(category, NotConvergedWarning):
@@ -52,3 +59,54 @@ def recipe_line(config: Mapping[str, Any], arguments: Mapping[str, Any]) -> str:
         f"seed {arguments.get('seed', 0)}",
     ]
     return f"Recipe: {', '.join(words)}"
+
+
+class JobOutput:
+    """A job of a sweep gets one line, unless it has a log of its own.
+
+    Args:
+        hydra: Hydra's own config.
+        varies: the job's overrides that are swept.
+
+    Attributes:
+        label: its number and what varies; empty outside a sweep.
+        is_alone: whether no other job writes to the same place at the same time.
+    """
+
+    def __init__(self, hydra: Any, varies: Sequence[str]) -> None:
+        self.label, self.is_brief, self.is_alone = "", False, True
+        if hydra.mode == RunMode.MULTIRUN:
+            number, total = hydra.job.get("num", 0) + 1, os.environ.get(JOB_COUNT)
+            place = f"[{number}/{total}]" if total else f"[{number}]"
+            self.label = " ".join([place, *map(readable, varies)])
+            self.is_brief = "submitit" not in hydra.launcher._target_
+            self.is_alone = not self.is_brief or hydra.launcher._target_.endswith(".BasicLauncher")
+
+    @contextmanager
+    def showing_warnings(self) -> Iterator[None]:
+        with warnings.catch_warnings():
+            warnings.showwarning = partial(show_warning, job=self.label)
+            yield
+
+    @contextmanager
+    def showing(self, label: str, is_moving: bool, is_first: bool | None = None) -> Iterator[None]:
+        """Warnings, and on the first rank progress. By default the environment tells the rank."""
+        if is_first is None:
+            is_first = all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES)
+        job = self.label if self.is_brief else ""
+        shown = progress.showing(label, is_moving=is_moving, job=job, may_redraw=self.is_alone)
+        with self.showing_warnings(), shown if is_first else progress.silenced():
+            yield
+
+    def finished(self, summary: Summary, directory: Path) -> None:
+        if self.is_brief:
+            print(f"{self.label}: {job_line(summary)}", flush=True)
+            return
+        here = Path.cwd()
+        shown = directory.relative_to(here) if directory.is_relative_to(here) else directory
+        print(final_table(summary, shown), flush=True)
+
+    def interrupted(self, error: RunInterruptedError) -> None:
+        # To resume this job alone would leave the rest of its sweep undone.
+        message = error.reason + error.requeued if self.is_brief else str(error)
+        print(f"{self.label} {message}".lstrip(), file=sys.stderr)

@@ -1,40 +1,49 @@
-"""Checks that come before Hydra creates a directory or writes to one."""
+"""A command as a whole: checks before Hydra writes anything, and the frame around a sweep."""
 
+import logging
+import math
 import os
-import shutil
+import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.plugins import Plugins
 from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from anqs.cli import interrupts
+from anqs.cli.arguments import program
 from anqs.cli.naming import note_fixed_keys
-from anqs.cli.sweep_output import JOB_COUNT
-from anqs.cli.sweeping import summarised_sweep
-from anqs.errors import AnqsError, InputError, StorageError, require
+from anqs.cli.notices import JOB_COUNT
+from anqs.cli.table import sweep_table
+from anqs.errors import AnqsError, path_override, require
+from anqs.runs import directory as guard
 from anqs.runs import stored
-from anqs.runs.directory import (
-    LOCK,
-    SWEEP_CONFIG,
-    SavedFile,
-    require_own,
-    require_own_file,
-    written_at,
-)
+from anqs.runs.overrides import key_of
+from anqs.training.slurm import MAX_REQUEUES
 
 # Hydra calls no callback after a failure, so `main` closes this.
-_until_the_command_ends = ExitStack()
+until_the_command_ends = ExitStack()
 _FOUND = "ANQS_FOUND_DIRECTORY"
+# Their line for each job would double ours.
+_LAUNCHER_LOGS = (
+    "hydra._internal.core_plugins.basic_launcher",
+    "hydra_plugins.hydra_joblib_launcher._core",
+)
 
 
 class Preflight(Callback):
     def on_run_start(self, config: DictConfig, **_: Any) -> None:
-        note_fixed_keys(_overrides(config), {})
+        note_fixed_keys(_overrides(config))
         with _ending_the_command():
             directory = Path(str(config.hydra.run.dir))
             os.environ[_FOUND] = str(directory.resolve()) if directory.exists() else ""
@@ -42,20 +51,17 @@ class Preflight(Callback):
 
     def on_run_end(self, config: DictConfig, **given: Any) -> None:
         """Hydra would put a line of its own, with every override, before the message."""
-        outcome = given["job_return"]._return_value
-        if isinstance(outcome, AnqsError):
+        if isinstance(outcome := given["job_return"]._return_value, AnqsError):
             sys.exit(f"Error: {outcome}")
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
-        note_fixed_keys(_overrides(config), config.hydra.sweeper.get("params") or {})
+        parameters = config.hydra.sweeper.get("params") or {}
+        given = [*(f"{key}={values}" for key, values in parameters.items()), *_overrides(config)]
+        note_fixed_keys(given)
         os.environ[_FOUND] = ""
         with _ending_the_command():
-            directory = Path(str(config.hydra.sweep.dir))
-            _require_directory(directory)
-            require_own_file(directory, SWEEP_CONFIG)
-            if directory.exists():
-                _until_the_command_ends.enter_context(_unchanged_if_no_job_starts(directory))
-            _until_the_command_ends.enter_context(summarised_sweep(config, _overrides(config)))
+            os.environ[JOB_COUNT] = str(_job_count(config.hydra.sweeper, given) or "")
+            until_the_command_ends.enter_context(_sweeping(config.hydra.sweep))
 
 
 def require_usable(directory: Path, resume: Any) -> None:
@@ -64,9 +70,9 @@ def require_usable(directory: Path, resume: Any) -> None:
         resume is None or (Path(str(resume)) / stored.CHECKPOINT).is_file(),
         f"There is no checkpoint to resume in {resume}.",
     )
-    _require_directory(directory)
-    require_own(directory)
-    require_own_file(directory, stored.CONFIG)
+    guard.require_directory(directory)
+    guard.require_own(directory)
+    guard.require_own_file(directory, stored.CONFIG)
 
 
 def is_new(directory: Path) -> bool:
@@ -74,18 +80,8 @@ def is_new(directory: Path) -> bool:
     return os.environ.get(_FOUND) != str(directory.resolve()) and not any(directory.iterdir())
 
 
-def refused_sweep_undone() -> ExitStack:
-    """The context of the whole command."""
-    return _until_the_command_ends
-
-
 def _overrides(config: DictConfig) -> Any:
     return OmegaConf.to_container(config.hydra.overrides.task)
-
-
-def _require_directory(path: Path) -> None:
-    existing = next(p for p in (path, *path.absolute().parents) if os.path.lexists(p))
-    require(existing.is_dir(), f"Cannot write to {path}: {existing} is not a directory.")
 
 
 @contextmanager
@@ -99,29 +95,58 @@ def _ending_the_command() -> Iterator[None]:
 
 
 @contextmanager
-def _unchanged_if_no_job_starts(sweep: Path) -> Iterator[None]:
-    def checkpoints() -> dict[Path, int | None]:
-        return {path: written_at(path) for path in sweep.glob(f"*/{stored.CHECKPOINT}")}
+def _sweeping(places: DictConfig) -> Iterator[None]:
+    """The context of a whole sweep. Its table is also printed if some of the jobs have failed."""
+    directory = Path(str(places.dir))
+    unresolved: Any = OmegaConf.to_container(places)
+    jobs = "*/" * (1 + str(unresolved["subdir"]).count("/"))
+    guard.require_directory(directory)
+    guard.require_own_file(directory, guard.SWEEP_CONFIG)
+    for name in _LAUNCHER_LOGS:
+        logging.getLogger(name).addFilter(_is_warning)
+    interrupts.advice = _how_to_continue(directory, "${now" in str(unresolved["dir"]))
+    with ExitStack() as undo:
+        if directory.exists():
+            undo.enter_context(guard.sweep_unchanged_if_refused(directory, jobs, HydraException))
+        try:
+            yield
+        except Exception:
+            print(sweep_table(directory, jobs), end="", flush=True)
+            raise
+        print(sweep_table(directory, jobs), end="", flush=True)
 
-    config, entries, before = SavedFile(sweep / SWEEP_CONFIG), set(sweep.iterdir()), checkpoints()
-    statuses = [SavedFile(path) for path in sweep.glob(f"*/{stored.STATUS}")]
-    try:
-        yield
-    except (InputError, StorageError, HydraException):
-        with suppress(OSError):
-            n_failed = sum(file.has_changed() for file in statuses) + len(
-                set(sweep.glob("*/")) - entries
-            )
-            has_good_jobs = 0 < n_failed < int(os.environ[JOB_COUNT] or 0)
-            if checkpoints() == before and not has_good_jobs:
-                for file in (config, *statuses):
-                    file.restore()
-                for job in filter(_holds_only_a_failure, set(sweep.iterdir()) - entries):
-                    shutil.rmtree(job)
-        raise
+
+def _is_warning(record: logging.LogRecord) -> bool:
+    return record.levelno > logging.INFO
 
 
-def _holds_only_a_failure(job: Path) -> bool:
-    names = {path.name for path in job.glob("*")} - {LOCK}
-    is_record = names == {stored.STATUS, stored.CONFIG}
-    return is_record and stored.read_json(job / stored.STATUS)["state"] == "failed"
+def _job_count(sweeper: DictConfig, given: list[str]) -> int | None:
+    if not sweeper._target_.endswith(".BasicSweeper"):
+        return sweeper.get("n_trials")
+    with suppress(HydraException):  # The sweeper meets it too, and reports it.
+        parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+        parsed = parser.parse_overrides([*{key_of(o): o for o in given}.values()])
+        return math.prod(len([*o.sweep_string_iterator()]) for o in parsed if o.is_discrete_sweep())
+    return None
+
+
+def _how_to_continue(directory: Path, is_named_by_time: bool) -> str:
+    words = sys.argv[1:]
+    if is_named_by_time:
+        others = [word for word in words if key_of(word) != "hydra.sweep.dir"]
+        words = [*others, path_override("hydra.sweep.dir", directory)]
+    return (
+        "To continue the whole sweep, run the same command again. It skips the finished jobs:\n"
+        f"  {program()} {shlex.join(words)}"
+    )
+
+
+def _allow_requeues() -> None:
+    """By itself submitit_slurm gives up at the first time limit, though a run can continue."""
+    Plugins.instance()  # Finding the plugins stores their own defaults, so it comes first.
+    plugin = import_module("hydra_plugins.hydra_submitit_launcher.config")
+    node = plugin.SlurmQueueConf(max_num_timeout=MAX_REQUEUES)
+    ConfigStore.instance().store("submitit_slurm", node, "hydra/launcher", provider="anqs")
+
+
+_allow_requeues()

@@ -1,50 +1,63 @@
-"""The table that ends a run."""
+"""The tables that end a run and a sweep."""
 
+import re
+import shlex
 import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from anqs.core.references import Units
+from anqs.report.jobs import read_job
+from anqs.report.labels import natural, shortened
 from anqs.runs import stored
-from anqs.runs.record import Summary, counted, counted_z2, shown_energy, units_of
+from anqs.runs.record import (
+    StateEntry,
+    Summary,
+    counted,
+    counted_z2,
+    cut_off_by,
+    formatted,
+    shown_energy,
+    units_of,
+)
 
 REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T)", "fci": "FCI"}
-FILES = (
-    stored.RESULT,
-    stored.WAVEFUNCTION,
-    stored.STATES,
-    stored.CORRELATIONS,
-    stored.FCIDUMP,
-    stored.PAULI,
-    stored.METRICS,
-    stored.PLOT,
-    stored.CORRELATION_PLOT,
-    stored.CHECKPOINT,
+_FILES = (
+    *(stored.RESULT, stored.WAVEFUNCTION, stored.STATES, stored.CORRELATIONS, stored.FCIDUMP),
+    *(stored.PAULI, stored.METRICS, stored.PLOT, stored.CORRELATION_PLOT, stored.CHECKPOINT),
 )
-_ENDINGS = {"max_steps": "trainer.max_steps", "max_time": "trainer.max_time"}
-_WIDTH = 100
+_LAST_COLUMNS = {"steps": 1, "seconds": 2, "remarks": 3}
+_WIDTH, _LONGEST_VALUE = 100, 40
 
 
-def aligned(columns: Mapping[str, Sequence[str]], left: Sequence[str] = ()) -> list[str]:
+def _aligned(rows: Sequence[Mapping[str, str]], left: Sequence[str] = ()) -> list[str]:
     """Lines under their headings. A column is left out if none of its cells is filled."""
     padded = []
-    for heading, cells in columns.items():
+    headings = dict.fromkeys(heading for row in rows for heading in row)
+    for heading in sorted(headings, key=lambda heading: _LAST_COLUMNS.get(heading, 0)):
+        cells = [row.get(heading, "") for row in rows]
         width, side = max(map(len, [heading, *cells])), "<" if heading in left else ">"
         padded += [[f"{cell:{side}{width}}" for cell in (heading, *cells)]] if any(cells) else []
     return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
-def headings(summary: Summary) -> tuple[str, str, str]:
+def _headings(units: Units) -> tuple[str, str, str]:
     """Of an energy, of how far it is above the exact one, and of its error bar."""
-    is_hartree = units_of(summary).accuracy is not None
-    large, small = (" (Ha)", " (mHa)") if is_hartree else ("", "")
-    return f"energy{large}", f"above {units_of(summary).exact}{small}", f"error bar{small}"
+    large, small = (" (Ha)", " (mHa)") if units.accuracy else ("", "")
+    return f"energy{large}", f"above {units.exact}{small}", f"error bar{small}"
+
+
+def _energy_cells(summary: Summary, energy: float, bar: float | None) -> dict[str, str]:
+    units, exact = units_of(summary), summary["references"]["fci"]
+    error = "" if exact is None else units.difference(energy - exact)
+    cells = f"{energy:z.7f}", error, units.difference(bar) if bar else ""
+    return dict(zip(_headings(units), cells, strict=True))
 
 
 def _energy_lines(summary: Summary) -> list[str]:
-    references, units = summary["references"], units_of(summary)
-    network, correction, exact = summary["network_energy"], summary["correction"], references["fci"]
+    network, correction = summary["network_energy"], summary["correction"]
     names = REFERENCE_NAMES | {"fci": units_of(summary).exact}
-    rows = [(name, references[key], 0.0) for key, name in names.items()]
+    rows = [(name, summary["references"][key], 0.0) for key, name in names.items()]
     if shown_energy(summary).is_of_network:
         rows.append(("anqs, whole network", network["value"], network["error"]))
     else:
@@ -54,34 +67,22 @@ def _energy_lines(summary: Summary) -> list[str]:
         rows.append(("  whole network", network["value"], network["error"]))
     if correction:
         rows.append(("  its set, with PT2", correction["corrected_energy"], correction["error"]))
-    methods, values, bars = zip(*(row for row in rows if row[1] is not None), strict=True)
-    cells = (
-        [f"{value:z.7f}" for value in values],
-        ["" if exact is None else units.difference(value - exact) for value in values],
-        [units.difference(bar) if bar else "" for bar in bars],
-    )
-    return aligned(
-        {"method": methods, **dict(zip(headings(summary), cells, strict=True))}, ["method"]
-    )
+    known = (row for row in rows if row[1] is not None)
+    cells = [{"method": name} | _energy_cells(summary, value, bar) for name, value, bar in known]
+    return _aligned(cells, ["method"])
 
 
-def _state_lines(summary: Summary) -> list[str]:
-    units, states, (energy, above, _) = units_of(summary), summary["states"], headings(summary)
-    in_ev = states[0]["excitation_energy_ev"] is not None
-
-    def cells(key: str, form: str) -> list[str]:
-        return ["" if (value := s.get(key)) is None else format(value, form) for s in states]
-
-    columns = {
-        "state": [*map(str, range(len(states)))],
-        "irrep": cells("irrep", ""),
-        "<S^2>": cells("spin_square", "z.3f"),
-        energy: cells("energy", "z.7f"),
-        above: ["" if s["error"] is None else units.difference(s["error"]) for s in states],
-        "excitation" + " (eV)" * in_ev: cells("excitation_energy" + "_ev" * in_ev, "z.4f"),
-        "oscillator strength": cells("oscillator_strength", "z.5f"),
+def _state_cells(state: StateEntry, units: Units) -> dict[str, str]:
+    (energy, above, _), in_ev = _headings(units), state["excitation_energy_ev"]
+    gap = state["excitation_energy"] if in_ev is None else in_ev
+    return {
+        "irrep": formatted(state["irrep"], ""),
+        "<S^2>": formatted(state["spin_square"], "z.3f"),
+        energy: f"{state['energy']:z.7f}",
+        above: "" if state["error"] is None else units.difference(state["error"]),
+        "excitation" if in_ev is None else "excitation (eV)": f"{gap:z.4f}",
+        "oscillator strength": formatted(state["oscillator_strength"], "z.5f"),
     }
-    return ["", *aligned(columns)]
 
 
 def _sentences(summary: Summary) -> list[str]:
@@ -96,12 +97,11 @@ def _sentences(summary: Summary) -> list[str]:
             f"have energy = {summary['energy']:z.4f}."
         )
     stages = [f"{stage['name']} {stage['steps']:,}" for stage in summary.get("stages", ())]
-    ending, reached = summary["stopped_by"], summary["seconds_to_chemical_accuracy"]
+    ending = cut_off_by(summary) or summary["stopped_by"]
+    reached = summary["seconds_to_chemical_accuracy"]
     by_stage = f" ({', '.join(stages)})" if len(stages) > 1 else ""
-    found.append(
-        f"{summary['steps']:,} steps{by_stage} in {summary['train_seconds']:.1f} s, "
-        f"ended by {_ENDINGS.get(ending, ending)}."
-    )
+    seconds = summary["train_seconds"]
+    found.append(f"{summary['steps']:,} steps{by_stage} in {seconds:.1f} s, ended by {ending}.")
     if units_of(summary).accuracy and reached is not None:
         found.append(f"Chemical accuracy after {reached:.2f} s.")
     return found
@@ -112,12 +112,14 @@ def final_table(summary: Summary, directory: Path | None) -> str:
         f"{summary['name']}: {summary['n_qubits']} qubits, {counted_z2(summary['n_z2'])}, "
         f"{summary['n_determinants']:,} of {counted(summary['sector_size'])} determinants",
         *_energy_lines(summary),
-        *(_state_lines(summary) if "networks" in summary else []),
-        "",
     ]
-    lines += _wrapped(*_sentences(summary), *summary.get("notes", ()))
+    if "networks" in summary:
+        states = enumerate(summary["states"])
+        rows = [{"state": str(n)} | _state_cells(state, units_of(summary)) for n, state in states]
+        lines += ["", *_aligned(rows)]
+    lines += ["", *_wrapped(*_sentences(summary), *summary.get("notes", ()))]
     if directory is not None:
-        files = ", ".join(name for name in FILES if (directory / name).exists())
+        files = ", ".join(name for name in _FILES if (directory / name).exists())
         lines += [f"Saved in {directory}", *_wrapped(files, indent="  ")]
     return "\n".join([*lines, *_wrapped(summary.get("advice") or "")])
 
@@ -127,3 +129,44 @@ def _wrapped(*texts: str, indent: str = "") -> list[str]:
         _WIDTH, indent, indent, break_long_words=False, break_on_hyphens=False
     )
     return [line for text in texts for line in wrapper.wrap(text)]
+
+
+def job_line(summary: Summary) -> str:
+    """What a sweep says as a job ends."""
+    units, (energy, bar, error, _) = units_of(summary), shown_energy(summary)
+    parts = [f"energy {energy:z.7f}{' Ha' * bool(units.accuracy)}"]
+    parts += [] if error is None else [f"error {units.with_unit(error)}"]
+    parts += [f"bar {units.with_unit(bar)}"] if bar else []
+    parts.append(f"{summary['steps']:,} steps in {summary['train_seconds']:.1f} s")
+    return ", ".join([*parts, *_remarks(summary)])
+
+
+def _remarks(summary: Summary) -> list[str]:
+    n_states = len(summary.get("states", ()))
+    remarks = {
+        "whole network": shown_energy(summary).is_of_network,
+        f"lowest of {n_states} states": n_states > 1,
+        f"cut off by {cut_off_by(summary)}": bool(cut_off_by(summary)),
+        "not converged": summary.get("converged") is False,
+    }
+    return [remark for remark, holds in remarks.items() if holds]
+
+
+def sweep_table(directory: Path, pattern: str = "*/") -> str:
+    """Of the jobs whose directories fit the pattern; "" if none has finished."""
+    marks = sorted(directory.glob(pattern + stored.STATUS))
+    jobs = [job for mark in marks if (job := read_job(mark.parent, directory)).choices]
+    if not any(job.summary for job in jobs):
+        return ""
+    keys = dict.fromkeys(key for job in jobs for key in job.given)
+    varied = [key for key in keys if len({job.given.get(key) for job in jobs}) > 1]
+    jobs.sort(key=lambda job: [natural(job.given.get(key, "")) for key in varied])
+    labels = shortened((job.given.get(key, "") for key in varied for job in jobs), _LONGEST_VALUE)
+    rows = [{key: labels[job.given.get(key, "")] for key in varied} for job in jobs]
+    for row, job in zip(rows, jobs, strict=True):
+        row["remarks"] = ", ".join(_remarks(job.summary)) if job.summary else job.state
+        if job.summary:
+            row |= _energy_cells(job.summary, job.energy.value, job.energy.bar)
+            row |= {"steps": f"{job.steps:,}", "seconds": f"{job.summary['train_seconds']:.1f}"}
+    command = f"anqs-report {shlex.quote(re.sub('^-', './-', str(directory)))}"
+    return "\n".join(["", *_aligned(rows, [*varied, "remarks"]), "", f"For plots: {command}", ""])

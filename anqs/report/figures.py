@@ -6,19 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from anqs.core.references import AS_GOOD_AS_EXACT
-from anqs.report import boxes, lines, scans, spectra
-from anqs.report.jobs import Job, grouped, variant_numbers
-from anqs.report.measures import (
-    can_reach_ccsd,
-    ccsd_excess,
-    exact_methods,
-    has_error,
-    reached_ccsd,
-    sampling_error,
-)
+from anqs.report import boxes, lines, measures, scans, spectra
+from anqs.report.jobs import Job, finished, grouped
+from anqs.report.measures import can_reach_ccsd, exact_methods, has_error
 from anqs.report.style import COLOURS, ERROR_FLOOR, MARKERS, SOFTWARE
 from anqs.runs import stored
-from anqs.runs.record import shown_energy
 
 Jobs = Sequence[Job]
 # A sentence is said only if its condition holds.
@@ -54,13 +46,12 @@ def _is_below(job: Job, key: str) -> bool:
 
 
 def _captions(jobs: Jobs) -> dict[str, Caption]:
-    done = [job for job in jobs if job.summary]
+    done = finished(jobs)
     has_seeds = len(grouped(jobs, lambda job: job.case)) < len(jobs)
-    is_spread = any(shown_energy(job.summary).is_of_network for job in done)
-    timed = [job for job in done if can_reach_ccsd(job)]
-    missed = [job for job in timed if reached_ccsd(job)[1] is None]
+    is_spread, has_states = any(j.is_spread for j in jobs), any(job.states for job in jobs)
+    missed = {measures.reached_ccsd(job)[1] is None for job in done if can_reach_ccsd(job)}
     n_looks = len(COLOURS) * len(MARKERS)
-    looks = {f"Colours and markers repeat after {n_looks}.": len(variant_numbers(jobs)) > n_looks}
+    looks = {f"Colours and markers repeat after {n_looks}.": len(jobs[0].variants) > n_looks}
     points = looks | {
         "Points are seeds, the black line is their median, and whiskers span them all.": has_seeds,
         "Each point is one job.": not has_seeds,
@@ -73,6 +64,7 @@ def _captions(jobs: Jobs) -> dict[str, Caption]:
             _is_below(job, key) for job in done for key in ("ccsd", "ccsd_t")
         ),
     }
+    losses = (job.curves["samples_discarded"] for job in jobs)
     first_seed = {"Only the first seed is drawn.": has_seeds}
     return {
         "scan": looks | {"Each point is one job.": True, "Lines join medians.": has_seeds} | errors,
@@ -88,27 +80,21 @@ def _captions(jobs: Jobs) -> dict[str, Caption]:
         "times": points
         | {
             "Set-up is not included.": True,
-            "+n counts jobs that did not reach CCSD, and are in no box.": 0
-            < len(missed)
-            < len(timed),
-            "No job reached CCSD.": 0 < len(missed) == len(timed),
+            "+n counts jobs that did not reach CCSD, and are in no box.": missed == {True, False},
+            "No job reached CCSD.": missed == {True},
             **ccsd_remarks(done),
         },
         "convergence": {
             "The estimate of the energy during training.": True,
             **bands,
             "For a spread state it is averaged over neighbouring steps.": is_spread,
-            "The networks of a job with several states follow one another.": any(
-                "networks" in job.summary for job in done
-            ),
+            "The networks of a job with several states follow one another.": has_states,
         },
         "samples": {
             "Samples kept are those left after pruning and any cap.": True,
             **bands,
             "Nearly all were distinct.": lines.are_all_distinct(jobs),
-            "None were lost to pruning.": all(
-                (job.curves["samples_discarded"] == 0).all() for job in jobs
-            ),
+            "None were lost to pruning.": not any(lost.any() for lost in losses),
             "Only the sampling stage is drawn.": any(j.sampling_steps < j.steps for j in done),
         },
     }
@@ -116,18 +102,15 @@ def _captions(jobs: Jobs) -> dict[str, Caption]:
 
 def ccsd_remarks(jobs: Jobs) -> Caption:
     """What a time to CCSD means where CCSD is no plain upper bound."""
-    excesses = [ccsd_excess(job) for job in jobs if job.summary and job.is_molecule]
+    excesses = [measures.ccsd_excess(job) for job in jobs if job.summary and job.is_molecule]
     known = [excess for excess in excesses if excess is not None]
+    is_exact = any(abs(excess) < AS_GOOD_AS_EXACT for excess in known)
+    is_below = any(excess <= -AS_GOOD_AS_EXACT for excess in known)
+    is_missing, near = 0 < len(known) < len(excesses), f"{1e3 * AS_GOOD_AS_EXACT:g} mHa"
     return {
-        f"Where CCSD is exact, to come within {1e3 * AS_GOOD_AS_EXACT:g} mHa is to reach it.": any(
-            abs(excess) < AS_GOOD_AS_EXACT for excess in known
-        ),
-        "There is no time to CCSD where it lies below FCI, since no state does.": any(
-            excess <= -AS_GOOD_AS_EXACT for excess in known
-        ),
-        "There is no time to CCSD where it was not computed or did not converge.": (
-            0 < len(known) < len(excesses)
-        ),
+        f"Where CCSD is exact, to come within {near} is to reach it.": is_exact,
+        "There is no time to CCSD where it lies below FCI, since no state does.": is_below,
+        "There is no time to CCSD where it was not computed or did not converge.": is_missing,
     }
 
 
@@ -137,26 +120,23 @@ def said(caption: Caption) -> str:
 
 def _repeats(jobs: Jobs, drawn: Sequence[str]) -> dict[str, bool]:
     """Whether another figure or the table of results has all that a figure would show."""
-    done = [job for job in jobs if job.summary]
+    done = finished(jobs)
     is_alone, is_one_each = len(done) == 1, len(grouped(done, lambda job: job.system)) == len(done)
     ablated = [job for case in boxes.ablation_cases(jobs).values() for job in case]
-    only_states = all("networks" in job.summary for job in done)
+    only_states = all(job.states for job in done)
     return {
         "scan": "curves" in drawn and only_states and not any(map(has_error, jobs)),
         "errors": is_alone or "scan" in drawn,
         "lowest": is_alone,
-        "ablation": boxes.looks_like_errors(ablated, sampling_error),
+        "ablation": boxes.looks_like_errors(ablated, measures.sampling_error),
         "times": is_alone or (is_one_each and not any(map(can_reach_ccsd, done))),
     }
 
 
 def _correlations(jobs: Jobs) -> list[Drawn]:
     """The runs' own plots, of the first seed."""
-    measured = (job for job in jobs if job.summary)
-    cases = grouped(
-        (job for job in measured if (job.directory / stored.CORRELATION_PLOT).is_file()),
-        lambda job: job.case,
-    )
+    drawn = (job for job in finished(jobs) if (job.directory / stored.CORRELATION_PLOT).is_file())
+    cases = grouped(drawn, lambda job: job.case)
     caption = {
         "Each matrix, and below it its middle row with standard errors.": True,
         f"The first {MAX_CORRELATIONS} of {len(cases)} cases are shown; each run's directory has "

@@ -1,5 +1,6 @@
 """The runs below a directory, and what tells them apart."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,7 +18,7 @@ from anqs.report.labels import natural, shortened
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
 from anqs.runs.overrides import key_of, readable, telling_overrides
-from anqs.runs.record import Summary, units_of
+from anqs.runs.record import ShownEnergy, StateEntry, Summary, shown_energy, units_of
 
 Key = TypeVar("Key")
 LABEL_WIDTH = 60
@@ -32,6 +33,8 @@ _CURVES = ("seconds", "energy", "error", "samples_kept", "samples_discarded", "d
 _PLAIN_KEYS = ("pruning", "symmetry", "recipe", "optimizer", "sampler", "ansatz")
 # Options with an order of their own, which is the paper's.
 _ORDERS = {"pruning": ("mu", "mu2", "du"), "symmetry": ("none", "number", "number_spin", "full")}
+# W&B keeps copies of a run's files in a folder of its own.
+_IN_WANDB = re.compile("(^|/)(offline-run-|run-2)")
 _MOLECULE_SOURCES = ("from_geometry", "from_xyz", "from_fcidump", "from_integrals", "h_chain")
 
 
@@ -47,6 +50,7 @@ class Job:
         source: the function that made its system, if a config names one.
         twin: for a job with no summary, that of a finished job on the same system.
         labels: what the report shows for each system and variant.
+        variants: all those of the report, in the order of every figure.
     """
 
     directory: Path
@@ -60,6 +64,7 @@ class Job:
     source: str = ""
     twin: Summary | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
+    variants: Sequence[str] = ()
 
     @property
     def molecule(self) -> str:
@@ -98,6 +103,11 @@ class Job:
         return text if without else self.labels.get(text, text)
 
     @property
+    def number(self) -> int:
+        """Its variant's place in every figure, and so its colour."""
+        return self.variants.index(self.variant())
+
+    @property
     def case(self) -> str:
         """What its seeds have in common."""
         return f"{self.system} {self.variant()}".strip()
@@ -111,6 +121,19 @@ class Job:
     @property
     def is_molecule(self) -> bool:
         return self.units.energy == HARTREE.energy
+
+    @property
+    def energy(self) -> ShownEnergy:
+        return shown_energy(self.summary)
+
+    @property
+    def is_spread(self) -> bool:
+        return bool(self.summary) and self.energy.is_of_network
+
+    @property
+    def states(self) -> list[StateEntry]:
+        """Empty unless it was a run for several."""
+        return self.summary["states"] if "networks" in self.summary else []
 
     @cached_property
     def curves(self) -> dict[str, np.ndarray]:
@@ -132,8 +155,7 @@ class Job:
 def find_jobs(directory: Path) -> list[Job]:
     require(directory.is_dir(), f"{directory} is not a directory.")
     marks = (path for name in (stored.STATUS, stored.RESULT) for path in directory.rglob(name))
-    # W&B keeps copies of a run's files in its own folder.
-    folders = {m.parent for m in marks if not any(map(_is_wandb, m.relative_to(directory).parts))}
+    folders = {m.parent for m in marks if not _IN_WANDB.search(m.relative_to(directory).as_posix())}
     folders -= {f for f in folders if f.parent in folders and stored.is_network_directory(f)}
     require(folders, f"There is no anqs run in or below {directory}.")
     jobs = [read_job(folder, directory) for folder in sorted(folders)]
@@ -146,20 +168,21 @@ def find_jobs(directory: Path) -> list[Job]:
             job.varies.pop("experiment", None)
     _find_twins(jobs)
     _tell_systems_apart(jobs)
-    jobs.sort(key=_order)
+    parts = (_is_of_system, _is_of_variant, "seed".__eq__)
+    jobs.sort(key=lambda job: [natural(job.molecule), *(_ranks(job, part) for part in parts)])
     labels = shortened((job.full_system for job in jobs), LABEL_WIDTH)
     labels |= shortened((job.full_variant() for job in jobs), LABEL_WIDTH)
     if any(job.full_variant() for job in jobs):
         labels[""] = DEFAULT
+    by_rank = sorted(jobs, key=lambda job: _ranks(job, _is_of_variant))
+    variants = list(dict.fromkeys(labels[job.full_variant()] for job in by_rank))
     for job in jobs:
-        job.labels = labels
+        job.labels, job.variants = labels, variants
     return jobs
 
 
-def variant_numbers(jobs: Sequence[Job]) -> dict[str, int]:
-    """Each variant's place in every figure, and so its colour. Give it all the report's jobs."""
-    ordered = sorted(jobs, key=lambda job: _ranks(job, _is_of_variant))
-    return {name: number for number, name in enumerate(grouped(ordered, Job.variant))}
+def finished(jobs: Iterable[Job]) -> list[Job]:
+    return [job for job in jobs if job.summary]
 
 
 def _is_of_system(key: str) -> bool:
@@ -175,15 +198,15 @@ def _find_twins(jobs: Sequence[Job]) -> None:
         return repr([item for item in job.varies.items() if _is_of_system(item[0])])
 
     for group in grouped((job for job in jobs if job.choices), system).values():
-        finished = [job.summary for job in group if job.summary]
-        for job in group if len({summary["name"] for summary in finished}) == 1 else ():
-            job.twin = finished[0]
+        done = finished(group)
+        for job in group if len({job.molecule for job in done}) == 1 else ():
+            job.twin = done[0].summary
 
 
 def _tell_systems_apart(jobs: Sequence[Job]) -> None:
     """Systems of one name that differ by no override, as in Python, must not pass for seeds."""
     found: dict[str, dict[Job, str]] = {}
-    for group in grouped((job for job in jobs if job.summary), lambda j: j.full_system).values():
+    for group in grouped(finished(jobs), lambda job: job.full_system).values():
         systems = {job: job.summary["settings"].get("system", {}) for job in group}
         for key in systems[group[0]]:
             values = {job: _text(system[key]) for job, system in systems.items() if key in system}
@@ -197,13 +220,9 @@ def _tell_systems_apart(jobs: Sequence[Job]) -> None:
 def _differ_in_labels_alone(jobs: list[Job]) -> bool:
     """Whether the experiments of these jobs are parts of one study, with the same settings."""
     named = {"system", "seed", *jobs[0].varies}
-    finished = [job.summary for job in jobs if job.summary]
-    others = {repr([v for k, v in s["settings"].items() if k not in named]) for s in finished}
-    return len(others) == 1 and all(s.get("stopped_by") == "convergence" for s in finished)
-
-
-def _is_wandb(part: str) -> bool:
-    return part.startswith(("offline-run-", "run-2"))
+    done = [job.summary for job in finished(jobs)]
+    others = {repr([v for k, v in s["settings"].items() if k not in named]) for s in done}
+    return len(others) == 1 and all(s.get("stopped_by") == "convergence" for s in done)
 
 
 def _ranks(job: Job, is_wanted: Callable[[str], bool]) -> list[Any]:
@@ -215,12 +234,8 @@ def _ranks(job: Job, is_wanted: Callable[[str], bool]) -> list[Any]:
     return ranks
 
 
-def _order(job: Job) -> list[Any]:
-    parts = (_is_of_system, _is_of_variant, "seed".__eq__)
-    return [natural(job.molecule), *(_ranks(job, part) for part in parts)]
-
-
 def read_job(folder: Path, root: Path) -> Job:
+    """Whatever is wrong with its files makes it "unreadable", and raises nothing."""
     job = Job(directory=folder, path=folder.relative_to(root).as_posix())
     try:
         if (folder / stored.CONFIG).exists():
@@ -235,7 +250,9 @@ def read_job(folder: Path, root: Path) -> Job:
             if missing := [key for key in _NEEDED if key not in summary]:
                 raise KeyError(missing[0])
             job.state, job.message = "finished", " ".join(summary["warnings"])
-            job.given = job.given or _from_settings(summary["settings"])
+            settings = flatten({k: v for k, v in summary["settings"].items() if k != "system"})
+            # A run started from Python has no command line.
+            job.given = job.given or {key: _text(value) for key, value in settings.items()}
             job.summary = summary
         elif status["state"] != "running":
             job.state, job.message = status["state"], status["message"]
@@ -252,12 +269,6 @@ def _take_labels(job: Job, labels: Mapping[str, Any]) -> None:
         key_of(override): "removed" if override[0] == "~" else readable(override).partition("=")[2]
         for override in telling_overrides(labels)
     }
-
-
-def _from_settings(settings: Mapping[str, Any]) -> dict[str, str]:
-    """A run started from Python has no command line."""
-    flat = flatten({key: value for key, value in settings.items() if key != "system"})
-    return {key: _text(value) for key, value in flat.items()}
 
 
 def _text(value: Any) -> str:

@@ -1,28 +1,15 @@
 """Line plots of quantities by step."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from anqs.report.jobs import Job, grouped, variant_numbers
-from anqs.report.layout import ONLY_SERIES, panels
+from anqs.report import style
+from anqs.report.jobs import Job, grouped
 from anqs.report.measures import reference_errors
-from anqs.report.scans import draw_scan, scanned_key
-from anqs.report.style import (
-    ERROR_FLOOR,
-    count_axis,
-    energy_axis,
-    error_axis,
-    line_look,
-    log_steps,
-    look,
-)
-from anqs.runs.record import shown_energy
-
-__all__ = ["draw_convergence", "draw_samples", "draw_scan", "scanned_key"]
 
 N_POINTS = 300
 N_MEANS = 60
@@ -39,10 +26,10 @@ def _curve(job: Job, column: str, until: float = np.inf) -> Curve:
     return job.curves["step"][known], job.curves[column][known]
 
 
-def _energies(job: Job, column: str) -> Curve:
+def _energies(job: Job, column: str = "energy") -> Curve:
     """One step's estimate for a spread state is mostly noise, so those are averaged."""
     steps, values = _curve(job, column)
-    if not len(steps) or not job.summary or not shown_energy(job.summary).is_of_network:
+    if not len(steps) or not job.is_spread:
         return steps, values
     starts = np.unique(np.geomspace(1, len(steps), N_MEANS, endpoint=False).astype(int)) - 1
     sizes = np.diff(starts, append=len(steps))
@@ -51,12 +38,10 @@ def _energies(job: Job, column: str) -> Curve:
 
 def _errors(job: Job) -> Curve:
     steps, errors = _energies(job, "error")
-    return steps, np.maximum(1e3 * abs(errors), ERROR_FLOOR)
+    return steps, style.floored(errors)
 
 
-def _bands(
-    axes: Axes, jobs: Sequence[Job], numbers: Mapping[str, int], curve_of: Callable[[Job], Curve]
-) -> None:
+def _bands(axes: Axes, jobs: Sequence[Job], curve_of: Callable[[Job], Curve]) -> None:
     """For each variant, the median of the seeds that reach each step, and their range."""
     for variant, seeds in grouped(jobs, Job.variant).items():
         curves = [curve for curve in map(curve_of, seeds) if len(curve[0])]
@@ -66,33 +51,28 @@ def _bands(
         values = [np.interp(steps, at, value, np.nan, np.nan) for at, value in curves]
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             low, middle, high = (of(values, axis=0) for of in (np.nanmin, np.nanmedian, np.nanmax))
-        style = line_look(numbers[variant], len(numbers))
-        style |= look(numbers[variant]) if np.isfinite(middle).sum() == 1 else {}
-        axes.plot(steps, middle, label=variant or ONLY_SERIES, **style)
+        line = style.line_look(seeds[0].number, len(seeds[0].variants))
+        line |= style.look(seeds[0].number) if np.isfinite(middle).sum() == 1 else {}
+        axes.plot(steps, middle, label=variant or style.ONLY_SERIES, **line)
         if len(curves) > 1:
-            axes.fill_between(steps, low, high, color=style["color"], alpha=0.15, lw=0)
-    log_steps(axes)
+            axes.fill_between(steps, low, high, color=line["color"], alpha=0.15, lw=0)
+    style.log_steps(axes)
 
 
 def draw_convergence(path: Path, jobs: Sequence[Job]) -> bool:
     """The error where the exact energy is known, and else the energy."""
     systems = grouped((j for j in jobs if len(_curve(j, "energy")[0])), lambda job: job.system)
-    if not systems:
-        return False
-    numbers = variant_numbers(jobs)
-    with panels(path, list(systems)) as all_axes:
-        for axes, group in zip(all_axes, systems.values(), strict=False):
-            if any(len(_curve(job, "error")[0]) for job in group):
-                _bands(axes, group, numbers, _errors)
-                for error, style in next((reference_errors(j) for j in group if j.summary), ()):
-                    axes.axhline(error, **style)
-                error_axis(axes, group[0].units)
-            else:
-                _bands(axes, group, numbers, lambda job: _energies(job, "energy"))
-                curves = [_energies(job, "energy") for job in group]
-                late = [energy for at, values in curves for energy in values[at > at[-1] / 30]]
-                energy_axis(axes, group[0].units, late)
-    return True
+    for axes, group in style.each_panel(path, systems.items()):
+        if any(len(_curve(job, "error")[0]) for job in group):
+            _bands(axes, group, _errors)
+            for error, line in next((reference_errors(j) for j in group if j.summary), ()):
+                axes.axhline(error, **line)
+            style.error_axis(axes, group[0].units)
+        else:
+            _bands(axes, group, _energies)
+            late = [e for at, values in map(_energies, group) for e in values[at > at[-1] / 30]]
+            style.energy_axis(axes, group[0].units, late)
+    return bool(systems)
 
 
 def are_all_distinct(jobs: Sequence[Job]) -> bool:
@@ -110,16 +90,13 @@ def draw_samples(path: Path, jobs: Sequence[Job]) -> bool:
     columns = [name for name in _SAMPLES if any(counts(name)(job)[1].any() for job in jobs)]
     if are_all_distinct(jobs):
         columns = [name for name in columns if name != "distinct_samples"]
-    if not columns:
-        return False
     sampled = (job for job in jobs if any(len(counts(name)(job)[0]) for name in columns))
-    systems, numbers = grouped(sampled, lambda job: job.system), variant_numbers(jobs)
-    cases = [(system, column) for system in systems for column in columns]
-    with panels(path, [system for system, _ in cases], 4 if len(columns) == 2 else 3) as all_axes:
-        for axes, (system, column) in zip(all_axes, cases, strict=False):
-            if any(len(counts(column)(job)[0]) for job in systems[system]):
-                _bands(axes, systems[system], numbers, counts(column))
-                count_axis(axes, _SAMPLES[column])
-            else:
-                axes.set_visible(False)
-    return True
+    systems = grouped(sampled, lambda job: job.system).items()
+    cases = [(system, (group, column)) for system, group in systems for column in columns]
+    for axes, (group, column) in style.each_panel(path, cases, 4 if len(columns) == 2 else 3):
+        if any(len(counts(column)(job)[0]) for job in group):
+            _bands(axes, group, counts(column))
+            style.count_axis(axes, _SAMPLES[column])
+        else:
+            axes.set_visible(False)
+    return bool(cases)

@@ -6,35 +6,31 @@ import numpy as np
 
 from anqs.core.references import AS_GOOD_AS_EXACT, NOISY_STREAK
 from anqs.report.jobs import Job
-from anqs.report.style import ERROR_FLOOR, GREY, REFERENCE_STYLES
-from anqs.runs.record import Summary, shown_energy
+from anqs.report.style import ERROR_FLOOR, REFERENCE_STYLES, floored
+from anqs.runs.record import Summary
 
 
 def shown_error(job: Job, reference: str | None = None) -> float | None:
     """In mHa, of the job's energy or of one of its references."""
-    references = job.summary["references"]
-    return _shown(
-        job, shown_energy(job.summary).value if reference is None else references[reference]
-    )
+    return _shown(job, job.summary["references"][reference] if reference else job.energy.value)
 
 
-def sampling_error(job: Job, key: str = "vmc_energy") -> float | None:
+def sampling_error(job: Job) -> float | None:
     """In mHa, at the end of the sampling stage; the final error of a job that had none."""
-    energy: Any = job.summary.get(key)
-    if energy is None or shown_energy(job.summary).is_of_network:
-        return shown_error(job)
-    return _shown(job, energy)
+    return _earlier_error(job, job.summary.get("vmc_energy"))
 
 
 def lowest_error(job: Job) -> float | None:
-    return sampling_error(job, "lowest_estimate_biased_low")
+    return _earlier_error(job, job.summary.get("lowest_estimate_biased_low"))
+
+
+def _earlier_error(job: Job, energy: float | None) -> float | None:
+    return shown_error(job) if energy is None or job.is_spread else _shown(job, energy)
 
 
 def _shown(job: Job, energy: float | None) -> float | None:
     exact = job.summary["references"]["fci"]
-    if energy is None or exact is None:
-        return None
-    return max(1e3 * abs(energy - exact), ERROR_FLOOR)
+    return None if energy is None or exact is None else floored(energy - exact)
 
 
 def exact_methods(summary: Summary) -> list[str]:
@@ -47,8 +43,8 @@ def exact_methods(summary: Summary) -> list[str]:
 def reference_errors(job: Job) -> list[tuple[float, dict[str, Any]]]:
     """The error of each method that has one, and the style of its line."""
     return [
-        (error, {"color": GREY, "lw": 1, "ls": dashes, "label": label})
-        for key, (label, dashes) in REFERENCE_STYLES.items()
+        (error, line)
+        for key, line in REFERENCE_STYLES.items()
         if (error := shown_error(job, key)) is not None and key not in exact_methods(job.summary)
     ]
 

@@ -14,13 +14,12 @@ from jinja2 import Environment
 from anqs.core.files import write_text
 from anqs.core.references import HARTREE, OPERATORS_OWN, Units
 from anqs.report.figures import Drawn, ccsd_remarks, said
-from anqs.report.jobs import Job, grouped
+from anqs.report.jobs import Job, finished, grouped
 from anqs.report.labels import brief
 from anqs.report.measures import has_error
 from anqs.report.style import DPI, thousandth
 from anqs.report.tables import Row, job_rows, label_rows, result_rows, state_rows, system_rows
 from anqs.runs import stored
-from anqs.runs.record import shown_energy
 
 PIXELS_PER_INCH = 100
 _ERROR = "error / mHa"
@@ -60,22 +59,18 @@ def _tables(rows_of: Callable[[Sequence[Job]], list[Row]], jobs: Sequence[Job]) 
 
 def _explanation(jobs: Sequence[Job], results: Sequence[Table]) -> str:
     """Of those columns that the tables of results have."""
-    done = [job for job in jobs if job.summary]
+    done = finished(jobs)
     names = {name for table in results for name in table.headings}
     methods = {job.units.exact for job in done if has_error(job)}
     exact = methods.pop() if len(methods) == 1 else "reference"
     times = (row[n] for t in results for row in t.rows for n in t.headings if " to " in n)
+    is_spread = any(job.is_spread for job in jobs)
     sentences = {
         "Medians over the seeds.": len(grouped(done, lambda job: job.case)) < len(done),
         f"The error is the energy less the {exact} energy.": _ERROR in names,
-        "A spread state has the energy of its whole network, ± its standard error.": any(
-            shown_energy(job.summary).is_of_network for job in done
-        ),
-        "A job with several states has its lowest here.": any(
-            "networks" in job.summary for job in done
-        ),
-        "A job is cut off if a limit on steps or time, or a callback, ended it.": "cut off"
-        in names,
+        "A spread state has the energy of its whole network, ± its standard error.": is_spread,
+        "A job with several states has its lowest here.": any(job.states for job in jobs),
+        "A job is cut off if a limit or a callback ended it.": "cut off" in names,
         "Lattices and Pauli sums are in their own unit.": not all(j.is_molecule for j in done),
         "Compare pruning and symmetry by the error at the end of the sampling stage.": (
             _OTHER_ERRORS[1] in names and bool({"pruning", "symmetry"} & jobs[0].varies.keys())
@@ -90,11 +85,8 @@ def _explanation(jobs: Sequence[Job], results: Sequence[Table]) -> str:
 def _shared(jobs: Sequence[Job]) -> list[str]:
     """The overrides that every job was given. A run from Python has none."""
     given = jobs[0].given if all(job.choices for job in jobs) else {}
-    return [
-        brief(f"{key}={value}", 80)
-        for key, value in given.items()
-        if all(job.given.get(key) == value for job in jobs)
-    ]
+    shared = (item for item in given.items() if all(item in job.given.items() for job in jobs))
+    return [brief(f"{key}={value}", 80) for key, value in shared]
 
 
 def _image(figure: Drawn) -> dict[str, Any]:
@@ -106,7 +98,7 @@ def _image(figure: Drawn) -> dict[str, Any]:
 def write_page(path: Path, jobs: Sequence[Job], figures: Sequence[Drawn]) -> None:
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     template = Environment(autoescape=True, trim_blocks=True).from_string(source)
-    done = [job for job in jobs if job.summary]
+    done = finished(jobs)
     troubled = [job for job in jobs if job.state != "finished"]
     results = _tables(result_rows, jobs) if done else []
     page = template.render(

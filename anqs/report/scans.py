@@ -1,6 +1,6 @@
 """A sweep over a number of the system, such as its bond length."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import isfinite
@@ -10,19 +10,9 @@ from statistics import median
 import numpy as np
 from matplotlib.axes import Axes
 
-from anqs.report.jobs import Job, grouped, variant_numbers
-from anqs.report.layout import ONLY_SERIES, panels, wrapped
+from anqs.report import style
+from anqs.report.jobs import Job, finished, grouped
 from anqs.report.measures import exact_methods, has_error, shown_error
-from anqs.report.style import (
-    GREY,
-    REFERENCE_STYLES,
-    colour,
-    error_axis,
-    error_bar,
-    look,
-    whole_ticks,
-)
-from anqs.runs.record import shown_energy
 
 
 def scanned_key(jobs: Sequence[Job]) -> str | None:
@@ -44,7 +34,7 @@ def scans_of(jobs: Sequence[Job], key: str) -> dict[str, list[Job]]:
         return job.choices.get("molecule", job.molecule), *job.options(key)
 
     scans: dict[str, list[Job]] = {}
-    for (chosen, *options), scan in grouped((j for j in jobs if j.summary), family).items():
+    for (chosen, *options), scan in grouped(finished(jobs), family).items():
         names = {job.molecule for job in scan}
         title = " ".join([names.pop() if len(names) == 1 else chosen, *options])
         title += f" ({chosen})" if title in scans else ""
@@ -53,70 +43,66 @@ def scans_of(jobs: Sequence[Job], key: str) -> dict[str, list[Job]]:
 
 
 def label_scan(axes: Axes, scan: Sequence[Job], key: str) -> None:
-    axes.set_xlabel(wrapped(key.removeprefix("molecule."), 50))
+    axes.set_xlabel(style.wrapped(key.removeprefix("molecule."), 50))
     if all(job.varies[key].lstrip("-").isdigit() for job in scan):
-        whole_ticks(axes.xaxis)
+        style.whole_ticks(axes.xaxis)
 
 
 def draw_scan(path: Path, jobs: Sequence[Job]) -> bool:
-    key = scanned_key(jobs)
-    if key is None or not (scans := scans_of(jobs, key)):
-        return False
+    key = scanned_key(jobs) or ""
+    scans = scans_of(jobs, key) if key else {}
     parts = [_energies, _errors] if any(map(has_error, jobs)) else [_energies]
-    cases = [(title, part) for title in scans for part in parts]
-    with panels(path, [title for title, _ in cases], n_columns=2) as all_axes:
-        for axes, (title, part) in zip(all_axes, cases, strict=False):
-            part(axes, scans[title], key, variant_numbers(jobs))
-            label_scan(axes, scans[title], key)
-    return True
+    cases = [(title, (scan, part)) for title, scan in scans.items() for part in parts]
+    for axes, (scan, part) in style.each_panel(path, cases, n_columns=2):
+        part(axes, {job: float(job.varies[key]) for job in scan})
+        label_scan(axes, scan, key)
+    return bool(cases)
 
 
-def _points(axes: Axes, values: Mapping[Job, float], key: str, numbers: Mapping[str, int]) -> None:
+def _points(axes: Axes, scan: Mapping[Job, float], values: Mapping[Job, float]) -> None:
     """A point for each job, and a line through the medians of each variant."""
     for variant, group in grouped(values, Job.variant).items():
-        style, seeds = look(numbers[variant]), grouped(group, lambda job: float(job.varies[key]))
+        look, seeds = style.look(group[0].number), grouped(group, scan.__getitem__)
         medians = [median(values[job] for job in same) for same in seeds.values()]
-        axes.plot(list(seeds), medians, color=style["color"], lw=0.7, alpha=0.6)
-        at = [float(job.varies[key]) for job in group]
-        axes.plot(at, [values[job] for job in group], ls="", label=variant or ONLY_SERIES, **style)
+        axes.plot(list(seeds), medians, color=look["color"], lw=0.7, alpha=0.6)
+        at, heights = [scan[job] for job in group], [values[job] for job in group]
+        axes.plot(at, heights, ls="", label=variant or style.ONLY_SERIES, **look)
 
 
-def _energies(axes: Axes, scan: Sequence[Job], key: str, numbers: Mapping[str, int]) -> None:
-    at, exact = [float(job.varies[key]) for job in scan], _exact_name(scan)
-    for name, (label, dashes) in {**REFERENCE_STYLES, "fci": (exact, "-")}.items():
+def _energies(axes: Axes, scan: Mapping[Job, float]) -> None:
+    """`scan` has each job's place on the x axis."""
+    exact = style.REFERENCE_LINE | {"label": _exact_name(scan)}
+    for name, line in (style.REFERENCE_STYLES | {"fci": exact}).items():
         energies = np.array([job.summary["references"][name] for job in scan], float)
         if np.isfinite(energies).any() and not _is_exact(name, scan):
-            axes.plot(at, energies, color=GREY, lw=1, ls=dashes, label=label)
-    _points(axes, {job: shown_energy(job.summary).value for job in scan}, key, numbers)
-    for x, job in zip(at, scan, strict=True):
-        if bar := shown_energy(job.summary).bar:
-            middle = shown_energy(job.summary).value
-            axes.vlines(x, middle - bar, middle + bar, lw=1, color=colour(numbers[job.variant()]))
-    axes.set_ylabel(scan[0].units.energy)
+            axes.plot([*scan.values()], energies, **line)
+    _points(axes, scan, {job: job.energy.value for job in scan})
+    for job, at in scan.items():
+        middle, bar, *_ = job.energy
+        if bar:
+            axes.vlines(at, middle - bar, middle + bar, lw=1, color=style.colour(job.number))
+    axes.set_ylabel(next(iter(scan)).units.energy)
 
 
-def _errors(axes: Axes, scan: Sequence[Job], key: str, numbers: Mapping[str, int]) -> None:
+def _errors(axes: Axes, scan: Mapping[Job, float]) -> None:
     errors = {job: error for job in scan if (error := shown_error(job)) is not None}
     if not errors:
         axes.set_visible(False)
         return
-    at = [float(job.varies[key]) for job in scan]
-    for name, (_, dashes) in REFERENCE_STYLES.items():
+    for name, line in style.REFERENCE_STYLES.items():
         if not _is_exact(name, scan):
             theirs = np.array([shown_error(job, name) for job in scan], float)
-            axes.plot(at, theirs, color=GREY, lw=1, ls=dashes)
-    _points(axes, errors, key, numbers)
+            axes.plot([*scan.values()], theirs, **line | {"label": None})
+    _points(axes, scan, errors)
     for job, error in errors.items():
-        if bar := shown_energy(job.summary).bar:
-            shade = colour(numbers[job.variant()])
-            error_bar(axes, float(job.varies[key]), error, 1e3 * bar, shade)
-    error_axis(axes, replace(scan[0].units, exact=_exact_name(scan)))
+        style.error_bar(axes, scan[job], error, 1e3 * job.energy.bar, style.colour(job.number))
+    style.error_axis(axes, replace(next(iter(scan)).units, exact=_exact_name(scan)))
 
 
-def _is_exact(method: str, scan: Sequence[Job]) -> bool:
+def _is_exact(method: str, scan: Iterable[Job]) -> bool:
     return all(method in exact_methods(job.summary) for job in scan)
 
 
-def _exact_name(scan: Sequence[Job]) -> str:
+def _exact_name(scan: Iterable[Job]) -> str:
     """The reference may change along a scan, as from FCI to DMRG."""
     return " or ".join(dict.fromkeys(job.units.exact for job in scan if has_error(job)))

@@ -1,12 +1,20 @@
-"""What all plots share. They use no pyplot, so they need no display and leave no global state."""
+"""What all plots share: fonts, colours, axes, panels and legends.
+
+They use no pyplot, so they need no display and leave no global state.
+"""
 
 import math
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
@@ -15,7 +23,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 
 from anqs.core.files import atomic_path
 from anqs.core.references import HARTREE, OPERATORS_OWN, Units
-from anqs.report.fonts import families
+from anqs.report.labels import shortened
 
 DPI = 130
 # It stands in each of our PNG files.
@@ -26,13 +34,27 @@ ERROR_FLOOR = 1e-4
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
 MARKERS = "os^Dv*PX<>ph"
 GREY = "0.35"
+REFERENCE_LINE: dict[str, Any] = {"color": GREY, "lw": 1}
 REFERENCE_STYLES = {
-    "cisd": ("CISD", ":"),
-    "ccsd": ("CCSD", "--"),
-    "ccsd_t": ("CCSD(T)", "-."),
+    "cisd": REFERENCE_LINE | {"label": "CISD", "ls": ":"},
+    "ccsd": REFERENCE_LINE | {"label": "CCSD", "ls": "--"},
+    "ccsd_t": REFERENCE_LINE | {"label": "CCSD(T)", "ls": "-."},
 }
 ACCURACY_LABEL = "chemical accuracy"
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_FIXED_ENTRIES = (*(line["label"] for line in REFERENCE_STYLES.values()), ACCURACY_LABEL)
+RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+# The first comes with Matplotlib. The others add Chinese, Japanese and Korean where installed.
+_FAMILIES = (
+    *("DejaVu Sans", "Noto Sans CJK JP", "WenQuanYi Zen Hei"),
+    *("Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic"),
+)
+MAX_PANELS = 48
+# In inches. No figure is wider than the page, so that all have text of one size.
+MAX_WIDTH = 11.0
+CHARACTER_WIDTH = 0.075
+LINE_HEIGHT = 0.16
+# The name of the one series of a report that has no variants.
+ONLY_SERIES = "anqs"
 _SETTINGS = {
     "text.parse_math": False,  # Users' names are text, whatever dollar signs they hold.
     "text.usetex": False,
@@ -53,7 +75,7 @@ _SETTINGS = {
 @contextmanager
 def figure_at(path: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure of this size in inches, saved when the block ends."""
-    with matplotlib.rc_context(_SETTINGS | {"font.family": families()}):  # type: ignore[arg-type]
+    with matplotlib.rc_context(_SETTINGS | {"font.family": _families()}):  # type: ignore[arg-type]
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         with atomic_path(path) as scratch:
@@ -76,13 +98,18 @@ def line_look(number: int, n_series: int) -> dict[str, Any]:
     return look(number) | marks | {"lw": 1}
 
 
+def floored(difference: Any) -> Any:
+    """A difference of energies, or an array of them, as an error axis shows it."""
+    return np.maximum(1e3 * np.abs(difference), ERROR_FLOOR)
+
+
 def thousandth(units: Units) -> str:
     return units.thousandth.replace("1e-3", power(1e-3))
 
 
 def power(value: float, _position: Any = None) -> str:
     """The one form of a tick on a logarithmic axis."""
-    return "10" + str(round(math.log10(value))).translate(_RAISED) if value > 0 else "0"
+    return "10" + str(round(math.log10(value))).translate(RAISED) if value > 0 else "0"
 
 
 def _decades(axis: Axis, low: float, high: float) -> tuple[float, float]:
@@ -147,6 +174,8 @@ def error_axis(axes: Axes, units: Units | bool) -> None:
 
 def error_bar(axes: Axes, at: float, error: float, bar: float, shade: str) -> None:
     """On an error axis. A bar that covers the exact energy runs off the bottom."""
+    if not bar:
+        return
     ends = [(at, max(error - bar, 1e-12)), (at, error + bar)]
     axes.add_collection(LineCollection([ends], colors=shade, lw=1), autolim=False)
     axes.update_datalim([(at, max(error - bar, error / 3, ERROR_FLOOR)), ends[1]])
@@ -159,3 +188,83 @@ def energy_axis(axes: Axes, units: Units, settled: list[float]) -> None:
     if axes.dataLim.y1 > high + margin or axes.dataLim.y0 < low - margin:
         axes.plot([], [], " ", label="early steps lie outside the axis")
     axes.set(ylabel=units.energy, ylim=(low - margin, high + margin))
+
+
+@cache
+def _families() -> list[str]:
+    installed = set(font_manager.get_font_names())
+    return [name for name in _FAMILIES if name in installed]
+
+
+@cache
+def _has_glyph(character: str) -> bool:
+    paths = (font_manager.findfont(font_manager.FontProperties(family=f)) for f in _families())
+    return any(font_manager.get_font(path).get_char_index(ord(character)) for path in paths)
+
+
+def drawable(text: str) -> str:
+    """A character that no font has is given by its number, since empty boxes all look alike."""
+    return "".join(
+        " " if c.isspace() else c if _has_glyph(c) else f"[U+{ord(c):04X}]" for c in text
+    )
+
+
+def wrapped(text: str, width: int) -> str:
+    """Nothing is cut, since the end of a label may be what tells it apart."""
+    return textwrap.fill(drawable(text), width, break_on_hyphens=False)
+
+
+def _place(artist: Artist) -> tuple[int, int]:
+    """Numbered series, then references, then the rest as it was drawn."""
+    label, gid = artist.get_label(), artist.get_gid()
+    if gid is not None:
+        return 0, int(gid)
+    return (1, _FIXED_ENTRIES.index(label)) if label in _FIXED_ENTRIES else (2, 0)
+
+
+def add_legend(figure: Figure) -> None:
+    """One entry for each label, whichever panels it is in. The figure grows to hold them."""
+    drawn = [artist for axes in figure.axes for artist in (*axes.lines, *axes.patches)]
+    entries = {
+        wrapped(label, 60): artist
+        for artist in sorted(drawn, key=_place)
+        if (label := str(artist.get_label())) and not label.startswith("_child")
+        if label != "_nolegend_"
+    }
+    if entries.keys() <= {ONLY_SERIES}:
+        return
+    lines = [line for label in entries for line in label.split("\n")]
+    widths = sorted((0.7 + CHARACTER_WIDTH * len(line) for line in lines), reverse=True)
+    fitting = sum(sum(widths[: n + 1]) < figure.get_figwidth() for n in range(len(entries)))
+    n_rows = -(-len(entries) // max(fitting, 1))
+    n_columns = -(-len(entries) // n_rows)
+    figure.set_figheight(figure.get_figheight() + 1.2 * LINE_HEIGHT * -(-len(lines) // n_columns))
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=n_columns)
+
+
+@contextmanager
+def panels(path: Path, titles: Sequence[str], n_columns: int = 3) -> Iterator[list[Axes]]:
+    """A grid with a panel for each of the first MAX_PANELS titles, and a common legend."""
+    shown = titles[:MAX_PANELS]
+    n_columns = min(n_columns, len(shown))
+    n_rows, width = -(-len(shown) // n_columns), min(3 + 4 * n_columns, MAX_WIDTH)
+    room, short = int((width / n_columns - 0.8) / CHARACTER_WIDTH / 1.1), shortened(shown, 110)
+    headings = [wrapped(short[title], room) for title in shown]
+    height = (3.4 if n_columns < 3 else 2.5) + LINE_HEIGHT * max(h.count("\n") for h in headings)
+    with figure_at(path, width, 0.2 + height * n_rows) as figure:
+        all_axes = [figure.add_subplot(n_rows, n_columns, at + 1) for at in range(len(shown))]
+        for axes, heading in zip(all_axes, headings, strict=True):
+            axes.set_title(heading)
+        if len(shown) < len(titles):
+            figure.suptitle(f"The first {len(shown)} of {len(titles)} panels")
+        yield all_axes
+        add_legend(figure)
+
+
+def each_panel(
+    path: Path, cases: Collection[tuple[str, Any]], n_columns: int = 3
+) -> Iterator[tuple[Axes, Any]]:
+    """`panels` for pairs of a title and what to draw. With none, there is no figure."""
+    if cases:
+        with panels(path, [title for title, _ in cases], n_columns) as all_axes:
+            yield from zip(all_axes, (case for _, case in cases), strict=False)

@@ -1,4 +1,8 @@
-"""The guard of a run directory."""
+"""The guard of a run directory.
+
+It keeps three promises: no file that anqs did not write is overwritten, one process writes at a
+time, and a command that is refused leaves the directory as it was.
+"""
 
 import os
 import re
@@ -12,7 +16,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from anqs.core.files import atomic_path
-from anqs.errors import InputError, RunInterruptedError, StorageError
+from anqs.errors import InputError, RunInterruptedError, StorageError, require
 from anqs.runs import stored
 
 LOCK = ".lock"
@@ -20,6 +24,8 @@ SWEEP_CONFIG = "multirun.yaml"
 REPORT_FILES = ("report.html", "report.csv")
 
 _HEAD_BYTES = 1 << 22
+# The small files that a command rewrites before it trains.
+_RECORDS = (stored.STATUS, stored.CONFIG, SWEEP_CONFIG)
 # Words that stand in each file of ours, in every release.
 _MARKS = {
     stored.CHECKPOINT: ("format_version", "anqs"),
@@ -68,6 +74,12 @@ def require_own_file(directory: Path, name: str) -> None:
     _refuse([directory / name] if _is_foreign(directory, name) else [])
 
 
+def require_directory(path: Path) -> None:
+    """Refuse a path at which no directory can be made."""
+    existing = next(p for p in (path, *path.absolute().parents) if os.path.lexists(p))
+    require(existing.is_dir(), f"Cannot write to {path}: {existing} is not a directory.")
+
+
 def require_own_report(directory: Path, figures: Iterable[str]) -> None:
     """The same for a report. Figures are ours if they stand beside a report of ours."""
     reported = any(_is_marked(directory, name) for name in REPORT_FILES)
@@ -89,9 +101,8 @@ def _refuse(paths: Iterable[Path]) -> None:
 
 def _is_foreign(directory: Path, name: str) -> bool:
     path = directory / name
-    if not os.path.lexists(path) or (name == LOCK and path.is_file() and not _head(path)):
-        return False
-    return not _is_marked(directory, name)
+    is_our_lock = name == LOCK and path.is_file() and not _head(path)
+    return os.path.lexists(path) and not is_our_lock and not _is_marked(directory, name)
 
 
 def _is_marked(directory: Path, name: str) -> bool:
@@ -103,11 +114,9 @@ def _is_marked(directory: Path, name: str) -> bool:
 
 
 def _begins_as_ours(directory: Path, name: str) -> bool:
-    path = directory / name
-    if not path.is_file() or name == LOCK:
-        return False
-    head = _head(path)
-    return not head or (name in _BEGINNINGS and bool(re.match(_BEGINNINGS[name], head, re.DOTALL)))
+    head = _head(directory / name)
+    is_alike = name in _BEGINNINGS and bool(re.match(_BEGINNINGS[name], head, re.DOTALL))
+    return (directory / name).is_file() and name != LOCK and (is_alike or not head)
 
 
 def _head(path: Path) -> bytes:
@@ -152,12 +161,9 @@ class RunDirectory(ExitStack):
         self._lock()
         checkpoint = stored.read_checkpoint(self.path)
         # A later release adds keys to the settings, but the stored system stays as it was made.
-        header = checkpoint["anqs"]
-        system = header["problem"]["system"]
+        settings, system = checkpoint["anqs"]["settings"], checkpoint["anqs"]["problem"]["system"]
         made = system.get("molecule", system)["description"]
-        header["settings"]["system"] = {
-            k: v for k, v in header["settings"]["system"].items() if k in made
-        }
+        settings["system"] = {k: v for k, v in settings["system"].items() if k in made}
         return checkpoint
 
     def _lock(self) -> None:
@@ -191,87 +197,117 @@ class RunDirectory(ExitStack):
         stored.write_status(self.writes, "finished")
 
 
-class SavedFile:
-    """A small file as it is now, or its absence."""
+class _Snapshot:
+    """Some paths as they are now: which of them are absent, and what the records hold."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.found = (path.read_bytes(), path.stat()) if path.is_file() else None
-
-    def has_changed(self) -> bool:
-        return written_at(self.path) != (self.found and self.found[1].st_mtime_ns)
+    def __init__(self, *paths: Path) -> None:
+        self.absent = [path for path in paths if not os.path.lexists(path)]
+        records = (path for path in paths if path.name in _RECORDS and path.is_file())
+        self.records = {path: (path.read_bytes(), path.stat()) for path in records}
 
     def restore(self) -> None:
-        if self.found is None:
-            self.path.unlink(missing_ok=True)
-        elif self.has_changed():
-            content, stat = self.found
-            with atomic_path(self.path) as scratch:
-                scratch.write_bytes(content)
-                os.utime(scratch, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+        for path in self.absent:
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            path.unlink(missing_ok=True)
+        for path, (content, stat) in self.records.items():
+            if _written_at(path) != stat.st_mtime_ns:
+                with atomic_path(path) as scratch:
+                    scratch.write_bytes(content)
+                    os.utime(scratch, ns=(stat.st_atime_ns, stat.st_mtime_ns))
 
 
-def written_at(path: Path) -> int | None:
+def _written_at(path: Path) -> int | None:
     return path.stat().st_mtime_ns if path.exists() else None
 
 
 @contextmanager
-def unchanged_if_refused(directory: Path) -> Iterator[None]:
+def unchanged_if_refused(directory: Path, source: Path | None = None) -> Iterator[None]:
     """Undo what a run wrote on starting, if it meets bad input before its next checkpoint.
 
     Enter it after `require_own`, and before the directory is locked.
+
+    Args:
+        source: a run elsewhere, which is first copied here to go on.
     """
-    files = [SavedFile(directory / name) for name in (stored.STATUS, stored.CONFIG)]
-    absent = [name for name in (stored.METRICS, "wandb", LOCK) if not (directory / name).exists()]
-    saved_at = written_at(directory / stored.CHECKPOINT)
+    names = _names_to_copy(source, directory) if source else []
+    names += [stored.STATUS, stored.CONFIG, stored.METRICS, "wandb", LOCK]
+    before = _Snapshot(*(directory / name for name in names))
+    saved_at = _written_at((source or directory) / stored.CHECKPOINT)
+    refusals = (InputError, OSError) if source else (InputError,)
     try:
+        if source:
+            _copy_run(source, directory)
         yield
-    except InputError:
+    except refusals:
         # A lock that is held belongs to another run, and so do the files.
         with suppress(OSError), FileLock(directory / LOCK, timeout=0):
-            if written_at(directory / stored.CHECKPOINT) == saved_at:
-                for file in files:
-                    file.restore()
-                for name in absent:
-                    _remove(directory / name)
+            if _written_at(directory / stored.CHECKPOINT) in (None, saved_at):
+                before.restore()
         raise
 
 
-@contextmanager
-def copied_run(source: Path, directory: Path) -> Iterator[None]:
-    """Copy a run to where it is to go on. The copy is taken back if the run is then refused."""
-    entries = [path for path in source.iterdir() if path.name != LOCK]
+def _names_to_copy(source: Path, directory: Path) -> list[str]:
+    """The record of an earlier failure is the one thing that a copy may replace."""
     if directory.resolve().is_relative_to(source.resolve()):
         raise InputError(f"The run in {source} cannot go on in {directory}, which is inside it.")
     if (source / stored.CHECKPOINT).parent.is_symlink():
         raise InputError(f"{source} shares its checkpoints by a link. Resume it where it is.")
-    # The record of an earlier failure is the one thing that the copy may replace.
-    record = [SavedFile(directory / name) for name in (stored.STATUS, stored.CONFIG)]
-    added = [directory / e.name for e in entries if e.name not in (stored.STATUS, stored.CONFIG)]
-    if taken := ", ".join(str(path) for path in added if os.path.lexists(path)):
+    names = [p.name for p in source.iterdir() if p.name not in (LOCK, stored.STATUS, stored.CONFIG)]
+    if taken := ", ".join(str(directory / n) for n in names if os.path.lexists(directory / n)):
         raise StorageError(f"A copy of {source} would overwrite {taken}. Use another directory.")
-    saved_at = written_at(source / stored.CHECKPOINT)
+    return names
 
+
+def _copy_run(source: Path, directory: Path) -> None:
     def ignored(folder: str, names: list[str]) -> list[str]:
         return [n for n in names if n == LOCK or Path(folder, n) == source / stored.CHECKPOINT]
 
+    shutil.copytree(source, directory, symlinks=True, ignore=ignored, dirs_exist_ok=True)
+    # The checkpoint comes last, because it says that the run is there.
+    with atomic_path(directory / stored.CHECKPOINT) as scratch:
+        shutil.copy2(source / stored.CHECKPOINT, scratch)
+
+
+@contextmanager
+def sweep_unchanged_if_refused(sweep: Path, jobs: str, refusal: type[Exception]) -> Iterator[None]:
+    """The same for a sweep in which no job trains or succeeds.
+
+    Args:
+        jobs: the pattern of its jobs' directories, such as "*/".
+        refusal: the launcher's own error for bad input.
+    """
+
+    def successes() -> set[tuple[Path, int | None]]:
+        done = (job / stored.STATUS for job in sweep.glob(jobs) if _state(job) == "finished")
+        return {(p, _written_at(p)) for p in (*done, *sweep.glob(jobs + stored.CHECKPOINT))}
+
+    before = _Snapshot(sweep / SWEEP_CONFIG, *sweep.glob(jobs + stored.STATUS))
+    old_jobs, old_successes = set(sweep.glob(jobs)), successes()
     try:
-        shutil.copytree(source, directory, symlinks=True, ignore=ignored, dirs_exist_ok=True)
-        # The checkpoint comes last, because it says that the run is there.
-        with atomic_path(directory / stored.CHECKPOINT) as scratch:
-            shutil.copy2(source / stored.CHECKPOINT, scratch)
         yield
-    except (InputError, OSError):
-        if written_at(directory / stored.CHECKPOINT) in (None, saved_at):
-            for path in added:
-                _remove(path)
-            for file in record:
-                file.restore()
+    except (InputError, StorageError, refusal):
+        with suppress(OSError):
+            if successes() <= old_successes:
+                before.restore()
+                for job in set(sweep.glob(jobs)) - old_jobs:
+                    is_record = all(path.name in (*_RECORDS, LOCK) for path in job.iterdir())
+                    if is_record and _state(job) == "failed":
+                        shutil.rmtree(job)
         raise
 
 
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+def record_failure(directory: Path, config: dict[str, Any], is_new: bool, error: Exception) -> None:
+    """Of a job that failed before it ran. In a sweep, its old result must not pass for this one."""
+    is_empty = is_new and not (directory / stored.CHECKPOINT).exists()
+    with suppress(StorageError):
+        if is_empty:
+            stored.write_config(directory, config)
+        if is_empty or (config["job"]["sweep"] and _state(directory) == "finished"):
+            stored.write_status(directory, "failed", str(error))
+
+
+def _state(directory: Path) -> str | None:
+    with suppress(StorageError):
+        return stored.read_json(directory / stored.STATUS).get("state")
+    return None

@@ -135,6 +135,11 @@ def units_of(summary: Summary) -> Units:
     return next((replace(units, exact=m) for m in NEARLY_EXACT if source.startswith(m)), units)
 
 
+def formatted(value: Any, form: str) -> str:
+    """As `format`, but an unknown value is blank."""
+    return "" if value is None else format(value, form)
+
+
 def counted(number: int) -> str:
     return f"{number:{',' if number < 1e15 else '.2e'}}"
 

@@ -111,11 +111,6 @@ def write_status(directory: Path, state: str, message: str = "") -> None:
     write_json(directory / STATUS, content)
 
 
-def read_state(directory: Path) -> str | None:
-    """What `write_status` has recorded."""
-    return read_json(directory / STATUS).get("state")
-
-
 def _encode(value: Any) -> Any:
     import torch
 

@@ -5,8 +5,8 @@ import pytest
 import anqs
 from anqs.core.files import write_json
 from anqs.report import boxes, lines
-from anqs.report.convergence_plot import write_convergence_plot
 from anqs.report.jobs import find_jobs
+from anqs.report.run_plots import write_convergence_plot
 from anqs.report.style import count_axis, figure_at
 from anqs.runs import stored
 
