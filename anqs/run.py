@@ -23,7 +23,7 @@ from anqs.systems.system import System
 from anqs.training.calculation import Calculation
 from anqs.training.calculation import make_sampling as make_sampling
 from anqs.training.checkpoints import Checkpointing
-from anqs.training.options import is_rank_zero, local_processes
+from anqs.training.options import is_rank_zero, local_processes, with_accelerator
 from anqs.training.ranks import settle_rank
 from anqs.training.slurm import requeueing
 from anqs.training.tracking import Wandb, tracking
@@ -72,7 +72,7 @@ def solve(
     parts = recipe or Recipe(), pruning or Pruning(), symmetry or SymmetrySet()
     evaluation = evaluation or Evaluation()
     request = Request(system, *parts, seed, spin_penalty, init_from, evaluation, states, total_spin)
-    options = dict(trainer or {})
+    options = with_accelerator(trainer or {}, request.recipe.ansatz)
     settle_rank(options)
     n_threads = thread_count(threads, local_processes(options))
     folder = RunDirectory(None if directory is None else Path(directory), is_rank_zero())

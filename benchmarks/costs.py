@@ -43,7 +43,7 @@ class CountingShards(Shards):
 def _grown(overrides: Sequence[str], size: int, shards: CountingShards) -> Stepper:
     growth = [f"selection.max_determinants={size}", "selection.tolerance=0", "selection.growth=2"]
     stepper = Stepper([*overrides, *growth, "selection.every=1"], shards)
-    while len(stepper.working_set.strings) < size and stepper.data.plan.anneal_from is None:
+    while len(stepper.working_set.strings) < size and stepper.driver.plan.anneal_from is None:
         stepper.step()
     return stepper
 
@@ -65,7 +65,7 @@ def _measure(rank: int, n_ranks: int, store: str, overrides: Sequence[str], size
         tracemalloc.stop()
         steps = [
             lambda: stepper.step(Batch(strings)),
-            lambda: stepper.step(working_set.batch(unmeasured, data.rng)),
+            lambda: stepper.step(working_set.batch(unmeasured, data.state.rng)),
         ]
         seconds, sent = [], []
         for step in steps:
@@ -74,7 +74,7 @@ def _measure(rank: int, n_ranks: int, store: str, overrides: Sequence[str], size
             sent.append(sum(shards.reduced) / 11e6)
     if rank == 0:
         Table.add(
-            data.hamiltonian.n_qubits,
+            data.state.hamiltonian.n_qubits,
             f"{len(strings):,}",
             n_ranks,
             f"{n_nonzero / 1e6:.2f}",

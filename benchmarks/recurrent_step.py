@@ -32,9 +32,12 @@ def _settled(overrides: Sequence[str]) -> Stepper:
 
 def _kernel_rows(name: str, table: Table, peak: float) -> None:
     stepper = _settled(CASES[name])
-    state = stepper.data.feed.state
+    state = stepper.state
     network: Any = state.network
-    bits, threshold = stepper.data.latest_bits, 0.01 * state.local_energies.scales.hopping
+    bits, threshold = (
+        stepper.data.next_batch().strings.bits,
+        0.01 * state.local_energies.scales.hopping,
+    )
     chunks = state.hamiltonian.sampled_connections(bits, threshold, state.rng.random(len(bits)))
     reached = np.concatenate([chunk.bits for chunk in chunks])
     n_cells = np.zeros(numba.get_num_threads(), np.int64)

@@ -14,12 +14,12 @@ GROWING_STEPS = 520
 
 def main(cases: Sequence[str]) -> None:
     stepper = Stepper([f"molecule={cases[0] if cases else 'li2o'}"])
-    network: Any = stepper.data.ansatz
+    network: Any = stepper.state.network
     with computing(thread_count(None)):
         for _ in range(GROWING_STEPS):
             stepper.step()
     minibatch = stepper.working_set.batch(
-        stepper.working_set.growth.renewed_at + 1, stepper.data.rng
+        stepper.working_set.growth.renewed_at + 1, stepper.state.rng
     )
     batches = {"whole set": Batch(minibatch.strings), "minibatch": minibatch}
     # Forward, and two products of the same size backward. The sparse first layer is left out.

@@ -12,7 +12,7 @@ from anqs.systems.problem import Problem
 from anqs.systems.system import System
 from anqs.training.calculation import make_sampling
 from anqs.variational.driver import Driver
-from anqs.variational.selected_set import WorkingSet
+from anqs.variational.sources import WorkingSet
 from benchmarks.harness import arguments_of, system_of
 
 MATMUL_SIZE = 2048
@@ -26,13 +26,13 @@ class Stepper:
             problem, arguments["recipe"], arguments["pruning"], 0, 0.0, memory
         )
         self.data.share(shards)
-        self.driver = Driver(self.data.feed)
-        self.step = self.driver.step
+        self.driver = Driver(self.data)
+        self.step, self.state = self.driver.step, self.data.state
 
     @property
     def working_set(self) -> WorkingSet:
-        assert self.data.working_set is not None
-        return self.data.working_set
+        assert isinstance(self.data.source, WorkingSet)
+        return self.data.source
 
 
 def matmul_gigaflops() -> float:

@@ -19,6 +19,7 @@ defaults:
   - experiment: null
   - override hydra/job_logging: none
 
+steps: null  # the run anneals to its end in so many steps; by default the recipe decides
 states: 1  # the lowest with the molecule's Sz; each has its own network
 total_spin: null  # S, to keep the states of this spin only
 seed: 0
@@ -40,7 +41,7 @@ evaluation:
   network_energy: true
   correction: true
   max_connections: 1e7
-  samples: 32768  # under recipe=recurrent
+  samples: 32768  # under the recipes for spread states
 
 hydra:
   output_subdir: null

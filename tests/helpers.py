@@ -40,7 +40,10 @@ def random_network(kind, problem, pruning=PRUNINGS[1], seed=0, **options):
 def sampling_of(problem, recipe, pruning=PRUNINGS[1]):
     network = random_network(recipe.ansatz, problem, pruning)
     memory = MemoryBudget.of(problem.system, 4)
-    return SamplingDataModule(network, problem.system.hamiltonian, recipe, memory)
+    state = anqs.VariationalState(
+        network, problem.system.hamiltonian, recipe.sampler, np.random.default_rng(0)
+    )
+    return SamplingDataModule(state, recipe, memory)
 
 
 def flat_gradient(network):

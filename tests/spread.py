@@ -7,7 +7,7 @@ import torch
 
 import anqs
 from anqs.subspace.matrix import Subspace
-from anqs.variational.state import make_network
+from anqs.variational.networks import make_network
 from tests.helpers import problem_of
 
 SYSTEMS = {

@@ -2,11 +2,17 @@
 
 import importlib
 import shlex
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import anqs
+from examples.custom_ansatz import ShallowNADE
+from examples.custom_objective import FreeEnergy
+from examples.custom_sampler import BeamSearch
+from examples.recurrent_ansatz import SmallGRU
+from examples.unnormalised_ansatz import Perceptron
 from tests.helpers import ROOT
 from tests.twins import all_strings, dense
 
@@ -51,3 +57,35 @@ def test_custom_objective(train, tmp_path):
     # The fit finds the ground state, and the entropy then costs energy.
     fit, energy = (stage["energy"] - summary["references"]["fci"] for stage in summary["stages"])
     assert fit < 1.6e-3 < energy
+
+
+def test_unnormalised_ansatz(train, tmp_path):
+    result = run_example("unnormalised_ansatz", train, tmp_path, "steps=200")
+    assert type(result.network).__name__ == "Perceptron"
+    assert 0 < result.summary["error"] < 3e-3 * abs(result.energy)
+
+
+@pytest.mark.parametrize("recipe", ["fast", "vmc", "refined", "paper", "recurrent", "rbm"])
+@pytest.mark.parametrize(
+    "part",
+    [
+        {"ansatz": ShallowNADE},
+        {"ansatz": SmallGRU},
+        {"ansatz": Perceptron, "sampler": anqs.MetropolisSampler(n_chains=32, max_samples=128)},
+        {"objective": FreeEnergy()},
+        {"sampler": BeamSearch(), "ansatz": ShallowNADE},
+    ],
+    ids=["NADE", "GRU", "unnormalised", "objective", "sampler"],
+)
+def test_every_example_trains_under_every_recipe(part, recipe):
+    recipe = replace(anqs.Recipe.named(recipe), steps=25, **part)
+    system, brief = anqs.ising(6, h=2.0), anqs.Evaluation(samples=100)
+    if recipe.is_for_spread_states and isinstance(recipe.sampler, BeamSearch):
+        with pytest.raises(anqs.AnqsError, match="needs samples of"):
+            anqs.solve(system, recipe=recipe)
+        return
+    first, last = (
+        anqs.solve(system, recipe=recipe, evaluation=brief, trainer={"max_steps": steps}).summary
+        for steps in (1, 25)
+    )
+    assert -1e-9 < last["error"] < first["error"]

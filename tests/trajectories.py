@@ -19,7 +19,8 @@ BRIEF = anqs.Convergence(max_explore_steps=15, anneal_ratio=(1, 1))
 
 
 def _water():
-    return anqs.from_geometry("O 0 0 0.1173; H 0 0.7572 -0.4692; H 0 -0.7572 -0.4692")
+    """From stored integrals, as the signs of orbitals differ between machines."""
+    return anqs.from_fcidump(PINNED.with_name("water.fcidump"))
 
 
 def _vmc():

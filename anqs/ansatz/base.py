@@ -1,23 +1,26 @@
 """The autoregressive wave function: psi(x) is a product of masked, normalised conditionals."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.utils.checkpoint import checkpoint
 
+from anqs.ansatz.jacobian import FactoredJacobian, Jacobian
+from anqs.ansatz.layers import LevelLinear, outer_products
 from anqs.ansatz.tree import NO_CHOICE, Nodes, PrefixTree
+from anqs.ansatz.wave_function import WaveFunction, require_shape
+from anqs.ansatz.wave_function import as_complex as as_complex
 from anqs.core.bits import tree_order, unpack
 from anqs.symmetry.pruning import Masks, Pruning
 from anqs.symmetry.sector import Sector
 
-CHUNK_STRINGS = 1 << 15
 CHUNK_NODES = 1 << 13
 
 
-class Ansatz(nn.Module):
+class Ansatz(WaveFunction):
     """Subclass this and write `logits`; masks, prefix sharing and sampling then come free.
 
     Args:
@@ -26,20 +29,13 @@ class Ansatz(nn.Module):
         qubits_per_level: 1, 2, 4 or 8.
     """
 
-    kinds: ClassVar[dict[str, type["Ansatz"]]] = {}
-    """Subclasses by name. A stored run names its ansatz, and nothing is imported on its word."""
-
     allowed: Tensor
-
-    def __init_subclass__(cls) -> None:
-        Ansatz.kinds[cls.__name__] = cls
 
     def __init__(
         self, sector: Sector, pruning: Pruning, reference: np.ndarray, qubits_per_level: int = 1
     ) -> None:
-        super().__init__()
+        super().__init__(sector, pruning, reference)
         self.masks = Masks.of(sector, pruning, qubits_per_level)
-        self.reference = np.asarray(reference, np.uint8)
         self.register_buffer("allowed", torch.tensor(self.masks.allowed), persistent=False)
 
     def logits(self, prefixes: Tensor, counts: list[int]) -> Tensor:
@@ -58,6 +54,7 @@ class Ansatz(nn.Module):
         spins = 1 - 2 * unpack(nodes.bits, masks.n_qubits).view(np.int8)
         prefixes = torch.from_numpy(spins * (np.arange(masks.n_qubits) < lengths[:, None]))
         logits = self.logits(prefixes.to(parameter), nodes.counts.tolist())
+        require_shape(self, "logits", logits, (len(prefixes), 2, masks.n_outcomes))
         return self._normalised(logits, nodes.states)
 
     def _normalised(self, logits: Tensor, states: np.ndarray | Tensor) -> Tensor:
@@ -107,6 +104,12 @@ class Ansatz(nn.Module):
         """What `forward` takes for these packed strings."""
         return PrefixTree.of(self._arranged(bits), self.masks)
 
+    def prepare(self, bits: np.ndarray) -> Any:
+        return self.prefix_tree(bits)
+
+    def has_gradient(self, prepared: PrefixTree) -> bool:
+        return len(prepared.nodes.states) > 0
+
     def forward(self, tree: PrefixTree) -> Tensor:
         """log psi of the tree's strings: float64 [strings, 2], log-modulus then phase."""
         log_psi = self.sum_paths(self.conditionals(tree.nodes), tree.paths)
@@ -114,20 +117,77 @@ class Ansatz(nn.Module):
             log_psi[:, 1] += torch.as_tensor(tree.phases, device=log_psi.device)
         return log_psi
 
-    @torch.no_grad()
     def log_psi(self, bits: np.ndarray) -> np.ndarray:
         """Complex log psi of any number of packed strings of the sector, in any order."""
         keys = self._arranged(bits)
-        is_sorted = keys.shape[1] == 1 and (keys[1:] >= keys[:-1]).all()
-        order = None if is_sorted else tree_order(keys)
-        values = np.empty(len(bits), complex)
-        for start in range(0, len(bits), CHUNK_STRINGS):
-            part = slice(start, start + CHUNK_STRINGS)
-            rows = part if order is None else order[part]
-            values[rows] = as_complex(self(self.prefix_tree(np.ascontiguousarray(bits[rows]))))
+        if keys.shape[1] == 1 and (keys[1:] >= keys[:-1]).all():
+            return super().log_psi(bits)
+        order, values = tree_order(keys), np.empty(len(bits), complex)
+        values[order] = super().log_psi(bits[order])
         return values
 
+    @torch.no_grad()
+    def log_chances(self, bits: np.ndarray, power: float = 1.0) -> np.ndarray:
+        """The log-probability with which one sample is each of the packed strings `bits`.
 
-def as_complex(pairs: Tensor) -> Any:
-    """A tensor [n, 2] of float64 as a complex NumPy array."""
-    return pairs.detach().cpu().contiguous().numpy().view(complex)[:, 0]
+        Args:
+            power: each conditional probability is raised to it and renormalised.
+        """
+        tree = self.prefix_tree(bits)
+        table = torch.log_softmax(2 * power * self.conditionals(tree.nodes), dim=2)
+        return as_complex(self.sum_paths(table, tree.paths)).real
+
+    @property
+    def is_autoregressive(self) -> bool:
+        """It is not if a subclass has changed the moduli outside the conditionals."""
+        methods = type(self).forward, type(self).log_psi, type(self).sum_paths
+        if all(method.__module__.startswith("anqs.") for method in methods):
+            return True
+        bits = self.sector.random_strings(16, np.random.default_rng(0))
+        return np.allclose(2 * self.log_psi(bits).real, self.log_chances(bits), atol=1e-4)
+
+    def whole_logits(self, outcomes: Tensor, states: Tensor) -> Tensor:
+        """The logits on every level of each string: [strings, levels, 2, outcomes].
+
+        Args:
+            outcomes, states: int64 [strings, levels], each level's own.
+        """
+        masks, n = self.masks, len(outcomes)
+        places = torch.arange(masks.n_qubits, device=outcomes.device)
+        qubits = outcomes[:, places // masks.width] // 2 ** (~places % masks.width) % 2
+        seen = places < masks.width * places[: masks.n_levels, None, None]
+        prefixes = ((1 - 2 * qubits) * seen).flatten(0, 1).to(next(self.parameters()))
+        return self.logits(prefixes, [n] * masks.n_levels).unflatten(0, (-1, n)).transpose(0, 1)
+
+    def _string_inputs(self, bits: np.ndarray) -> Sequence[Tensor]:
+        masks = self.masks
+        qubits = unpack(self._arranged(bits), masks.n_levels * masks.width)
+        outcomes = qubits.reshape(len(bits), -1, masks.width) @ 2 ** np.arange(masks.width)[::-1]
+        states = np.zeros_like(outcomes)
+        for level in range(1, masks.n_levels):
+            states[:, level] = masks.child[states[:, level - 1], outcomes[:, level - 1]]
+        return [torch.as_tensor(part, device=self.allowed.device) for part in (outcomes, states)]
+
+    def _one_string(self, *inputs: Tensor) -> Tensor:
+        outcomes, states = inputs
+        return self._taken(self.whole_logits(outcomes[None], states[None])[0], outcomes, states)
+
+    def _taken(self, logits: Tensor, outcomes: Tensor, states: Tensor) -> Tensor:
+        """The sum of the conditionals of these outcomes, [2], over the nodes that have a choice."""
+        table = self._normalised(logits, states)
+        taken = table.gather(2, outcomes[:, None, None].expand(-1, 2, 1))[..., 0]
+        return (taken * (self.allowed[states].sum(dim=1, keepdim=True) > 1)).sum(dim=0)
+
+    def linearised(self, bits: np.ndarray) -> Jacobian:
+        layers = [layer for layer in self.modules() if isinstance(layer, LevelLinear)]
+        if len(layers) < len(list(self.parameters())):
+            return super().linearised(bits)
+        outcomes, states = self._string_inputs(bits)
+
+        def total() -> Tensor:
+            """Of log psi over the strings. No node is shared, so each delta is one string's."""
+            logits = self.whole_logits(outcomes, states).flatten(0, 1)
+            return self._taken(logits, outcomes.flatten(), states.flatten())
+
+        maps = outer_products(layers, total)
+        return FactoredJacobian(maps, sum(layer.weight.numel() for layer in layers))

@@ -9,12 +9,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad, silu
 
+from anqs.ansatz.jacobian import Factors
 from anqs.ansatz.kernels import gru_amplitudes
 from anqs.ansatz.kernels.gru_cell import N_OUTCOMES, Cell
 from anqs.ansatz.kernels.gru_jacobian import fill_jacobian
 from anqs.ansatz.kernels.vectors import WIDTH
 from anqs.ansatz.layout import ABSENT, PATCH, Layout
-from anqs.ansatz.recurrent import Carry, CompiledDescent, Factors, RecurrentAnsatz
+from anqs.ansatz.recurrent import Carry, CompiledDescent, RecurrentAnsatz
 from anqs.ansatz.state_features import peaked_offsets, state_features, uniform_offsets
 from anqs.core.compiled import plain
 from anqs.errors import require, require_integer
@@ -154,7 +155,7 @@ class GRU(RecurrentAnsatz):
         n_steps = np.zeros(numba.get_num_threads(), np.int64)
         arranged = plain(self.layout.arranged(bits))
         gru_amplitudes.log_amplitudes(cell, arranged, out, n_steps)
-        if np.isnan(out[:, 0]).any() and not self.masks.sector.contains(bits).all():
+        if np.isnan(out[:, 0]).any() and not self.sector.contains(bits).all():
             raise ValueError("A string lies outside the symmetry sector.")
         return out.view(complex)[:, 0]
 

@@ -1,9 +1,11 @@
 """Building blocks for networks with separate weights on each level of the tree."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor, nn
+
+from anqs.ansatz.jacobian import OuterProduct
 
 
 class LevelLinear(nn.Module):
@@ -39,3 +41,35 @@ class LevelLinear(nn.Module):
             weight[:, -1].unbind(), inputs.split(counts), weight[:, :-1].unbind(), strict=True
         )
         return torch.cat([torch.addmm(*level) for level in levels if len(level[1])])
+
+
+@torch.enable_grad()
+def outer_products(
+    layers: Sequence[LevelLinear], total: Callable[[], Tensor]
+) -> list[OuterProduct]:
+    """The per-sample gradients of each level of each layer, in double precision.
+
+    Args:
+        layers: all the weights of a network, in their order.
+        total: evaluates it with a row for each string on each level, and sums log psi: [2].
+    """
+    calls: list[tuple[LevelLinear, Tensor, Tensor]] = []
+    hooks = [
+        layer.register_forward_hook(lambda own, given, out: calls.append((own, given[0], out)))
+        for layer in layers
+    ]
+    try:
+        parts = total()
+    finally:
+        for hook in hooks:
+            hook.remove()
+    outputs, maps = [output for _, _, output in calls], []
+    deltas = [torch.autograd.grad(part, outputs, retain_graph=True) for part in parts]
+    for (layer, inputs, output), *own in zip(calls, *deltas, strict=True):
+        precise, weight = torch.promote_types(output.dtype, torch.float64), layer.weight
+        start = sum(earlier.weight.numel() for earlier in layers[: layers.index(layer)])
+        inputs = nn.functional.pad(inputs.detach().to(precise), (0, 1), value=1.0)
+        by_level = inputs.chunk(len(weight)), torch.stack(own).to(precise).chunk(len(weight), 1)
+        for level, pair in enumerate(zip(*by_level, strict=True)):
+            maps.append(OuterProduct(start + level * weight[0].numel(), *pair))
+    return maps

@@ -5,20 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
-from torch import Tensor, func, nn
+from torch import Tensor
 
 from anqs.ansatz.base import Ansatz
 from anqs.ansatz.layout import Layout
 from anqs.ansatz.tree import Nodes, PrefixTree
-from anqs.core.bits import pack, unpack
+from anqs.ansatz.wave_function import WaveFunction, require_shape
+from anqs.core.bits import pack
 from anqs.core.index import distinct
 from anqs.errors import require
 from anqs.symmetry.pruning import Masks
 
 CompiledDescent = Callable[[int, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 """From a level, and the parents, bits and states of its prefixes, to their log-moduli."""
-Factors = list[tuple[Tensor, Tensor]]
-"""For each parameter, symmetric matrices for the left and the right of it, `as_matrix`."""
 Carry = tuple[Tensor, ...]
 """What a prefix hands to its children. Each tensor has a row for each prefix."""
 
@@ -65,6 +64,7 @@ class RecurrentAnsatz(Ansatz):
     Sampling, amplitudes, gradients and local energies then take one step for each distinct prefix.
     """
 
+    derived = ("layout",)
     layout: Layout | None = None
     """An order of reading and a sign rule. A constructor with this option gets the system's."""
 
@@ -105,11 +105,7 @@ class RecurrentAnsatz(Ansatz):
         inherited = tuple(tensor.index_select(0, parents) for tensor in carry)
         logits, carry = self.step(level, inherited, previous, rows)
         self._require_carry("step", carry, len(states))
-        shape = (len(states), 2, self.masks.n_outcomes)
-        require(
-            logits.shape == shape,
-            f"{type(self).__name__}.step gave logits of shape {tuple(logits.shape)}, not {shape}.",
-        )
+        require_shape(self, "step", logits, (len(states), 2, self.masks.n_outcomes))
         return self._normalised(logits, states), carry
 
     def _require_carry(self, method: str, carry: Carry, n_rows: int) -> None:
@@ -140,64 +136,20 @@ class RecurrentAnsatz(Ansatz):
         return None
 
     def whole_logits(self, outcomes: Tensor, states: Tensor) -> Tensor:
-        """What `step` gives on every level: [strings, levels, 2, outcomes].
-
-        Args:
-            outcomes, states: int64 [strings, levels], each level's own.
-        """
-        carry = tuple(part.expand(len(states), *part.shape[1:]) for part in self.initial_carry())
-        previous, tables = torch.zeros_like(outcomes[:, 0]), []
+        previous, tables = 0 * outcomes[:, 0], []
+        # PyTorch's cells add in place to what the carry gives. So under vmap the carry has to
+        # depend on the string from the start.
+        carry = tuple(
+            part + previous.view(-1, *[1] * (part.ndim - 1)).to(part)
+            for part in self.initial_carry()
+        )
         for level in range(states.shape[1]):
             logits, carry = self.step(level, carry, previous, states[:, level])
             previous = outcomes[:, level]
             tables.append(logits)
         return torch.stack(tables, dim=1)
 
-    def jacobian(self, bits: np.ndarray, factors: Factors | None = None) -> Tensor:
-        """Each string's gradient: [parts, strings, weights], of the log-modulus and of the phase.
 
-        The weights are those of `parameters()`, flattened. Without a learned phase, parts may be 1.
-        With `factors`, a parameter's gradient G gives way to left G right.
-        """
-        masks, whole = self.masks, _WholeString(self)
-        qubits = unpack(self._arranged(bits), masks.n_levels * masks.width)
-        outcomes = qubits.reshape(len(bits), -1, masks.width) @ 2 ** np.arange(masks.width)[::-1]
-        states = np.zeros_like(outcomes)
-        for level in range(1, masks.n_levels):
-            states[:, level] = masks.child[states[:, level - 1], outcomes[:, level - 1]]
-        weights = {name: weight.detach() for name, weight in whole.named_parameters()}
-        gradient = func.jacrev(lambda weights, *path: func.functional_call(whole, weights, path))
-        paths = (torch.as_tensor(part, device=self.allowed.device) for part in (outcomes, states))
-        rows = func.vmap(gradient, in_dims=(None, 0, 0))(weights, *paths)
-        blocks = [
-            rows[name].reshape(len(bits), 2, *as_matrix(w).shape) for name, w in weights.items()
-        ]
-        if factors:
-            blocks = [
-                left @ (block @ right) for block, (left, right) in zip(blocks, factors, strict=True)
-            ]
-        return torch.cat([block.transpose(0, 1).flatten(2) for block in blocks], dim=2)
-
-
-def own_layout(network: Ansatz) -> Layout | None:
-    return network.layout if isinstance(network, RecurrentAnsatz) else None
-
-
-def as_matrix(weight: Tensor) -> Tensor:
-    return weight.reshape(len(weight) if weight.ndim > 1 else 1, -1)
-
-
-class _WholeString(nn.Module):
-    """log psi of one string as a module's `forward`, which is what `torch.func` can call."""
-
-    def __init__(self, network: RecurrentAnsatz) -> None:
-        super().__init__()
-        self.network = network
-
-    def forward(self, outcomes: Tensor, states: Tensor) -> Tensor:
-        logits = self.network.whole_logits(outcomes[None], states[None])[0]
-        table = self.network._normalised(logits, states)
-        branches = self.network.allowed[states].sum(dim=1, keepdim=True) > 1
-        return (table.gather(2, outcomes[:, None, None].expand(-1, 2, 1))[..., 0] * branches).sum(
-            dim=0
-        )
+def own_layout(network: WaveFunction) -> Layout | None:
+    """A user's network may have an attribute of that name which means something else."""
+    return getattr(network, "layout", None) if "layout" in network.derived else None

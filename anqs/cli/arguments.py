@@ -26,10 +26,11 @@ Examples:
   {program} resume=DIRECTORY
 
 Recipes:
-  recipe=refined    the default: vmc, then fast from where that has got to
+  recipe=refined    the default: vmc, then fast from there if that gains something
   recipe=vmc        learns from its own samples alone; for studying sampling and symmetries
   recipe=fast       fits the network to selected CI; the quickest way to an energy
   recipe=recurrent  a GRU for long chains and lattices, which no list of determinants holds
+  recipe=rbm        the field's baseline: a restricted Boltzmann machine and Markov chains
   recipe=paper      the paper's own network and optimiser, for 30,000 steps
 
 Groups, of which each takes one option:
@@ -38,7 +39,7 @@ Groups, of which each takes one option:
 
 Keys:
   seed, states, total_spin, spin_penalty    which run, and which states
-  trainer.max_steps, trainer.max_time       ceilings; the time is in seconds
+  steps, trainer.max_steps, .max_time       the run's length; and ceilings that cut it off
   hydra.run.dir, hydra.sweep.dir            where the results go; by default under outputs/
   resume, init_from, grow                   start from a stored run, or from smaller systems
   threads, memory_gb, progress              how it runs

@@ -22,7 +22,7 @@ PLAIN = (
     "progress",
 )
 BUILT = ("pruning", "symmetry", "trainer", "evaluation", "checkpoint")
-# The fields of `Recipe`, which cannot be imported without PyTorch.
+# The fields of `Recipe` that are config groups. It cannot be imported without PyTorch.
 PARTS = (
     "ansatz",
     "sampler",
@@ -43,7 +43,7 @@ def recipe_parts() -> list[str]:
 
 def known_keys() -> list[str]:
     """The top-level keys that a job reads. Any other is refused."""
-    return ["molecule", "logger", "resume", "grow", *PLAIN, *BUILT, *recipe_parts()]
+    return ["molecule", "logger", "resume", "grow", "steps", *PLAIN, *BUILT, *recipe_parts()]
 
 
 def build(config: Mapping[str, Any], key: str) -> Any:
@@ -119,6 +119,7 @@ def text_of(characters: list[int]) -> str:
 
 def solve_arguments(config: Mapping[str, Any]) -> dict[str, Any]:
     """All but the system, the directory and the logger. What is missing keeps Python's default."""
-    recipe = anqs.Recipe(**{part: build(config, part) for part in recipe_parts() if part in config})
+    parts = {part: build(config, part) for part in recipe_parts() if part in config}
+    recipe = anqs.Recipe(**parts, steps=config.get("steps"))
     built = {key: build(config, key) for key in BUILT if key in config}
     return {"recipe": recipe, **built, **{key: config[key] for key in PLAIN if key in config}}

@@ -17,6 +17,7 @@ from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf
 
 import anqs
 from anqs.cli.building import build, require_input_files, solve_arguments
+from anqs.cli.idle_keys import warn_of_idle_keys, warn_of_idle_stages
 from anqs.cli.interrupts import exit_on_interrupt
 from anqs.cli.keys import require_known_keys
 from anqs.cli.naming import varies
@@ -168,6 +169,8 @@ def _solve(fresh: dict[str, Any], directory: Path, is_writer: bool) -> Summary:
     needs_system |= bool({"molecule", "experiment"} & {*map(section_of, fresh["job"]["overrides"])})
     warn_of_an_idle_sampler(config, fresh["job"]["varies"])
     arguments, logger = solve_arguments(config), _logger(config)
+    given = fresh["job"]["overrides"] if is_writer else [], arguments["recipe"]
+    warn_of_idle_keys(*given)
     system = build(config, "molecule") if needs_system else None
     if config.get("grow") and source is None:
         arguments["init_from"] = _grown_start(config)
@@ -181,7 +184,9 @@ def _solve(fresh: dict[str, Any], directory: Path, is_writer: bool) -> Summary:
     guard = unchanged_if_refused(directory, None if source == directory else source)
     with guard if is_writer else nullcontext():
         arguments |= {"directory": directory, "logger": logger, "on_start": on_start}
-        return anqs.solve(system, **arguments).summary
+        summary = anqs.solve(system, **arguments).summary
+    warn_of_idle_stages(*given, [stage["name"] for stage in summary.get("stages", ())])
+    return summary
 
 
 def _wait_for(path: Path) -> None:

@@ -3,20 +3,17 @@
 import re
 import warnings
 from collections.abc import Collection, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from hydra.errors import MissingConfigException, OverrideParseException
 from omegaconf import OmegaConf
 
 from anqs.cli.building import known_keys, recipe_parts
+from anqs.core.files import CONFIG_DIRECTORY
 from anqs.core.nested import flatten
 from anqs.errors import AnqsWarning, nearest, require, suggestion, typed
 from anqs.runs.overrides import explicit_keys, section_of
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-# A wheel carries the configs inside the package, and a clone beside it.
-CONFIG_DIRECTORY = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 _HYDRA_GROUPS = ("hydra/launcher", "hydra/sweeper")
 # Hydra accepts any other key beside these, and ignores it.
 _HYDRA_PLACES = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir", "hydra.sweep.mode")

@@ -10,6 +10,10 @@ from typing import Any
 
 from anqs.errors import StorageError
 
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the configs inside the package, and a clone beside it.
+CONFIG_DIRECTORY = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:

@@ -1,9 +1,9 @@
 """The division of work among processes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from anqs.errors import TrainingError
 
 # Neighbours in tree order share prefixes, so they go to the same process.
 BLOCK = 32
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,23 @@ class Shards:
         if self.size == 1:
             return tensor
         return tensor.new_tensor(self.sum(tensor.cpu().numpy()) / self.size)
+
+    def agreed(self, value: Value) -> Value:
+        """Rank 0's. Unlike processors round differently, and the ranks must still decide alike."""
+        if self.size == 1:
+            return value
+        from torch import distributed
+
+        box = [value if self.rank == 0 else None]
+        distributed.broadcast_object_list(box, 0)
+        return cast(Value, box[0])
+
+    def agree_on(self, tensors: Iterable[Any]) -> None:
+        """Overwrite PyTorch tensors with those of rank 0."""
+        for tensor in tensors if self.size > 1 else ():
+            from torch import distributed
+
+            distributed.broadcast(tensor.data, 0)
 
     def assemble(self, values: np.ndarray, rows: np.ndarray, n: int) -> np.ndarray:
         """The whole array of `n` rows, of which this rank computed `rows`."""

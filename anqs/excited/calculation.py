@@ -181,7 +181,7 @@ class StatesCalculation:
             callback.load_state_dict(deepcopy(state))  # Early stopping must forget lower states.
         if not run.folder.resuming:
             guess = self.agenda.guesses[number]
-            lean_towards(run.training.data.ansatz, guess.bits, guess.psi)
+            lean_towards(run.training.module.ansatz, guess.bits, guess.psi)
         with run.folder.running():
             try:
                 run.train(logger)

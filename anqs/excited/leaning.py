@@ -3,19 +3,19 @@
 import numpy as np
 import torch
 
-from anqs.ansatz.base import Ansatz, as_complex
+from anqs.ansatz.wave_function import WaveFunction, as_complex
 
 MAX_STEPS, RATE, CLOSE_ENOUGH = 150, 0.01, 0.8
 
 
-def lean_towards(network: Ansatz, bits: np.ndarray, psi: np.ndarray) -> None:
+def lean_towards(network: WaveFunction, bits: np.ndarray, psi: np.ndarray) -> None:
     """Fit the leading amplitudes roughly.
 
     A new network is peaked on one string. An open-shell state has others as heavy, which start
     thousands of times too small, and states that differ only in their signs would start alike.
     """
     psi = psi * np.exp(-1j * np.angle(psi[np.abs(psi).argmax()])) / np.linalg.norm(psi)
-    tree, weights = network.prefix_tree(bits), np.abs(psi) ** 2
+    tree, weights = network.prepare(bits), np.abs(psi) ** 2
     optimizer = torch.optim.Adam(network.parameters(), RATE)
     for _ in range(MAX_STEPS):
         pairs = network(tree)

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from anqs.ansatz.base import Ansatz
+from anqs.ansatz.wave_function import WaveFunction
 from anqs.errors import require
 from anqs.interop.ci_space import CISpace
 from anqs.interop.roots import Roots
@@ -46,7 +46,7 @@ class _Root(Result):
     def evaluate(self, strings: Any) -> np.ndarray:
         return super().evaluate(strings).real.astype(complex)
 
-    def _network(self) -> Ansatz:
+    def _network(self) -> WaveFunction:
         require(
             self.network is not None,
             "This root has no network of its own to evaluate or sample: it combines several, or "

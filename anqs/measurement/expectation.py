@@ -1,44 +1,26 @@
 """The mean and the variance of an operator. No value is clipped and no element is dropped."""
 
+import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from anqs.ansatz.base import Ansatz
 from anqs.core import progress
-from anqs.core.shards import ALONE, Shards
-from anqs.errors import TrainingError, require_number
+from anqs.errors import AnqsWarning
 from anqs.hamiltonian.base import Connections, Hamiltonian
-from anqs.sampling.blurring import blurred
-from anqs.sampling.samplers import BinomialSampler
-from anqs.sampling.semistochastic import sampled_local_values
+from anqs.measurement.draws import CHUNK_SAMPLES, MAX_CONNECTIONS, Draws
+from anqs.sampling.local_energy import LocalEnergies, sampled_local_values
+from anqs.sampling.samples import Samples, blurred
+from anqs.sampling.stats import Stats
 from anqs.subspace.probes import STRONG, scales_of
 from anqs.symmetry.sector import Sector
 
-CHUNK_SAMPLES = 4096
 BLURRED_SHARE = 0.4
 # Of the hopping scale; smaller elements are sampled.
 THRESHOLD = 0.005
 # The variance takes two local values of each sample, so it takes only the first ones.
 VARIANCE_SAMPLES = 2 * CHUNK_SAMPLES
-
-
-class Measured(NamedTuple):
-    """A mean over samples and its standard error; both may be arrays."""
-
-    value: Any
-    error: Any
-
-
-@dataclass(frozen=True)
-class Moments:
-    """<O>, <O^2> - <O>^2 within the sector, and how many samples they rest on."""
-
-    mean: Measured
-    variance: Measured
-    n_samples: int
 
 
 class WithinSector(Hamiltonian):
@@ -61,54 +43,67 @@ class WithinSector(Hamiltonian):
             yield chunk.only(self.sector.contains(chunk.bits))
 
 
-def independent_samples(
-    network: Ansatz, n_samples: int, rng: np.random.Generator, shards: Shards, purpose: str
-) -> Iterator[np.ndarray]:
-    """Packed strings, one for each sample that pruning keeps. `purpose` is for the bar."""
-    require_number("n_samples", n_samples, 2, 1e9)
-    kept = 0
-    for start in range(0, int(n_samples), CHUNK_SAMPLES):
-        progress.count(f"Sampling {purpose}", start, int(n_samples), "samples")
-        size = min(CHUNK_SAMPLES, int(n_samples) - start)
-        drawn = BinomialSampler().draw(network, size, rng, shards=shards)
-        kept += drawn.counts.sum()
-        if len(drawn.bits):
-            yield np.repeat(drawn.bits, drawn.counts, axis=0)
-    if kept < 2:
-        raise TrainingError(f"Of {n_samples} samples, fewer than two stayed in the sector.")
-
-
-def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> Measured:
-    shares = weights / weights.sum()
-    mean = shares @ values
-    square = np.square(shares * (values - mean)).sum() * len(values) / max(len(values) - 1, 1)
-    return Measured(float(mean), float(np.sqrt(square)))
-
-
-def moments(
+def expect(
+    draws: Draws,
     operator: Hamiltonian,
-    network: Ansatz,
-    n_samples: int,
-    rng: np.random.Generator,
-    shards: Shards = ALONE,
-    variance: bool = True,
-    purpose: str = "an expectation value",
-) -> Moments:
-    """Of an operator that keeps the network's sector; wrap any other in `WithinSector`."""
-    scale = scales_of(operator, network.masks.sector).hopping
-    firsts, seconds, weights = [], [np.zeros(0)], []
-    for drawn in independent_samples(network, n_samples, rng, shards, purpose):
+    n_samples: float,
+    *,
+    name: str = "an expectation value",
+    work: int = MAX_CONNECTIONS,
+    memory_share: float = 1.0,
+) -> Stats:
+    """The paper's Eq. 4: the mean of the local values over fresh samples.
+
+    Args:
+        draws: the wave function and its sampler.
+        operator: it must keep the sector; wrap any other in `WithinSector`.
+        n_samples, work: see `Draws.weighted`.
+        name: for the progress bar and for a warning.
+        memory_share: see `LocalEnergies`.
+    """
+    samples, network = draws.weighted(n_samples, operator, work), draws.network
+    if (weights := samples.weights) is None or samples.counts.sum() < 2:
+        return Stats(np.nan, np.nan, np.nan)
+    if samples.inclusion is None:
+        values, again, weights = _semistochastic_values(draws, operator, samples, name)
+    else:
+        local = LocalEnergies(operator, network, draws.shards, memory_share)
+        values = again = local(samples.bits, network.log_psi(samples.bits))
+    stats, n = Stats.of(values.real, weights, samples), len(again)
+    # The noise of sampled elements is no part of the variance, and drops out of this product.
+    products = ((values[:n] - stats.mean) * (again - stats.mean).conj()).real
+    variance = Stats.of(products, weights[:n], samples)
+    warn_unless_mixed(stats, name)
+    return replace(stats, variance=variance.mean, variance_error=variance.error)
+
+
+def _semistochastic_values(
+    draws: Draws, operator: Hamiltonian, samples: Samples, name: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Local values of the blurred samples, a second draw of the first ones, and their weights."""
+    network, rng, sweep = draws.network, draws.rng, samples.n_chains or 1
+    scale, size = scales_of(operator, network.sector).hopping, -(-CHUNK_SAMPLES // sweep) * sweep
+    values, weights, again = [], [], list[np.ndarray]()
+    for start in range(0, len(samples.bits), size):
+        progress.count(f"Sampling {name}", start, len(samples.bits), "samples")
+        drawn = samples.bits[start : start + size]
         bits, blur = blurred(operator, drawn, BLURRED_SHARE, STRONG * scale, rng)
-        given = operator, network, bits, network.log_psi(bits), THRESHOLD * scale, rng, blur, shards
-        values, weight = sampled_local_values(*given)
-        firsts.append(values)
-        weights.append(weight)
-        # The noise of the sampled elements is no part of the state's variance, and it drops out
-        # of the product of two draws.
-        if variance and sum(map(len, seconds)) < VARIANCE_SAMPLES:
-            seconds.append(sampled_local_values(*given)[0])
-    first, second, weight = map(np.concatenate, (firsts, seconds, weights))
-    mean, n = _weighted_mean(first.real, weight), len(second)
-    products = ((first[:n] - mean.value) * (second - mean.value).conj()).real
-    spread = _weighted_mean(products, weight[:n]) if n else Measured(np.nan, np.nan)
-    return Moments(mean, spread, len(first))
+        given = network, bits, network.log_psi(bits), THRESHOLD * scale, rng, blur, draws.shards
+        found, undoing = sampled_local_values(operator, *given)
+        values.append(found)
+        weights.append(undoing)
+        if again and np.array_equal(again[0], values[0]):  # No element is sampled.
+            again.append(found)
+        elif start < VARIANCE_SAMPLES:
+            again.append(sampled_local_values(operator, *given)[0])
+    return np.concatenate(values), np.concatenate(again), np.concatenate(weights)
+
+
+def warn_unless_mixed(stats: Stats, name: str) -> None:
+    if not stats.has_mixed:
+        warnings.warn(
+            f"The Markov chains have not mixed: R-hat of {name} is {stats.r_hat:.2f}. It may be "
+            "off by more than its error bar. Raise sampler.sweep, sampler.burn_in or the samples.",
+            AnqsWarning,
+            stacklevel=4,
+        )

@@ -10,13 +10,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from anqs.measurement.correlations import Correlations
-from anqs.measurement.expectation import Measured
 from anqs.report import style
 from anqs.report.labels import brief
 from anqs.report.measures import exact_methods
 from anqs.runs import stored
 from anqs.runs.curves import read_curves
 from anqs.runs.record import Summary, shown_energy, units_of
+from anqs.sampling.stats import Measured
 
 MEANS = 40
 

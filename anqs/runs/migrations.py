@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-_FEED = "SamplingDataModule"
+SAMPLING = "SamplingDataModule"
 
 
 def _stages_as_a_list(checkpoint: dict[str, Any]) -> None:
     """1 to 2: the plan, the clock and the amplitudes pass from the DataModule to the driver."""
-    if _FEED not in checkpoint:
+    if SAMPLING not in checkpoint:
         return
-    feed, settings = checkpoint[_FEED], checkpoint["anqs"]["settings"]
+    feed, settings = checkpoint[SAMPLING], checkpoint["anqs"]["settings"]
     plan = {name: feed.pop(name) for name in ("anneal_from", "anneal_steps", "history")}
     supply = feed.pop("working_set") or {}
     feed.update(position=0, supply=supply)
@@ -37,7 +37,25 @@ def _one_state(checkpoint: dict[str, Any]) -> None:
         checkpoint["anqs"]["settings"].update(states=1, total_spin=None)
 
 
-_FROM_VERSION = {1: _stages_as_a_list, 2: _one_state}
+def _any_sampler(checkpoint: dict[str, Any]) -> None:
+    """3 to 4: a sampler has a state, a source its amplitudes, and the driver a best stage."""
+    if "anqs" in checkpoint:
+        checkpoint["anqs"]["settings"].update(steps=None)
+    if SAMPLING not in checkpoint:
+        return
+    sampling, driver = checkpoint[SAMPLING], checkpoint["driver"]
+    source, latest = sampling.pop("supply"), sampling.pop("latest_bits")
+    if "bits" in source:
+        source |= driver["amplitudes"] or {"psi": None, "energy": 0.0}
+    else:
+        source = {"growth": source.get("reviews"), "cached": source.get("pool"), "latest": latest}
+    sampling.update(start=driver["plan"].get("start", 0), sampler={}, source=source)
+    driver.update(best=None, exports_best=False, is_last=False)
+    driver["plan"].update(trust=None)
+    del driver["amplitudes"]
+
+
+_FROM_VERSION = {1: _stages_as_a_list, 2: _one_state, 3: _any_sampler}
 
 
 def migrate(checkpoint: dict[str, Any]) -> dict[str, Any]:

@@ -11,19 +11,20 @@ import torch
 
 import anqs.ansatz.complex_nade
 import anqs.ansatz.gru
+import anqs.ansatz.rbm
 import anqs.ansatz.real_nade
 import anqs.ansatz.transformer  # noqa: F401  (Defining a subclass is what registers it.)
-from anqs.ansatz.base import Ansatz
 from anqs.ansatz.layout import Layout
+from anqs.ansatz.wave_function import WaveFunction
 from anqs.errors import InputError, require
 from anqs.subspace.proposals import largest
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem
 from anqs.variational.description import options_of, plain
-from anqs.variational.state import make_network
+from anqs.variational.networks import make_network
 
 
-def named_options(ansatz: Callable[..., Ansatz]) -> list[str]:
+def named_options(ansatz: Callable[..., WaveFunction]) -> list[str]:
     """The options that are stored only by their name, such as a class or a function."""
     return [name for name, value in options_of(ansatz)[1].items() if not _is_plain(value)]
 
@@ -37,6 +38,9 @@ def _is_plain(value: Any) -> bool:
 
 
 def ansatz_weights(checkpoint: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the stage that the run exports."""
+    if checkpoint.get("driver", {}).get("exports_best"):
+        return checkpoint["driver"]["best"]["weights"]
     return {name.removeprefix("ansatz."): value for name, value in checkpoint["state_dict"].items()}
 
 
@@ -77,7 +81,7 @@ def _options(kind: type, header: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _require_amplitudes(network: Ansatz, bits: np.ndarray, psi: np.ndarray) -> None:
+def _require_amplitudes(network: WaveFunction, bits: np.ndarray, psi: np.ndarray) -> None:
     """A name can bring back another object than it stood for: a layer's class for the layer."""
     rows = largest(np.abs(psi), 64)
     log_psi = network.log_psi(bits[rows])
@@ -88,23 +92,24 @@ def _require_amplitudes(network: Ansatz, bits: np.ndarray, psi: np.ndarray) -> N
 def stored_network(
     checkpoint: Mapping[str, Any],
     problem: Problem,
-    ansatz: Callable[..., Ansatz] | None = None,
+    ansatz: Callable[..., WaveFunction] | None = None,
     state: tuple[np.ndarray, np.ndarray] | None = None,
-) -> Ansatz | None:
+) -> WaveFunction | None:
     """None if its class is not imported, or its options cannot be made again from their names."""
     header = checkpoint["anqs"]
     pruning, layout = Pruning(**header["settings"]["pruning"]), stored_layout(header)
-    kind = Ansatz.kinds.get(header["settings"]["ansatz"]["kind"])
+    kind, weights = (
+        WaveFunction.kinds.get(header["settings"]["ansatz"]["kind"]),
+        ansatz_weights(checkpoint),
+    )
+    if ansatz is None and kind is None:
+        return None
     try:
-        if ansatz is not None:
-            network = make_network(ansatz, problem, pruning, 0, layout)
-        elif kind is None:
-            return None
-        else:
-            network = make_network(
-                partial(kind, **_options(kind, header)), problem, pruning, 0, layout
-            )
-        network.load_state_dict(ansatz_weights(checkpoint))
+        maker = ansatz or partial(kind, **_options(kind, header))  # type: ignore[arg-type, misc]
+        network = make_network(maker, problem, pruning, 0, layout).eval()
+        if header["settings"].get("trainer", {}).get("precision") == "64-true":
+            network.double()
+        network.load_state_dict(weights)
         if state is not None and not type(network).__module__.startswith("anqs."):
             _require_amplitudes(network, *state)
     except Exception as error:  # Whatever a user's constructor raises.

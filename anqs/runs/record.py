@@ -80,6 +80,10 @@ class Summary(TypedDict):
     # Of the training.
     steps: int
     stages: list[dict[str, Any]]  # name, steps, seconds, energy.
+    exported_stage: str  # The best one.
+    acceptance: float | None  # These three are of the last step's Markov chains.
+    r_hat: float | None
+    autocorrelation_time: float | None
     networks: NotRequired[list[dict[str, Any]]]  # For several states: directory, energy, steps...
     stopped_by: str  # "convergence", or one of LIMITS.
     converged: bool | None  # Judged without references; None if it cannot be judged.

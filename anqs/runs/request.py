@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from anqs.ansatz.base import Ansatz
+from anqs.ansatz.wave_function import WaveFunction
 from anqs.chemistry import Molecule
 from anqs.core.bits import pack
 from anqs.core.cache import content_hash
@@ -77,6 +77,7 @@ def require_same_run(before: Mapping[str, Any], now: Mapping[str, Any], director
     fixed = {
         key: value for key, value in flatten(now).items() if not ADJUSTABLE & {*key.split(".")}
     }
+    fixed.pop("steps", None)
     if now.get("init_from") in (None, os.path.normpath(directory)):
         fixed.pop("init_from", None)  # To continue, the start need not be named again.
     found = differences(before, fixed)
@@ -108,7 +109,7 @@ def warn_of_another_set_up(before: Problem, now: System, directory: Any) -> None
         )
 
 
-def take_weights(ansatz: Ansatz, source: Result | str | os.PathLike[str]) -> None:
+def take_weights(ansatz: WaveFunction, source: Result | str | os.PathLike[str]) -> None:
     """Copy the weights of a network of the same shape, which a recurrent one has at any size."""
     if isinstance(source, Result):
         require(source.network is not None, "init_from: that result has no network.")

@@ -10,7 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from anqs.ansatz.base import Ansatz
+from anqs.ansatz.wave_function import WaveFunction
 from anqs.chemistry.states.density import Densities
 from anqs.core.files import write_json
 from anqs.core.references import References
@@ -18,10 +18,12 @@ from anqs.core.runtime import computing, thread_count
 from anqs.errors import AnqsWarning, InputError, StorageError, require, require_number, typed
 from anqs.interop import pennylane as export
 from anqs.measurement.correlations import Correlations, correlations
-from anqs.measurement.expectation import Measured, WithinSector, moments
-from anqs.measurement.figures import has_electrons
+from anqs.measurement.draws import Draws
+from anqs.measurement.expectation import WithinSector, expect
+from anqs.measurement.observables import has_electrons
 from anqs.measurement.operators import operator_on
 from anqs.runs import stored
+from anqs.runs.migrations import SAMPLING
 from anqs.runs.networks import stored_network
 from anqs.runs.record import StateEntry, Summary
 from anqs.runs.states import (
@@ -32,8 +34,9 @@ from anqs.runs.states import (
     write_correlations,
     write_states,
 )
-from anqs.sampling.samplers import BinomialSampler
+from anqs.sampling.metropolis import MetropolisSampler
 from anqs.sampling.schedule import MAX_SAMPLES
+from anqs.sampling.stats import Measured
 from anqs.systems.models import Model
 from anqs.systems.problem import Problem
 
@@ -49,17 +52,19 @@ class Result:
         summary: the content of result.json.
         bits, psi: the state as packed strings and normalised amplitudes in the qubit basis.
         higher: those two of each further state.
-        measured: the correlations that a run of `recipe=recurrent` has sampled.
+        measured: the correlations that the run has sampled, if its recipe is for spread states.
+        chains: where the run's Markov chains ended, if it had any.
     """
 
     summary: Summary
     problem: Problem
     bits: np.ndarray
     psi: np.ndarray
-    network: Ansatz | None
+    network: WaveFunction | None
     directory: Path | None = None
     higher: Sequence[tuple[np.ndarray, np.ndarray]] = ()
     measured: Correlations | None = None
+    chains: Mapping[str, Any] | None = None
 
     @cached_property
     def states(self) -> list[State]:
@@ -105,10 +110,11 @@ class Result:
     def sample(self, n_samples: int, seed: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Distinct strings drawn from the whole network, and their counts.
 
-        Under MU-d and DU the counts add up to the samples that stayed in the sector.
+        Under MU-d and DU the counts add up to the samples that stayed in the sector. Markov chains
+        round `n_samples` up to whole sweeps.
         """
         require_number("n_samples", n_samples, 1, MAX_SAMPLES)
-        drawn = BinomialSampler().draw(self._network(), int(n_samples), np.random.default_rng(seed))
+        drawn = self._draws(seed).counted(int(n_samples))
         return self._model.strings(drawn.bits)[0], drawn.counts
 
     def expect(
@@ -116,28 +122,41 @@ class Result:
     ) -> Measured:
         """The `value` and standard `error` of an operator in the whole network, from fresh samples.
 
+        The pair also has the attributes of `Stats`, such as `variance` and `r_hat`.
+
         Args:
             operator: H by default. Any Hermitian Pauli sum: of PennyLane, Qiskit or OpenFermion, a
                 file, a system, or terms such as `[(0.5, {0: "X", 1: "X"})]`.
+            n_samples: how many to draw, with the run's own kind of sampler.
+            seed: of the draw.
         """
-        system, network = self.problem.system, self._network()
+        system = self.problem.system
         measured = system.hamiltonian
         if operator is not None:
             measured = WithinSector(operator_on(system, operator), self.problem.sector)
         with computing(thread_count(None)):
-            return moments(
-                measured, network, n_samples, np.random.default_rng(seed), variance=False
-            ).mean
+            return expect(self._draws(seed), measured, n_samples).as_pair()
 
     def correlations(self, n_samples: int | None = None, seed: int | None = None) -> Correlations:
         """Of the whole network, with error bars. With no argument, the run's own if it has any."""
         if self.measured is not None and n_samples is None and seed is None:
             return self.measured
-        electrons, rng = has_electrons(self.problem.system), np.random.default_rng(seed)
+        electrons = has_electrons(self.problem.system)
         with computing(thread_count(None)):
             return correlations(
-                self._network(), electrons, 16_384 if n_samples is None else n_samples, rng
+                self._draws(seed), electrons, 16_384 if n_samples is None else n_samples
             )
+
+    def _draws(self, seed: int | None) -> Draws:
+        hamiltonian, options = (
+            self.problem.system.hamiltonian,
+            {**self.summary["settings"]["sampler"]},
+        )
+        sampler = None
+        if options.pop("kind") == MetropolisSampler.__name__ and self.chains:
+            sampler = MetropolisSampler(**options).started(hamiltonian, self.problem.sector)
+            sampler.load_state_dict(dict(self.chains))
+        return Draws.of(self._network(), hamiltonian, np.random.default_rng(seed), sampler)
 
     def _warn_if_spread(self) -> None:
         if self.summary.get("spread"):
@@ -190,7 +209,7 @@ class Result:
     def _model(self) -> Model:
         return self.problem.system.model
 
-    def _network(self) -> Ansatz:
+    def _network(self) -> WaveFunction:
         require(
             self.states[0].summary.get("is_one_network", True),
             "The lowest state combines several networks, or was solved at a higher Sz. To "
@@ -216,7 +235,9 @@ class Result:
         write_json(directory / stored.RESULT, self.summary)
 
 
-def load(directory: str | PathLike[str], ansatz: Callable[..., Ansatz] | None = None) -> Result:
+def load(
+    directory: str | PathLike[str], ansatz: Callable[..., WaveFunction] | None = None
+) -> Result:
     """Open a finished run.
 
     Args:
@@ -226,7 +247,7 @@ def load(directory: str | PathLike[str], ansatz: Callable[..., Ansatz] | None = 
 
 
 def finished_run(
-    directory: Path, checkpoint: Mapping[str, Any], ansatz: Callable[..., Ansatz] | None
+    directory: Path, checkpoint: Mapping[str, Any], ansatz: Callable[..., WaveFunction] | None
 ) -> Result:
     finished = (directory / stored.RESULT).exists()
     summary = stored.read_json(directory / stored.RESULT) if finished else {}
@@ -242,4 +263,6 @@ def finished_run(
     is_own = summary.get("states", [{}])[0].get("is_one_network", True)
     network = stored_network(checkpoint, problem, ansatz, (bits, psi) if is_own else None)
     measured = read_correlations(directory / stored.CORRELATIONS) if "variance" in summary else None
-    return Result(cast(Summary, summary), problem, bits, psi, network, directory, higher, measured)
+    chains = checkpoint.get(SAMPLING, {}).get("sampler")
+    parts = network, directory, higher, measured, chains
+    return Result(cast(Summary, summary), problem, bits, psi, *parts)

@@ -10,8 +10,8 @@ import numpy as np
 from anqs.chemistry.molecule import irrep_name
 from anqs.core.bits import unpack
 from anqs.measurement.correlations import Correlations
-from anqs.measurement.expectation import Measured
 from anqs.runs import stored
+from anqs.sampling.stats import Measured
 from anqs.systems.models import Model
 from anqs.systems.system import System
 

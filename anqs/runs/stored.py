@@ -18,7 +18,7 @@ from anqs.errors import InputError, StorageError
 from anqs.runs.migrations import migrate
 from anqs.runs.record import Summary
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 CHECKPOINT = "checkpoints/last.ckpt"
 CONFIG = "config.yaml"

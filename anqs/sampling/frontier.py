@@ -7,9 +7,8 @@ from anqs.ansatz.recurrent import Links, own_layout
 from anqs.core.bits import n_words
 from anqs.core.compiled import kernel, plain
 from anqs.core.shards import ALONE, Shards
-from anqs.errors import TrainingError
+from anqs.errors import TrainingError, require
 from anqs.sampling.descent import descent_of
-from anqs.sampling.smoothing import smooth
 from anqs.symmetry.sector import UNPHYSICAL
 
 
@@ -59,6 +58,38 @@ def _fill_children(
         new_bits[row, (stop - 1) >> 6] |= np.uint64(outcome) << np.uint64(-stop & 63)
 
 
+@kernel
+def _smooth(
+    weights: np.ndarray,
+    states: np.ndarray,
+    child: np.ndarray,
+    width: int,
+    shares: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    """Add to each row its share of its total, spread over its physical outcomes.
+
+    They get it as if the two halves of the level were independent. So a double excitation is
+    drawn where its two parts are, and a prefix that MU-d would discard whole keeps some samples.
+    """
+    n_low, high, low, product = 1 << width // 2, scratch[0], scratch[1], scratch[2]
+    for row, state in enumerate(states):
+        for half in range(len(product) // n_low):
+            high[half] = low[half] = 1e-100
+        total = physical = 0.0
+        for outcome in range(len(product)):
+            high[outcome >> width // 2] += weights[row, outcome]
+            low[outcome & n_low - 1] += weights[row, outcome]
+            total += weights[row, outcome]
+        for outcome in range(len(product)):
+            value = high[outcome >> width // 2] * low[outcome & n_low - 1]
+            product[outcome] = value if child[state, outcome] != UNPHYSICAL else 0.0
+            physical += product[outcome]
+        factor = shares[row] * total / physical
+        for outcome in range(len(product)):
+            weights[row, outcome] += factor * product[outcome]
+
+
 class Frontier:
     """Starts at the root. Read `weights`, choose children and `extend`, once for each level.
 
@@ -72,7 +103,12 @@ class Frontier:
     """
 
     def __init__(self, ansatz: Ansatz, shards: Shards = ALONE) -> None:
-        self._masks, self._descent = ansatz.masks, descent_of(ansatz, shards)
+        require(
+            isinstance(ansatz, Ansatz),
+            f"{type(ansatz).__name__} is not autoregressive, so it has no tree to sample. Use "
+            "sampler=metropolis (in Python, anqs.MetropolisSampler()).",
+        )
+        self._masks, self._descent, self._shards = ansatz.masks, descent_of(ansatz, shards), shards
         self._layout, self._links = own_layout(ansatz), Links.root()
         self._known: np.ndarray | None = None
         self.level = 0
@@ -91,7 +127,7 @@ class Frontier:
         """Conditional probabilities to a power, not normalised; float64 [prefixes, outcomes].
 
         Args:
-            smoothing: for each prefix, the share of its weight that `smooth` adds.
+            smoothing: the share of each prefix's weight that is added to its physical outcomes.
         """
         masks = self._masks
         chosen = np.float32(2 * power) * self._log_moduli()
@@ -100,8 +136,9 @@ class Frontier:
         if not _fill_weights(masks.allowed, masks.branches, self.states, chosen, weights):
             raise TrainingError("The network's probabilities are not finite.")
         if smoothing is not None:
-            smooth(weights, self.states, masks.child, masks.width, smoothing)
-        return weights
+            shares, scratch = plain(smoothing, np.float64), np.empty((3, masks.n_outcomes))
+            _smooth(weights, self.states, masks.child, masks.width, shares, scratch)
+        return self._shards.agreed(weights)
 
     def extend(self, parents: np.ndarray, outcomes: np.ndarray) -> None:
         """Move on to these children. They stay in tree order if they come as from `np.nonzero`."""

@@ -3,38 +3,23 @@
 from abc import ABC, abstractmethod
 from copy import copy
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from anqs.ansatz.base import Ansatz
 from anqs.core.shards import ALONE, Shards
 from anqs.errors import require, require_integer, require_number
+from anqs.hamiltonian.base import Hamiltonian
 from anqs.sampling.binomial import binomial_split as binomial_split
 from anqs.sampling.binomial import split_and_prune
 from anqs.sampling.frontier import Frontier
+from anqs.sampling.samples import Samples as Samples
 from anqs.subspace.proposals import largest
+from anqs.symmetry.sector import Sector
 
 MAX_GUMBEL_SAMPLES = 10**7
 # A node's share of smoothing is the greatest times a uniform number to this power.
 SPREAD = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """Distinct strings of the sector, in tree order.
-
-    Attributes:
-        counts: how often each was drawn.
-        priority: larger for the strings that a tighter cap would have kept.
-        born: whether the counts follow |psi|^2, and so can serve as weights.
-        discarded: how many samples pruning discarded, where the sampler counts them.
-    """
-
-    bits: np.ndarray
-    counts: np.ndarray
-    priority: np.ndarray
-    born: bool
-    discarded: int = 0
 
 
 @dataclass(frozen=True)
@@ -63,13 +48,35 @@ class Sampler(ABC):
     @abstractmethod
     def draw(
         self,
-        ansatz: Ansatz,
+        ansatz: Any,
         n_samples: int,
         rng: np.random.Generator,
         cap: int | None = None,
         shards: Shards = ALONE,
     ) -> Samples:
-        """Sample with the current parameters. `cap` further limits the distinct strings."""
+        """Sample with the current parameters.
+
+        Args:
+            ansatz: the wave function; an `Ansatz` for a sampler that walks the tree.
+            n_samples: Ns.
+            rng: the source of randomness, which is the same on every rank.
+            cap: a further limit on the distinct strings.
+            shards: this rank's share of the work.
+        """
+
+    def started(self, hamiltonian: Hamiltonian, sector: Sector) -> "Sampler":
+        """The sampler at work on one system. Only one that has a state is another object."""
+        return self
+
+    def for_measuring(self) -> "Sampler":
+        """One that draws from |psi|^2 itself, and leaves the state of this one alone."""
+        return BinomialSampler()
+
+    def state_dict(self) -> dict[str, Any]:
+        return {}
+
+    def load_state_dict(self, saved: dict[str, Any]) -> None:  # noqa: B027
+        """Take up what `state_dict` has `saved`."""
 
     def with_smoothing(self, smoothing: float) -> "Sampler":
         changed = copy(self)  # A subclass may have a constructor of its own.
@@ -94,14 +101,14 @@ class BinomialSampler(Sampler):
 
     def draw(
         self,
-        ansatz: Ansatz,
+        ansatz: Any,
         n_samples: int,
         rng: np.random.Generator,
         cap: int | None = None,
         shards: Shards = ALONE,
     ) -> Samples:
-        masks, cap = ansatz.masks, self.most_distinct(n_samples, cap)
         frontier, counts = Frontier(ansatz, shards), np.array([n_samples], np.int64)
+        masks, cap = ansatz.masks, self.most_distinct(n_samples, cap)
         discarded = 0
         for _ in range(masks.n_levels):
             discarded += counts.sum()
@@ -119,9 +126,8 @@ class BinomialSampler(Sampler):
                 kept = np.sort(np.argpartition(-scores, cap)[:cap])
                 parents, outcomes, counts = parents[kept], outcomes[kept], counts[kept]
             frontier.extend(parents, outcomes)
-        return Samples(
-            frontier.bits, counts, counts, self.power == 1 and not self.smoothing, int(discarded)
-        )
+        born = self.power == 1 and not self.smoothing and ansatz.is_autoregressive
+        return Samples(frontier.bits, counts, counts, born, int(discarded))
 
 
 @dataclass(frozen=True)
@@ -133,19 +139,19 @@ class GumbelSampler(Sampler):
 
     def draw(
         self,
-        ansatz: Ansatz,
+        ansatz: Any,
         n_samples: int,
         rng: np.random.Generator,
         cap: int | None = None,
         shards: Shards = ALONE,
     ) -> Samples:
-        masks, cap = ansatz.masks, self.most_distinct(n_samples, cap)
+        cap = self.most_distinct(n_samples, cap)
         require(
-            min(cap, masks.sector.size) <= MAX_GUMBEL_SAMPLES,
+            min(cap, ansatz.sector.size) <= MAX_GUMBEL_SAMPLES,
             f"The Gumbel sampler would hold {cap:,} strings; set sampler.max_distinct.",
         )
         frontier, mass, arrival = Frontier(ansatz, shards), np.ones(1), np.zeros(1)
-        for _ in range(masks.n_levels):
+        for _ in range(ansatz.masks.n_levels):
             weights = self.weights(frontier, rng)
             masses = weights * (mass / weights.sum(axis=1))[:, None]
             # exp(-Gumbel key) is an exponential waiting time, and a parent's is its first child's.

@@ -39,14 +39,6 @@ class Scales(NamedTuple):
     hopping: float
     bonds: float
 
-    @property
-    def effort(self) -> float:
-        """Beside a chain, the steps are so much shorter and so many more.
-
-        A state with more bonds takes more weights to describe, and each of them adds noise.
-        """
-        return self.bonds**2
-
 
 def scales_of(hamiltonian: Hamiltonian, sector: Sector) -> Scales:
     probes = probe_strings(sector)

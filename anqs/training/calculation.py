@@ -4,8 +4,9 @@ import uuid
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
+import numpy as np
 from pytorch_lightning.loggers import Logger
 
 from anqs.ansatz.layout import Layout
@@ -15,15 +16,14 @@ from anqs.core.memory import MemoryBudget
 from anqs.core.nested import differences
 from anqs.core.progress import begin
 from anqs.core.references import HARTREE, OPERATORS_OWN
+from anqs.core.shards import ALONE
 from anqs.errors import AnqsWarning, InputError, StorageError
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs.directory import RunDirectory
 from anqs.runs.networks import named_options, stored_layout
-from anqs.runs.record import Summary
 from anqs.runs.request import Request, require_same_run, take_weights, warn_of_another_set_up
 from anqs.runs.result import Result, finished_run
 from anqs.runs.states import state_labels
-from anqs.runs.summary import summarise
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
@@ -31,9 +31,10 @@ from anqs.training.checkpoints import Checkpointing
 from anqs.training.data import SamplingDataModule
 from anqs.training.fit import Training
 from anqs.training.options import affecting_result, is_rank_zero, local_processes
-from anqs.variational.fitness import warn_of_another_recipe
-from anqs.variational.recipe import Recipe
-from anqs.variational.state import make_network
+from anqs.training.summary import summarise
+from anqs.variational.networks import make_network, require_sound
+from anqs.variational.recipe import Recipe, warn_of_another_recipe
+from anqs.variational.state import VariationalState
 
 
 def make_sampling(
@@ -53,7 +54,9 @@ def make_sampling(
         row = hamiltonian.count_connections(pack(problem.reference[None]))[0]
         memory.require_room(size, size * min(size, row))
     network = make_network(recipe.ansatz, problem, pruning, seed, layout)
-    return SamplingDataModule(network, hamiltonian, recipe, memory, seed)
+    rng = np.random.default_rng(seed)
+    state = VariationalState(network, hamiltonian, recipe.sampler, rng, ALONE, memory.work_share)
+    return SamplingDataModule(state, recipe, memory)
 
 
 class Part(NamedTuple):
@@ -112,6 +115,8 @@ class Calculation:
         layout = stored_layout(saved["anqs"]) if saved else None
         parts = request.recipe, request.pruning, request.seed, request.spin_penalty
         data = make_sampling(problem, *parts, memory, part.hamiltonian if part else None, layout)
+        if not saved:
+            require_sound(data.state.network)
         saving = folder.path, checkpointing or Checkpointing(), self._header
         units = HARTREE if problem.system.molecule else OPERATORS_OWN
         self.training = Training(
@@ -119,12 +124,12 @@ class Calculation:
         )
         self.finished = self._take_up(saved) if saved else None
         if request.init_from is not None and not saved:
-            take_weights(data.ansatz, request.init_from)
+            take_weights(data.state.network, request.init_from)
         if not self.training.has_ended():
             _ = self.training.trainer
 
     def _header(self) -> dict[str, Any]:
-        layout = own_layout(self.training.data.ansatz)
+        layout = own_layout(self.training.module.ansatz)
         return {
             "layout": layout and layout.to_state(),
             "problem": self.problem.to_state(),
@@ -153,25 +158,19 @@ class Calculation:
 
     def evaluate(self, threads: int) -> Result:
         begin("Evaluating the energy.")
-        feed, system = self.training.data.feed, self.problem.system
-        state, strings = feed.state, feed.supply.final_strings(feed)
-        feed.release_matrix()
-        evaluation, measured = self.request.evaluation, None
-        given = state.network, strings.bits, self.request.seed, state.shards
-        if self.request.recipe.is_for_spread_states:
-            psi, figures, measured = evaluation.by_sampling(system, *given)
+        driver, system, request = self.training.driver, self.problem.system, self.request
+        state, bits, measured = driver.state, driver.export().bits, None
+        given = state.network.eval(), bits, request.seed, state.shards
+        if request.recipe.is_for_spread_states:
+            psi, found, measured = request.evaluation.by_sampling(system, *given, state.sampler)
         else:
-            psi, figures = evaluation(system, state.hamiltonian, *given, state.memory_share)
-        figures["states"] = [state_labels(system, strings.bits, psi, figures)]
+            limits = state.memory_share, state.sampler
+            psi, found = request.evaluation(system, state.hamiltonian, *given, *limits)
+        found["states"] = [state_labels(system, bits, psi, found)]
         summary = summarise(
-            self.problem, self.training, figures, self.settings, threads, self.is_part
+            self.problem, self.training, found, self.settings, threads, self.is_part
         )
+        network, chains = state.network.cpu(), state.sampler.state_dict()
         return Result(
-            cast(Summary, summary),
-            self.problem,
-            strings.bits,
-            psi,
-            state.network,
-            self.folder.path,
-            measured=measured,
+            summary, self.problem, bits, psi, network, self.folder.path, (), measured, chains
         )

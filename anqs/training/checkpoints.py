@@ -99,15 +99,15 @@ class Supervisor(Callback):
         due = time.monotonic() - self._saved_at >= self.checkpointing.every_seconds
         due |= every_steps is not None and data.step % every_steps == 0
         # Clocks and signals differ between ranks, which must all decide alike.
-        votes = [due, data.stopwatch.read() >= self.max_seconds]
+        votes = [due, data.state.stopwatch.read() >= self.max_seconds]
         votes += [self.signal_number == number for number in _SIGNALS]
-        due, timed_out, *received = data.shards.sum(np.array(votes, np.int32)) > 0
+        due, timed_out, *received = data.state.shards.sum(np.array(votes, np.int32)) > 0
         if any(received):
             self.signal_number = _SIGNALS[np.flatnonzero(received)[-1]]
         if any(received) or timed_out:
             trainer.fit_loop.epoch_loop.min_steps = None
         may_stop = data.step >= (trainer.min_steps or 0)
-        if any(received) or timed_out or (may_stop and data.plan.is_finished(data.step)):
+        if any(received) or timed_out or (may_stop and pl_module.driver.is_finished):
             trainer.should_stop = True
         if due or (may_stop and trainer.should_stop) or data.step == trainer.max_steps:
             self._save(trainer, pl_module)

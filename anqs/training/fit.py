@@ -13,6 +13,7 @@ from pytorch_lightning.loggers import Logger
 
 from anqs.core.progress import begin
 from anqs.core.references import HARTREE, References, Units
+from anqs.core.stopwatch import Stopwatch
 from anqs.errors import RunInterruptedError
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs import stored
@@ -26,23 +27,23 @@ from anqs.training.module import VMCModule
 from anqs.training.options import is_rank_zero as is_rank_zero
 from anqs.training.options import limits, make_trainer
 from anqs.training.options import local_processes as local_processes
-from anqs.variational.feed import Feed
-from anqs.variational.optimisers.spring import SPRING, require_recurrent
+from anqs.variational.optimisers.base import interface_of
+from anqs.variational.sampling import Sampling
 
 
-def warm_up(data: SamplingDataModule, optimizer: Any = None) -> None:
+def warm_up(data: Sampling, optimizer: Any = None) -> None:
     """Compile or load each stage's kernels on a few strings, before the clock starts."""
-    state = replace(data.feed.state, rng=np.random.default_rng(0))
-    for stage in data.feed.recipe.stages:
+    fresh: dict[str, Any] = {"rng": np.random.default_rng(0), "stopwatch": Stopwatch()}
+    state = replace(data.state, sampler=data.recipe.sampler, **fresh)
+    reads_gradient = interface_of(optimizer).reads_gradient
+    for stage in data.recipe.stages:
         if isinstance(stage.source, Selection):
             stage = replace(stage, source=replace(stage.source, initial=200))
-        recipe = replace(data.feed.recipe, opening=stage, schedule=Schedule([4], []))
-        batch = Feed(state, recipe, data.feed.memory).next_batch()
-        if isinstance(optimizer, SPRING):
-            state.loss(batch, stage.objective, autograd=False)
-            require_recurrent(state.network).jacobian(batch.strings.bits)
-        else:
-            state.loss(batch, stage.objective).surrogate.backward()
+        recipe = replace(data.recipe, opening=stage, schedule=Schedule([4], []))
+        batch = Sampling(state, recipe, data.memory).next_batch()
+        state.loss(batch, stage.objective, autograd=reads_gradient).surrogate.backward()
+        if not reads_gradient and len(batch.strings):
+            state.network.jacobian(batch.strings.bits[:4])
     state.network.zero_grad()
 
 
@@ -80,7 +81,8 @@ class Training:
     ) -> None:
         self.data, self.module, self.options = data, VMCModule(data, reported), dict(options)
         self.driver = self.module.driver
-        self.max_steps, self.max_seconds = limits(options, data.recipe.convergence is not None)
+        has_an_end = bool(data.recipe.convergence or data.recipe.steps)
+        self.max_steps, self.max_seconds = limits(options, has_an_end)
         self.checkpoint = directory and directory / stored.CHECKPOINT
         metrics = directory and directory / stored.METRICS
         self.recorder = Recorder(references, metrics, progress, units)
@@ -90,11 +92,11 @@ class Training:
     @property
     def stopped_by(self) -> str | None:
         """Why the run has ended, unless it has not or a callback ended it."""
-        step = self.data.feed.step
+        step = self.data.step
         reasons = {
             "convergence": self.driver.is_finished and step >= fewest_steps(self.options),
             "max_steps": step >= self.max_steps,
-            "max_time": sum(self.driver.stopwatch.seconds.values()) >= self.max_seconds,
+            "max_time": sum(self.data.state.stopwatch.seconds.values()) >= self.max_seconds,
         }
         return next((reason for reason, holds in reasons.items() if holds), None)
 
@@ -133,9 +135,10 @@ class Training:
             raise
         finally:
             self.recorder.close()
+        self.module.to(trainer.strategy.root_device)  # For the evaluation; Lightning moved it back.
         if self.supervisor.signal_number:
             raise RunInterruptedError(
-                f"Stopped by a signal after step {self.data.feed.step}.",
+                f"Stopped by a signal after step {self.data.step}.",
                 self.supervisor.signal_number,
                 self.checkpoint and self.checkpoint.parents[1],
             )

@@ -9,8 +9,8 @@ from typing import Any
 import torch
 from pytorch_lightning import Callback, Trainer
 
+from anqs.core import progress
 from anqs.core.files import write_text
-from anqs.core.progress import showing
 from anqs.core.references import (
     AS_GOOD_AS_EXACT,
     CHEMICAL_ACCURACY,
@@ -22,11 +22,12 @@ from anqs.core.references import (
 from anqs.core.stopwatch import PHASES
 from anqs.errors import StorageError
 from anqs.runs.curves import complete_rows
-from anqs.subspace.selection import Selection
-from anqs.training.bar import show_step
 from anqs.training.module import VMCModule
+from anqs.variational.batch import Batch
+from anqs.variational.driver import Driver
 from anqs.variational.objectives import squared
 
+CHAIN_COLUMNS = ("acceptance", "r_hat", "autocorrelation_time")
 COLUMNS = (
     "step",
     "seconds",
@@ -44,6 +45,7 @@ COLUMNS = (
     *(f"seconds_{phase}" for phase in PHASES),
     "stage",
     "samples_discarded",
+    *CHAIN_COLUMNS,
 )
 
 
@@ -94,17 +96,17 @@ class Recorder(Callback):
         if trainer.is_global_zero and self.path is not None:
             self._file = MetricsFile(self.path, step)
         if trainer.is_global_zero and self.progress:
-            self._showing.enter_context(showing("Training"))
+            self._showing.enter_context(progress.showing("Training"))
         self._show(trainer, pl_module)
-        pl_module.driver.stopwatch.start()
+        pl_module.sampling.state.stopwatch.start()
 
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: Any, outputs: Any, batch: Any, batch_idx: int
     ) -> None:
         if batch.measured:
-            row = self._row(pl_module, batch)
+            row = self._row(pl_module.driver, batch)
             self._latest |= row
-            pl_module.log_figures(row)
+            pl_module.log_metrics(row)
             if self._file is not None:
                 self._file.append(row)
             if row["step"] % trainer.log_every_n_steps == 0 or not batch.is_whole:  # type: ignore[attr-defined]
@@ -113,23 +115,31 @@ class Recorder(Callback):
         self._show(trainer, pl_module)
 
     def _show(self, trainer: Trainer, module: VMCModule) -> None:
-        if trainer.is_global_zero and self.progress:
-            show_step(module.driver, trainer.max_steps, self._latest, self.units)
+        if not (trainer.is_global_zero and self.progress):
+            return
+        driver, latest, n_stages = module.driver, self._latest, len(module.driver.stages)
+        label = driver.stage.name + f" (stage {len(driver.ends) + 1}/{n_stages})" * (n_stages > 1)
+        ends = [end for end in (driver.last_step, trainer.max_steps) if end and end > 0]
+        remark = f"E {latest['energy']:z.6f}" if "energy" in latest else ""
+        if "error" in latest:
+            remark += f", error {self.units.with_unit(latest['error'], 3)}"
+        progress.count(label, module.sampling.step, min(ends, default=None), "steps", remark)
 
-    def _row(self, module: VMCModule, batch: Any) -> dict[str, Any]:
-        driver, feed, estimate = module.driver, module.driver.feed, module.estimate
-        row = {"step": feed.step, "seconds": round(driver.stopwatch.read(), 4), **feed.counts}
-        row |= {f"seconds_{name}": round(s, 4) for name, s in driver.stopwatch.seconds.items()}
+    def _row(self, driver: Driver, batch: Batch) -> dict[str, Any]:
+        sampling, estimate, stopwatch = driver.sampling, driver.estimate, driver.state.stopwatch
+        row = {"step": sampling.step, "seconds": round(stopwatch.read(), 4), **sampling.counts}
+        row |= {f"seconds_{name}": round(s, 4) for name, s in stopwatch.seconds.items()}
         row["determinants"] = len(batch.strings)
-        row["learning_rate"] = module.optimizer.param_groups[0]["lr"]
+        row["learning_rate"] = driver.optimizer.param_groups[0]["lr"]
         row["stage"] = driver.stepped
-        if estimate is None or driver.strings is None:
+        if estimate is None:
             return row
         row["energy"] = energy = float(estimate.energy)
         self.lowest = energy if self.lowest is None else min(self.lowest, energy)
         row["lowest_estimate_biased_low"], row["variance"] = self.lowest, float(estimate.variance)
-        row["outside_probability"] = float(1 - squared(driver.strings.psi).sum())
-        if isinstance(driver.stages[driver.stepped].source, Selection):
+        if driver.state.network.is_autoregressive:
+            row["outside_probability"] = float(1 - squared(batch.strings.psi).sum())
+        if batch.samples is None:  # A selected set, whose lowest eigenvalue is known.
             row["subspace_energy"] = batch.strings.target.energy
         levels = {"ccsd": self.references.ccsd}
         if self.references.fci is not None:

@@ -19,9 +19,8 @@ class VMCModule(LightningModule):
 
     def __init__(self, sampling: SamplingDataModule, reported: Hamiltonian | None = None) -> None:
         super().__init__()
-        self.ansatz, self.sampling = sampling.ansatz, sampling
-        self.driver = Driver(sampling.feed, reported)
-        self.optimizer, self.learning_rates = self.driver.optimizer, self.driver.learning_rates
+        self.ansatz, self.sampling = sampling.state.network, sampling
+        self.driver = Driver(sampling, reported)
 
     @property
     def estimate(self) -> Estimate | None:
@@ -29,41 +28,43 @@ class VMCModule(LightningModule):
 
     @property
     def local_energies(self) -> Any:
-        return self.sampling.feed.state.local_energies
+        return self.sampling.state.local_energies
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self.optimizer
+        return self.driver.optimizer
 
     def training_step(self, batch: Batch, batch_idx: int = 0) -> Tensor:
         return self.driver.loss(batch)
 
     def backward(self, loss: Tensor, *args: Any, **kwargs: Any) -> None:
-        self.driver.backward(loss, *args, **kwargs)
+        with self.sampling.state.stopwatch("network"):
+            loss.backward(*args, **kwargs)
 
     def optimizer_step(
         self, epoch: int, batch_idx: int, optimizer: Any, optimizer_closure: Any = None
     ) -> None:
         self.driver.update(optimizer, optimizer_closure)
+        self.driver.observe()
 
-    def log_figures(self, figures: Mapping[str, float]) -> None:
-        """Show figures to callbacks, in float64, which an energy needs.
+    def log_metrics(self, metrics: Mapping[str, float]) -> None:
+        """Show metrics to callbacks, in float64, which an energy needs.
 
-        `self.log` costs a tenth of a small step for each figure, so it takes only those that a
+        `self.log` costs a tenth of a small step for each one, so it takes only those that a
         callback monitors or shows. The others go straight to where it would put them.
         """
         trainer = self.trainer
         watched = {getattr(c, "monitor", None) for c in trainer.callbacks}  # type: ignore[attr-defined]
         watched |= {"energy"} if trainer.progress_bar_callback else set()
-        values = torch.tensor(list(figures.values()), dtype=torch.float64).unbind()
-        for name, value in zip(figures, values, strict=True):
+        values = torch.tensor(list(metrics.values()), dtype=torch.float64).unbind()
+        for name, value in zip(metrics, values, strict=True):
             if name in watched:
                 self.log(name, value, prog_bar=True, logger=False, batch_size=1)
-        trainer.callback_metrics.update(zip(figures, values, strict=True))
+        trainer.callback_metrics.update(zip(metrics, values, strict=True))
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["driver"] = self.driver.state_dict()
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        # Lightning restores the module first, but the driver builds on the feed's set.
+        # Lightning restores the module first, but the driver builds on the DataModule's source.
         self.sampling.load_state_dict(checkpoint.pop(type(self.sampling).__qualname__))
         self.driver.load_state_dict(checkpoint["driver"])

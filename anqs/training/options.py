@@ -27,9 +27,17 @@ from anqs.training.arguments import (
     precision,
 )
 from anqs.training.ranks import cluster_environment, is_rank_zero, local_processes
+from anqs.variational.description import options_of
 from anqs.variational.recipe import PAPER_STEPS
 
-__all__ = ["affecting_result", "is_rank_zero", "limits", "local_processes", "make_trainer"]
+__all__ = [
+    "affecting_result",
+    "is_rank_zero",
+    "limits",
+    "local_processes",
+    "make_trainer",
+    "with_accelerator",
+]
 
 
 def affecting_result(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -136,6 +144,14 @@ def make_trainer(
     trainer._checkpoint_connector = _NamedCheckpointOnly(trainer)
     trainer._signal_connector = _NoSignalHandlers(trainer)
     return trainer
+
+
+def with_accelerator(options: Mapping[str, Any], ansatz: Any) -> dict[str, Any]:
+    """`auto` is the CPU for the built-in networks, whose compiled kernels a GPU would turn off."""
+    is_auto = options.get("accelerator") in (None, "auto")
+    is_auto &= not getattr(options.get("strategy"), "accelerator", None)
+    is_built_in = getattr(options_of(ansatz)[0], "__module__", "").startswith("anqs.")
+    return {**options, "accelerator": "cpu"} if is_auto and is_built_in else dict(options)
 
 
 def _accelerator(options: Mapping[str, Any]) -> Any:

@@ -1,27 +1,34 @@
 """The strings of one step, as a source hands them out and as an objective receives them."""
 
-from copy import copy
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
 
-from anqs.ansatz.base import CHUNK_STRINGS, Ansatz, as_complex
-from anqs.ansatz.tree import PrefixTree
+from anqs.ansatz.wave_function import CHUNK_STRINGS, WaveFunction, as_complex
 from anqs.core.shards import Shards
 from anqs.hamiltonian.base import Hamiltonian
+from anqs.sampling.samples import Samples
 from anqs.subspace.strings import DeterminantSet
 
 
 class StringSet(DeterminantSet):
-    """A set of strings on which a network is evaluated."""
+    """A set of strings on which a network is evaluated.
+
+    Attributes:
+        psi: the latest amplitudes; complex, not normalised. After a minibatch only the minibatch's
+            own are current.
+        energy: the objective's estimate when all the strings were last evaluated.
+    """
+
+    psi: Any = None
+    energy = 0.0
 
     def __init__(
         self,
         bits: np.ndarray,
-        ansatz: Ansatz,
+        ansatz: WaveFunction,
         hamiltonian: Hamiltonian,
         shards: Shards,
         guess: np.ndarray | None = None,
@@ -30,9 +37,9 @@ class StringSet(DeterminantSet):
         self.ansatz, self.own_rows = ansatz, shards.rows(len(bits))
 
     @cached_property
-    def tree(self) -> PrefixTree:
-        """Of this rank's strings."""
-        return self.ansatz.prefix_tree(self.bits[self.own_rows])
+    def tree(self) -> Any:
+        """This rank's strings as the network takes them: a prefix tree if it is autoregressive."""
+        return self.ansatz.prepare(self.bits[self.own_rows])
 
     @torch.no_grad()
     def evaluate(self) -> np.ndarray:
@@ -43,71 +50,49 @@ class StringSet(DeterminantSet):
             own = as_complex(self.ansatz(self.tree))
         return self.shards.assemble(own, self.own_rows, len(self))
 
-    def evaluated(self, psi: np.ndarray, energy: float = 0.0) -> "EvaluatedSet":
-        strings = self
-        if self.guess is None:
-            strings = copy(self)
-            strings.guess = psi
+    def evaluated(self, psi: np.ndarray, energy: float = 0.0) -> Self:
+        """Take note of the amplitudes `psi`, which nobody may change, and of their `energy`."""
         psi.flags.writeable = False
-        return EvaluatedSet(strings, psi, energy)
-
-
-@dataclass(frozen=True, eq=False)
-class EvaluatedSet:
-    """A `StringSet`, whose attributes it has, with the network's amplitudes. It never changes.
-
-    Attributes:
-        psi: complex, not normalised. After a minibatch only the minibatch's own are current.
-        energy: the objective's estimate when all the strings were last evaluated.
-    """
-
-    strings: StringSet
-    psi: np.ndarray
-    energy: float
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(object.__getattribute__(self, "strings"), name)
-
-    def __len__(self) -> int:
-        return len(self.psi)
+        self.psi, self.energy, self.guess = psi, energy, psi if self.guess is None else self.guess
+        return self
 
 
 class Batch:
-    """The strings whose gradient one step takes.
+    """The strings whose gradient one step takes, with their weights.
 
     Attributes:
-        strings: a `StringSet`; an objective gets an `EvaluatedSet`, which has `psi` too.
+        strings: their set. When an objective gets it, it has the amplitudes `psi`.
         rows: their positions in `strings`; all of them unless this is a minibatch.
-        inverse_chance: 1 / the probability with which each was picked for the minibatch.
+        inverse_chance: the importance weight of each row, 1 / its chance of being in the minibatch.
         born_weights: n / (samples kept), if the strings are this step's draw from |psi|^2.
         measured: whether the step evaluates the energy of the whole set.
+        samples: that draw, if the strings are one.
     """
 
     def __init__(
         self,
-        strings: StringSet | EvaluatedSet,
+        strings: StringSet,
         rows: np.ndarray | None = None,
         inverse_chance: np.ndarray | float = 1.0,
         born_weights: np.ndarray | None = None,
         measured: bool = True,
+        samples: Samples | None = None,
     ) -> None:
-        self.strings: Any = strings
+        self.strings, self.samples, self.measured = strings, samples, measured
         self.is_whole = rows is None
         self.rows = np.arange(len(strings)) if rows is None else rows
-        self.inverse_chance = inverse_chance
-        self.born_weights = born_weights
-        self.measured = measured
+        self.inverse_chance, self.born_weights = inverse_chance, born_weights
         self.own = np.flatnonzero(strings.shards.owns(self.rows))
 
     @cached_property
-    def tree(self) -> PrefixTree:
-        """Of this rank's part of the batch."""
+    def tree(self) -> Any:
+        """As `StringSet.tree`, of this rank's part of the batch."""
         if self.is_whole:
             return self.strings.tree
-        return self.strings.ansatz.prefix_tree(self.strings.bits[self.rows[self.own]])
+        return self.strings.ansatz.prepare(self.strings.bits[self.rows[self.own]])
 
-    def on(self, strings: EvaluatedSet) -> "Batch":
-        """The same batch, with amplitudes."""
-        batch = copy(self)
-        batch.strings = strings
-        return batch
+    def on(self, strings: StringSet) -> "Batch":
+        """The same rows and weights, in another set of the same `strings`."""
+        rows = None if self.is_whole else self.rows
+        weights = self.inverse_chance, self.born_weights
+        return Batch(strings, rows, *weights, self.measured, self.samples)

@@ -2,10 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from anqs.errors import require, require_integer, require_number
+
+# After a hand-over the rate starts at this share of the full one. It may grow by GROWTH a step
+# until the energy first rises by ALLOWED_RISE of the tolerance, and by CAUTIOUS_GROWTH after that.
+FIRST_TRUST, GROWTH, CAUTIOUS_GROWTH, ALLOWED_RISE = 0.05, 1.08, 1.01, 0.6
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,33 @@ class Convergence:
         return replace(self, **steps)
 
 
+HELD_THEN_ANNEALED = Convergence(warmup_steps=1, decay_power=0.0, anneal_ratio=(1, 1))
+
+
+@dataclass
+class Trust:
+    """Holds the rate down after a hand-over, so that the energy stays near where it was.
+
+    Attributes:
+        energy: that at the hand-over.
+        share: the greatest share of the full rate.
+    """
+
+    energy: float
+    share: float = FIRST_TRUST
+    growth: float = GROWTH
+    step: int = 0
+
+    def observe(self, step: int, energy: float, tolerance: float, share: float) -> None:
+        """Take note of the `energy` at a `step` that had this `share` of the rate."""
+        elapsed, self.step = step - self.step, step
+        rise = max(energy - self.energy, 1e-30) / (ALLOWED_RISE * tolerance)
+        self.growth = CAUTIOUS_GROWTH if rise > 1 else self.growth
+        # The noise in the energy grows as the square of the rate, and lags some steps behind it.
+        wanted = max(rise ** (-0.5 * min(elapsed / 3, 1)), 0.5)
+        self.share = share * min(wanted, self.growth**elapsed, 1.5)
+
+
 @dataclass
 class Plan:
     """Where a run stands under a `Convergence` rule; without one it explores for ever.
@@ -70,10 +101,22 @@ class Plan:
     anneal_steps: int = 1
     history: list[list[float]] = field(default_factory=list)
     start: int = 0
+    trust: Trust | None = None
 
     def position(self) -> dict[str, Any]:
         names = ("anneal_from", "anneal_steps", "history", "start")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | {
+            "trust": self.trust and asdict(self.trust)
+        }
+
+    def end_after(self, steps: int) -> None:
+        """Settle the course now, so that the rate has fallen to zero after so many `steps`."""
+        self.rule = self.rule or HELD_THEN_ANNEALED
+        self.anneal_from = int(steps / (1 + math.prod(self.rule.anneal_ratio) ** 0.5))
+        self.anneal_steps = max(steps - self.anneal_from, 1)
+
+    def is_annealing(self, step: int) -> bool:
+        return self.anneal_from is not None and step - self.start >= self.anneal_from
 
     @property
     def last_step(self) -> int | None:
@@ -89,14 +132,15 @@ class Plan:
     def _annealed(self, step: int) -> float:
         if self.rule is None or self.anneal_from is None:
             return 0.0
-        return (step - self.start - self.anneal_from) / self.anneal_steps
+        return max(step - self.start - self.anneal_from, 0) / self.anneal_steps
 
     def learning_rate_factor(self, step: int) -> float:
         if self.rule is None:
             return 1.0
         warm_up = (step - self.start + 1) / self.rule.warmup_steps
         decay = (self.rule.hold_steps / (step - self.start + 1)) ** self.rule.decay_power
-        return min(warm_up, 1, decay) * max(1 - self._annealed(step), 0)
+        trusted = self.trust.share if self.trust else 1
+        return min(warm_up, 1, decay, trusted) * max(1 - self._annealed(step), 0)
 
     def is_past(self, step: int, share: float) -> bool:
         """Whether more than this share of the annealing is done."""
@@ -110,14 +154,19 @@ class Plan:
 
     def observe(self, step: int, energy: float, best_possible: float | None, settled: bool) -> None:
         """Take note of the energy after `step` steps; `best_possible` is the set's eigenvalue."""
-        rule, step = self.rule, step - self.start
-        if rule is None or self.anneal_from is not None:
+        if (rule := self.rule) is None or self.is_annealing(step - 1):
+            return
+        tolerance, share = rule.tolerance * self.energy_scale, self.learning_rate_factor(step)
+        step -= self.start
+        if self.trust:
+            self.trust.observe(step, energy, tolerance, share)
+        if self.anneal_from is not None:
             return
         if self.start and step <= rule.warmup_steps:
             self.history.clear()  # These are the last stage's energies, which the new rate undoes.
         if not self.history or energy < self.history[-1][1]:
             self.history.append([step, energy])
-        lowest, tolerance = self.history[-1][1], rule.tolerance * self.energy_scale
+        lowest = self.history[-1][1]
         gap = tolerance if best_possible is None else max(lowest - best_possible, 0)
         earlier = [value for at, value in self.history if at <= 2 * step / 3] or [math.inf]
         slow = gap < tolerance or earlier[-1] - lowest < rule.patience * gap

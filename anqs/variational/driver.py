@@ -1,32 +1,29 @@
-"""Takes a state through a recipe's stages. It owns the optimiser, its rate and the clock."""
+"""Variational Monte Carlo: takes a state through the stages of a recipe."""
 
 from collections.abc import Callable
 from copy import deepcopy
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
 from torch import Tensor
 
-from anqs.core.stopwatch import Stopwatch
 from anqs.errors import TrainingError, settings_of
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.variational.batch import Batch, EvaluatedSet
-from anqs.variational.convergence import Plan
+from anqs.variational.batch import Batch, StringSet
+from anqs.variational.convergence import Plan, Trust
 from anqs.variational.evaluation import energy_on
-from anqs.variational.feed import Feed
-from anqs.variational.fresh_samples import FreshSamples
-from anqs.variational.objectives import Estimate, squared
-from anqs.variational.optimisers.minsr import MinSR
-from anqs.variational.optimisers.spring import SPRING, Observation, require_recurrent
-from anqs.variational.stages import Stage
-from anqs.variational.state import Loss
+from anqs.variational.objectives import Estimate
+from anqs.variational.optimisers.base import interface_of
+from anqs.variational.recipe import Stage
+from anqs.variational.sampling import Sampling
+from anqs.variational.state import VariationalState
 
 
 class Driver:
-    """`step()` is one VMC iteration. Lightning calls its parts, `loss` and `update`.
+    """`step` is one VMC iteration. Under Lightning the DataModule and the module call its parts.
 
     Args:
+        sampling: has the state and the recipe, and hands out the batches.
         reported: the operator whose energy a stage records, if not the one trained on.
 
     Attributes:
@@ -34,21 +31,74 @@ class Driver:
         strings: the latest step's set, with its amplitudes.
         stepped: the number of the stage that took the latest step.
         ends: name, step, seconds and energy at which each earlier stage ended.
+        best: stage, energy, weights and strings of the lowest of those.
+        superseded: the current stage's energy, if `export` has taken `best` in its place.
+        is_last: whether the current stage ends the run, because the next would gain nothing.
     """
 
-    def __init__(self, feed: Feed, reported: Hamiltonian | None = None) -> None:
-        self.feed, self.stages, self.reported = feed, feed.recipe.stages, reported
+    def __init__(self, sampling: Sampling, reported: Hamiltonian | None = None) -> None:
+        self.sampling, self.stages, self.reported = sampling, sampling.recipe.stages, reported
         with settings_of("optimizer"):
-            self.optimizer = feed.recipe.optimizer(feed.state.network.parameters())
-        if isinstance(self.optimizer, SPRING):
-            require_recurrent(feed.state.network)
+            self.optimizer = sampling.recipe.optimizer(self.state.network.parameters())
+        self.method = interface_of(self.optimizer)
         self.learning_rates = [group["lr"] for group in self.optimizer.param_groups]
-        self.stopwatch = feed.stopwatch = Stopwatch()
         self.estimate: Estimate | None = None
-        self.strings: EvaluatedSet | None = None
+        self.strings: StringSet | None = None
         self.ends: list[dict[str, Any]] = []
-        self.stepped = 0
-        self._make_plan()
+        self.best: dict[str, Any] | None = None
+        self.superseded: float | None = None
+        self.stepped, self.is_last = 0, False
+        self.plan = self._new_plan()
+
+    def step(self, batch: Batch | None = None) -> None:
+        """One iteration, on the given `batch` or on the next."""
+        batch = batch or self.sampling.next_batch()  # strings and weights, from any sampler
+        loss = self.loss(batch)  # the energy (Eq. 4) and its derivative (Eq. 5)
+        self.update(self.optimizer, lambda: self._average_gradient(loss))
+        self.observe()
+
+    def loss(self, batch: Batch) -> Tensor:
+        """A number whose gradient is that of the stage's objective on the `batch`."""
+        try:
+            loss = self.state.loss(batch, self.stage.objective, autograd=self.method.reads_gradient)
+        except TrainingError as error:
+            step = self.sampling.step
+            raise TrainingError(f"{str(error).rstrip('.')} at step {step}.") from error
+        self.estimate, self.strings, self.stepped = loss.estimate, loss.strings, len(self.ends)
+        if loss.strings is not None:
+            self.method.prepare(self.state, batch, loss)
+        return loss.surrogate
+
+    def update(self, optimizer: Any, compute_gradient: Callable[[], Any]) -> None:
+        """Step the `optimizer`, which first calls `compute_gradient`, at the plan's rate."""
+        state, factor = self.state, self.plan.learning_rate_factor(self.sampling.step - 1)
+        for group, rate in zip(optimizer.param_groups, self.learning_rates, strict=True):
+            group["lr"] = factor * rate
+        with state.stopwatch("optimizer"):
+            optimizer.step(closure=state.stopwatch("other")(compute_gradient))
+            state.shards.agree_on(state.network.parameters())
+
+    def observe(self) -> None:
+        """Show the step's energy to the source and the plan, and go on if the stage has ended."""
+        step, source = self.sampling.step, self.sampling.source
+        if self.estimate is not None and self.strings is not None:
+            source.observe(self.strings, self.estimate)
+            self.plan.observe(step, self.strings.energy, *source.progress(step - self.plan.start))
+        while self._later_stages and self.plan.is_past(step, self.stage.until):
+            self._next_stage()
+        self.sampling.source.frozen = self.plan.is_annealing(step)
+
+    def _average_gradient(self, loss: Tensor) -> None:
+        """What Lightning and DDP do between a loss and the optimiser."""
+        self.optimizer.zero_grad()
+        with self.state.stopwatch("network"):
+            loss.backward()
+        for parameter in self.state.network.parameters():
+            parameter.grad = self.state.shards.mean(parameter.grad)
+
+    @property
+    def state(self) -> VariationalState:
+        return self.sampling.state
 
     @property
     def stage(self) -> Stage:
@@ -56,94 +106,90 @@ class Driver:
 
     @property
     def is_finished(self) -> bool:
-        return self.plan.is_finished(self.feed.step)
+        return self.plan.is_finished(self.sampling.step)
 
     @property
     def last_step(self) -> int | None:
         """The step at which the run will end, if that is settled."""
-        remaining = pairwise(self.stages[len(self.ends) :])
-        is_last_plan = all(later.continues(earlier) for earlier, later in remaining)
-        return self.plan.last_step if is_last_plan else None
+        return self.sampling.recipe.steps or (None if self._later_plans else self.plan.last_step)
 
-    def step(self, batch: Batch | None = None) -> None:
-        """With no Lightning, so it averages the gradient over any ranks itself."""
-        chosen, state = batch or self.feed.next_batch(), self.feed.state
+    @property
+    def _later_stages(self) -> list[Stage]:
+        return [] if self.is_last else self.stages[len(self.ends) + 1 :]
 
-        def compute_gradient() -> None:
-            self.optimizer.zero_grad()
-            self.backward(self.loss(chosen))
-            for parameter in state.network.parameters() if state.shards.size > 1 else ():
-                parameter.grad = state.shards.mean(parameter.grad)
+    @property
+    def _later_plans(self) -> int:
+        pairs = pairwise([self.stage, *self._later_stages])
+        return sum(not later.continues(earlier) for earlier, later in pairs)
 
-        self.update(self.optimizer, compute_gradient)
-
-    def loss(self, batch: Batch) -> Tensor:
-        state, self.stepped = self.feed.state, len(self.ends)
-        try:
-            autograd = not isinstance(self.optimizer, SPRING)
-            loss = state.loss(batch, self.stage.objective, self.strings, self.stopwatch, autograd)
-        except TrainingError as error:
-            raise TrainingError(f"{str(error).rstrip('.')} at step {self.feed.step}.") from error
-        self.estimate, self.strings = loss.estimate, loss.strings
-        if loss.strings is not None and isinstance(self.optimizer, MinSR | SPRING):
-            self._show_samples(self.optimizer, batch, loss.strings, loss)
-        return loss.surrogate
-
-    def _show_samples(
-        self, optimizer: MinSR | SPRING, batch: Batch, strings: EvaluatedSet, loss: Loss
-    ) -> None:
-        state, weights = self.feed.state, getattr(loss.estimate, "weights", batch.born_weights)
-        weights = squared(strings.psi) if weights is None else weights
-        if isinstance(optimizer, MinSR):
-            invariant = abs(loss.derivative.sum()) <= 1e-9 * abs(loss.derivative).sum()
-            optimizer.observe(state.network, strings.bits, weights, bool(invariant))
-            return
-        weights = np.maximum(weights[batch.rows] * batch.inverse_chance, 1e-200)
-        scales = state.local_energies.scales
-        derivative = loss.derivative / (scales.hopping * scales.effort)
-        samples = strings.bits[batch.rows], weights / weights.sum(), derivative
-        optimizer.observe(Observation(require_recurrent(state.network), *samples, state.shards))
-
-    def backward(self, loss: Tensor, *args: Any, **kwargs: Any) -> None:
-        with self.stopwatch("network"):
-            loss.backward(*args, **kwargs)
-
-    def update(self, optimizer: Any, compute_gradient: Callable[[], Any]) -> None:
-        """Step at the plan's rate, then go on to the next stage if this one has ended."""
-        step = self.feed.step
-        factor = self.plan.learning_rate_factor(step - 1)
-        for group, rate in zip(optimizer.param_groups, self.learning_rates, strict=True):
-            group["lr"] = factor * rate
-        with self.stopwatch("optimizer"):
-            optimizer.step(closure=self.stopwatch("other")(compute_gradient))
-        if self.estimate is not None and self.strings is not None:
-            self.feed.supply.observe(self.feed, self.strings, self.estimate)
-            progress = self.feed.supply.progress(step - self.plan.start)
-            self.plan.observe(step, float(self.estimate.energy), *progress)
-        while len(self.ends) + 1 < len(self.stages) and self.plan.is_past(step, self.stage.until):
-            self._next_stage()
+    def _new_plan(self, **position: Any) -> Plan:
+        rule, steps = self.stage.convergence, self.sampling.recipe.steps
+        rule = rule and rule.stretched(self.method.slowdown(self.state))
+        plan = Plan(rule, self.state.hamiltonian.energy_scale, **position)
+        if steps is not None:
+            plan.end_after((steps - plan.start) // (1 + self._later_plans))
+        return plan
 
     def _next_stage(self) -> None:
-        feed, ended = self.feed, self.stage
-        energy = energy_on(feed.supply.final_strings(feed), self.reported)
-        self.ends.append(self._end(energy))
-        if not self.stage.continues(ended):
-            feed.open(len(self.ends), self.strings)
-            self._make_plan(start=feed.step)
+        sampling, number, strings = self.sampling, len(self.ends), self.final_strings()
+        energy, source = self.state.shards.agreed(energy_on(strings)), None
+        if not self.stages[number + 1].continues(self.stage):
+            source = sampling.source_of(number + 1)
+            gains = self.strings is None or source.take_over(self.strings, energy)
+            if not gains and sampling.recipe.steps is None:
+                self.is_last = True
+                return
+        # The few strings that a spread state exports say nothing of its energy.
+        is_comparable = not self.stage.objective.for_spread_states
+        if is_comparable and (self.best is None or energy < self.best["energy"]):
+            weights = {k: v.cpu().clone() for k, v in self.state.network.state_dict().items()}
+            self.best = {
+                "stage": number,
+                "energy": energy,
+                "weights": weights,
+                "bits": strings.bits,
+            }
+        self.ends.append(self._end(energy_on(strings, self.reported)))
+        if source is not None:
+            sampling.switch(number + 1, source)
+            trust = None if self.stage.objective.noisy else Trust(energy)
+            self.plan = self._new_plan(start=sampling.step, trust=trust)
 
-    def _make_plan(self, **position: Any) -> None:
-        state, rule = self.feed.state, self.stage.convergence
-        if rule is not None and isinstance(self.optimizer, SPRING):
-            rule = rule.stretched(state.local_energies.scales.effort)
-        self.plan = self.feed.plan = Plan(rule, state.hamiltonian.energy_scale, **position)
+    def final_strings(self) -> StringSet:
+        """The set that the current stage's energy is taken on."""
+        return self.sampling.source.final_strings(self.sampling.step)
+
+    def better_stage(self) -> dict[str, Any] | None:
+        """`best`, if it is lower than the network is now. A run exports that in its place."""
+        if self.best is None:
+            return None
+        is_lower = self.best["energy"] < energy_on(self.final_strings())
+        return self.best if self.state.shards.agreed(is_lower) else None
+
+    def export(self) -> StringSet:
+        """Once training has ended: put the best stage's weights in place, and give its set."""
+        strings, best = self.final_strings(), self.better_stage()
+        if best is not None:
+            self.superseded = energy_on(strings, self.reported)
+            self.state.network.load_state_dict(best["weights"])
+            strings = self.state.string_set(best["bits"])
+        self.sampling.release_matrix()
+        return strings
+
+    @property
+    def exported_stage(self) -> str:
+        if self.best and self.superseded is not None:
+            return self.stages[self.best["stage"]].name
+        return [record["name"] for record in self.records(0) if record["steps"]][-1]
 
     def _end(self, energy: float) -> dict[str, Any]:
-        step, seconds = self.feed.step, sum(self.stopwatch.seconds.values())
+        step, seconds = self.sampling.step, sum(self.state.stopwatch.seconds.values())
         return {"name": self.stage.name, "step": step, "seconds": seconds, "energy": energy}
 
     def records(self, energy: float) -> list[dict[str, Any]]:
-        """Name, steps, seconds and energy of each stage that took a step; the last has `energy`."""
-        ends = [*self.ends, self._end(energy)]
+        """Name, steps, seconds and energy of each stage so far; `energy` is the exported one."""
+        energy = energy if self.superseded is None else self.superseded
+        ends = [{"step": 0, "seconds": 0.0}, *self.ends, self._end(energy)]
         return [
             {
                 "name": end["name"],
@@ -151,33 +197,23 @@ class Driver:
                 "seconds": end["seconds"] - start["seconds"],
                 "energy": end["energy"],
             }
-            for start, end in zip([{"step": 0, "seconds": 0.0}, *ends], ends, strict=False)
-            if end["step"] > start["step"]
+            for start, end in pairwise(ends)
         ]
 
-    def sampled_energy(self, energy: float) -> float | None:
-        """That at the end of the last stage that trained on fresh samples, as in `records`."""
-        ends = zip(self.stages, [*self.ends, self._end(energy)], strict=False)
-        found = [end["energy"] for stage, end in ends if isinstance(stage.source, FreshSamples)]
-        return found[-1] if found else None
-
     def state_dict(self) -> dict[str, Any]:
-        # Only minibatches of a working set build on the amplitudes of earlier steps.
-        known, working_set = self.strings, self.feed.working_set
-        if not (known and working_set and known.bits is working_set.strings.bits):
-            known = None
         return {
             "ends": self.ends,
+            "best": self.best,
+            "exports_best": self.better_stage() is not None,
+            "is_last": self.is_last,
             "plan": self.plan.position(),
-            "seconds": self.stopwatch.seconds,
-            "amplitudes": known and {"psi": known.psi, "energy": known.energy},
+            "seconds": self.state.stopwatch.seconds,
         }
 
     def load_state_dict(self, saved: dict[str, Any]) -> None:
-        """After the feed's."""
-        saved, working_set = deepcopy(saved), self.feed.working_set
-        self.ends, self.stopwatch.seconds = saved["ends"], saved["seconds"]
-        self._make_plan(**saved["plan"])
-        self.strings = None
-        if working_set and saved["amplitudes"]:
-            self.strings = working_set.strings.evaluated(**saved["amplitudes"])
+        """After that of `sampling`."""
+        saved = deepcopy(saved)
+        self.ends, self.best, self.is_last = saved["ends"], saved["best"], saved["is_last"]
+        self.state.stopwatch.seconds, trust = saved["seconds"], saved["plan"].pop("trust")
+        self.plan = self._new_plan(**saved["plan"], trust=trust and Trust(**trust))
+        self.sampling.source.frozen = self.plan.is_annealing(self.sampling.step)

@@ -5,19 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from anqs.ansatz.base import Ansatz
+from anqs.ansatz.wave_function import WaveFunction
 from anqs.core.progress import begin
 from anqs.core.shards import Shards
 from anqs.errors import TrainingError, require, require_number
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.measurement.correlations import Correlations
-from anqs.measurement.figures import ELECTRONIC_FIGURES, sampled_figures
+from anqs.measurement.draws import Draws
+from anqs.measurement.observables import (
+    ELECTRONIC_OBSERVABLES,
+    network_energy,
+    probability_outside,
+    sampled_observables,
+)
+from anqs.sampling.samplers import Sampler
 from anqs.subspace.matrix import Subspace
 from anqs.subspace.perturbation import second_order
 from anqs.subspace.proposals import largest
 from anqs.systems.system import System
 from anqs.variational.batch import StringSet
-from anqs.variational.network_energy import network_energy
 
 N_LEADING = 10
 # With more of the network than this outside it, the exported state cannot stand for it.
@@ -45,12 +51,12 @@ def energy_on(strings: StringSet, operator: Hamiltonian | None = None) -> float:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Which figures to compute besides `energy`.
+    """Which observables to compute besides `energy`.
 
     Attributes:
         max_connections: the work that `network_energy` and the correction may each do exactly,
             in matrix elements. More gives smaller error bars.
-        samples: for the figures of a run of `recipe=recurrent`, which are all sampled.
+        samples: for the observables of a spread state, which are all sampled.
     """
 
     network_energy: bool = True
@@ -68,25 +74,26 @@ class Evaluation:
         self,
         system: System,
         penalised: Hamiltonian,
-        ansatz: Ansatz,
+        ansatz: WaveFunction,
         bits: np.ndarray,
         seed: int,
         shards: Shards,
         memory_share: float,
+        sampler: Sampler | None = None,
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """The network's normalised amplitudes on `bits`, and the figures for result.json.
+        """The network's normalised amplitudes on `bits`, and the observables for result.json.
 
         The correction takes `penalised`, the operator that was trained on. Without its spin
         penalty, the lowest state on the set could be the one that the user excluded.
         """
         hamiltonian = system.hamiltonian
-        log_psi = ansatz.log_psi(bits)
-        psi = _normalised(log_psi)
+        psi = shards.agreed(_normalised(ansatz.log_psi(bits)))
+        draws = Draws.of(ansatz, hamiltonian, np.random.default_rng([seed, 2]), sampler, shards)
         subspace = Subspace(hamiltonian, bits, shards)
-        figures: dict[str, Any] = {
+        observables: dict[str, Any] = {
             "energy": _energy(subspace, psi),
             "n_determinants": len(bits),
-            "outside_probability": float(max(1 - np.exp(2 * log_psi.real).sum(), 0)),
+            "outside_probability": shards.agreed(probability_outside(draws, bits)),
             "network_energy": {"value": None, "error": None, "method": "not computed"},
             "correction": None,
             "above_subspace": None,
@@ -97,7 +104,7 @@ class Evaluation:
             subspace = Subspace(penalised, bits, shards)
         if self.correction:
             lowest, vector = subspace.lowest(psi)
-            figures["above_subspace"] = max(_energy(subspace, psi) - lowest, 0.0)
+            observables["above_subspace"] = max(_energy(subspace, psi) - lowest, 0.0)
         del subspace
         if self.correction:
             begin("Evaluating the second-order correction.")
@@ -105,7 +112,7 @@ class Evaluation:
             value, error = second_order(
                 penalised, bits, vector, lowest, max_connections=limit, seed=seed, shards=shards
             )
-            figures["correction"] = {
+            observables["correction"] = {
                 "subspace_energy": lowest,
                 "second_order": value,
                 "corrected_energy": lowest + value,
@@ -114,40 +121,52 @@ class Evaluation:
         if self.network_energy:
             begin("Evaluating the whole network.")
             rng = np.random.default_rng([seed, 1])
-            figures["network_energy"] = network_energy(
-                hamiltonian, ansatz, work, rng, shards, memory_share
+            observables["network_energy"] = network_energy(
+                hamiltonian, ansatz, work, rng, shards, memory_share, sampler
             )
         leading = leading_determinants(system, bits, psi)
-        return psi, figures | {"leading_determinants": leading} | system.model.observables(
+        return psi, observables | {"leading_determinants": leading} | system.model.observables(
             bits, psi
         )
 
     def by_sampling(
-        self, system: System, ansatz: Ansatz, bits: np.ndarray, seed: int, shards: Shards
+        self,
+        system: System,
+        ansatz: WaveFunction,
+        bits: np.ndarray,
+        seed: int,
+        shards: Shards,
+        sampler: Sampler | None = None,
     ) -> tuple[np.ndarray, dict[str, Any], Correlations | None]:
         """The same for a network that was trained as a spread state, and its correlations.
 
         If it is spread, only `energy` and the leading determinants belong to the state on `bits`.
         """
         plain = replace(self, network_energy=False, correction=False)
-        psi, figures = plain(system, system.hamiltonian, ansatz, bits, seed, shards, 1.0)
-        is_whole = len(bits) == ansatz.masks.sector.size
-        figures["spread"] = not is_whole and figures["outside_probability"] > SPREAD_PROBABILITY
-        if figures["spread"]:
-            figures |= dict.fromkeys(figures.keys() & ELECTRONIC_FIGURES)
+        psi, observables = plain(
+            system, system.hamiltonian, ansatz, bits, seed, shards, 1.0, sampler
+        )
+        is_whole = len(bits) == ansatz.sector.size
+        observables["spread"] = (
+            not is_whole and observables["outside_probability"] > SPREAD_PROBABILITY
+        )
+        if observables["spread"]:
+            observables |= dict.fromkeys(observables.keys() & ELECTRONIC_OBSERVABLES)
         if not self.network_energy:
-            return psi, figures, None
-        rng = np.random.default_rng([seed, 1])
-        sampled, found = sampled_figures(system, ansatz, int(self.samples), rng, shards)
-        if not figures["spread"]:
+            return psi, observables, None
+        draws = Draws.of(
+            ansatz, system.hamiltonian, np.random.default_rng([seed, 1]), sampler, shards
+        )
+        sampled, found = sampled_observables(system, draws, int(self.samples))
+        if not observables["spread"]:
             sampled = {key: sampled[key] for key in ("network_energy", "variance", "v_score")}
         if is_whole:
             sampled["network_energy"] = {
-                "value": figures["energy"],
+                "value": observables["energy"],
                 "error": 0.0,
                 "method": "exact",
             }
-        return psi, figures | sampled, found
+        return psi, observables | sampled, found
 
 
 def leading_determinants(system: System, bits: np.ndarray, psi: np.ndarray) -> list[Any]:
@@ -161,6 +180,6 @@ def leading_determinants(system: System, bits: np.ndarray, psi: np.ndarray) -> l
     ]
 
 
-def state_warnings(system: System, figures: dict[str, Any]) -> list[str]:
+def state_warnings(system: System, observables: dict[str, Any]) -> list[str]:
     """Ways in which the state found is not the one asked for."""
-    return system.model.doubts(figures)
+    return system.model.doubts(observables)

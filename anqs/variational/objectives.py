@@ -9,10 +9,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from anqs.errors import require_number
-from anqs.sampling.local_energy import LocalEnergies
+from anqs.errors import require, require_number
+from anqs.sampling.local_energy import LocalEnergies, sampled_local_values
+from anqs.subspace.probes import STRONG
 from anqs.subspace.strings import Target
 from anqs.variational.batch import Batch
+
+NOT_BORN = (
+    "This recipe needs samples of |psi|^2 itself: sampler=binomial with sampler.power=1 and no "
+    "smoothing, or sampler=metropolis for a network that is not autoregressive."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +27,14 @@ class Estimate:
 
     Attributes:
         target: a better state on the same strings, if the objective has come upon one.
+        weights: the probability that it gives each string, if it has corrected the batch's.
     """
 
     energy: float
     variance: float
     derivative: np.ndarray
     target: Target | None = None
+    weights: np.ndarray | None = None
 
 
 def squared(values: np.ndarray) -> np.ndarray:
@@ -45,9 +53,12 @@ class Objective(ABC):
 
     Attributes:
         noisy: whether its energy can fall below the exact one by chance.
+        for_spread_states: whether it needs no set that holds the state. The run's observables are
+            then sampled as well.
     """
 
     noisy: ClassVar[bool] = True
+    for_spread_states: ClassVar[bool] = False
 
     @abstractmethod
     def __call__(
@@ -103,6 +114,43 @@ class LocalEnergy(Objective):
         found = energy_gradient(weights, local_energies(batch.strings.bits[batch.rows], log_psi))
         leak = 2 * self.leak_weight * batch.strings.hamiltonian.energy_scale * weights
         return Estimate(found.energy, found.variance, found.derivative - leak)
+
+
+@dataclass(frozen=True)
+class SemistochasticEnergy(Objective):
+    """The paper's estimator, with the small elements of H sampled. The energy is unbiased.
+
+    Attributes:
+        threshold: elements below it are sampled; in units of the system's hopping scale.
+        clip: for the gradient alone, a local energy is cut at so many mean deviations.
+    """
+
+    threshold: float = 0.01
+    clip: float = 20.0
+    for_spread_states: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        require_number("objective.threshold", self.threshold, 0, STRONG)
+        require_number("objective.clip", self.clip, 1)
+
+    def __call__(
+        self, batch: Batch, log_psi: np.ndarray, local_energies: LocalEnergies
+    ) -> Estimate:
+        counts, blur = batch.born_weights, None
+        if batch.samples and batch.samples.blur:
+            counts, blur = batch.samples.counts, batch.samples.blur
+        require(counts is not None, NOT_BORN)
+        local, bits = local_energies, batch.strings.bits
+        given = self.threshold * local.scales.hopping, local.rng, blur, local.shards
+        values, weights = sampled_local_values(
+            local.hamiltonian, local.ansatz, bits, log_psi, *given
+        )
+        weights *= counts / (weights @ counts)
+        found, deviations = energy_gradient(weights, values), values - weights @ values
+        sizes = np.maximum(np.abs(deviations), 1e-300)
+        clipped = deviations * np.minimum(1, self.clip * (weights @ sizes) / sizes)
+        derivative = energy_gradient(weights, clipped).derivative
+        return Estimate(found.energy, found.variance, derivative, weights=weights)
 
 
 @dataclass(frozen=True)

@@ -1,38 +1,65 @@
 """A recipe: a network, a sampler and an optimiser, and the stages that they go through."""
 
+import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any
 
 import torch
 
-from anqs.ansatz.base import Ansatz
-from anqs.ansatz.complex_nade import ComplexNADE
-from anqs.ansatz.gru import GRU
 from anqs.ansatz.real_nade import RealNADE
-from anqs.errors import require, require_integer
+from anqs.ansatz.wave_function import WaveFunction
+from anqs.errors import AnqsWarning, require, require_integer, require_number
 from anqs.sampling.samplers import BinomialSampler, Sampler
 from anqs.sampling.schedule import Schedule
 from anqs.subspace.selection import Selection
+from anqs.subspace.spreading import advice, looks_spread
+from anqs.systems.problem import Problem
 from anqs.variational.convergence import Convergence
 from anqs.variational.description import describe
-from anqs.variational.fresh_samples import FreshSamples
-from anqs.variational.objectives import (
-    EigenvectorFit,
-    Fitted,
-    LocalEnergy,
-    Objective,
-    SampledSpaceEnergy,
-)
+from anqs.variational.objectives import EigenvectorFit, Fitted, Objective, SampledSpaceEnergy
 from anqs.variational.optimisers.soap import SOAP
-from anqs.variational.optimisers.spring import SPRING
-from anqs.variational.preconditioned import PreconditionedEnergy
-from anqs.variational.spread import BlurredSamples, SemistochasticEnergy
-from anqs.variational.stages import Stage
+from anqs.variational.presets import configured_parts
+from anqs.variational.sources import FreshSamples
 
 PAPER_STEPS = 30_000
-RECURRENT_STEPS = 4000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """One phase of training.
+
+    If it has the same source and stopping rule as the previous stage, it keeps that stage's
+    determinants and learning rate.
+
+    Attributes:
+        name: for the progress bar and for `stages` in result.json.
+        objective: what its steps minimise.
+        source: `FreshSamples`, or a `Selection`.
+        convergence: sets the learning rate and the end. None keeps the rate, and never ends.
+        until: the share of the annealing after which the next stage takes over.
+    """
+
+    name: str
+    objective: Objective
+    source: FreshSamples | Selection = field(default_factory=FreshSamples)
+    convergence: Convergence | None = field(default_factory=Convergence)
+    until: float = 1.0
+
+    def __post_init__(self) -> None:
+        for part, kind, wanted in (
+            ("objective", Objective, "an anqs.Objective"),
+            ("source", FreshSamples | Selection, "anqs.FreshSamples or anqs.Selection"),
+            ("convergence", Convergence | None, "an anqs.Convergence or None"),
+        ):
+            value = getattr(self, part)
+            require(isinstance(value, kind), f"A stage's {part} is {wanted}, not {value!r}.")
+        require_number("A stage's until", self.until, 0, 1)
+
+    def continues(self, before: "Stage") -> bool:
+        same = (self.source, self.convergence) == (before.source, before.convergence)
+        return same and before.until <= self.until
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,16 +67,19 @@ class Recipe:
     """The defaults are `recipe=fast`. Each part can be replaced alone, and `stages` follows.
 
     Attributes:
-        ansatz: an `Ansatz` subclass, or a `functools.partial` of one that sets its options.
+        ansatz: a `WaveFunction` subclass, or a `functools.partial` of one that sets its options.
+        sampler, schedule: what draws the samples, and how many at each step.
         selection: None draws a fresh set at every step, as the paper does.
         samples: how those fresh sets are capped; None is the paper's way.
-        fit: the objective of a stage that comes before that of `objective`, or None.
+        objective: what the last stage minimises.
+        fit: the objective of a stage that comes before it, or None.
         optimizer: called with the parameters.
         convergence: None keeps the learning rate constant and runs to `max_steps`.
         opening: a stage, or several, that come before those which the other parts make.
+        steps: the run anneals to its end in so many steps. None leaves it to `convergence`.
     """
 
-    ansatz: Callable[..., Ansatz] = RealNADE
+    ansatz: Callable[..., WaveFunction] = RealNADE
     sampler: Sampler = field(default_factory=partial(BinomialSampler, power=0.5))
     schedule: Schedule = field(default_factory=Schedule)
     selection: Selection | None = field(default_factory=Selection)
@@ -59,53 +89,53 @@ class Recipe:
     optimizer: Callable[..., torch.optim.Optimizer] = SOAP
     convergence: Convergence | None = field(default_factory=Convergence)
     opening: Stage | Sequence[Stage] | None = None
+    steps: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.steps is not None:
+            require_integer("steps", self.steps, 1)
+
+    @classmethod
+    def named(cls, name: str) -> "Recipe":
+        """That of `recipe=NAME`, which conf/recipe defines. Its pruning is left to `solve`."""
+        return cls(**configured_parts(name, (part.name for part in fields(cls))))
 
     @classmethod
     def vmc(cls) -> "Recipe":
         """The network learns from its own samples, and from nothing else."""
-        return cls(
-            selection=None,
-            samples=FreshSamples(cap=1000, smoothing=1.0),
-            objective=PreconditionedEnergy(),
-            fit=None,
-            convergence=Convergence(hold_steps=20, tolerance=3e-4, anneal_ratio=(0.6, 1.5)),
-        )
+        return cls.named("vmc")
 
     @classmethod
     def refined(cls) -> "Recipe":
-        """`vmc`, then the stages of the fast recipe."""
-        return cls(opening=cls.vmc().stages[0])
-
-    @classmethod
-    def recurrent(cls, steps: int = RECURRENT_STEPS) -> "Recipe":
-        """For a spread state: a GRU, SPRING and semistochastic local energies. Use it with MU."""
-        require_integer("steps", steps, 10)
-        held = steps // 10
-        return cls(
-            ansatz=GRU,
-            sampler=BinomialSampler(),
-            schedule=Schedule([128], []),
-            selection=None,
-            samples=BlurredSamples(),
-            objective=SemistochasticEnergy(),
-            fit=None,
-            optimizer=SPRING,
-            convergence=Convergence(
-                decay_power=0.0, min_explore_steps=held, max_explore_steps=held, anneal_ratio=(9, 9)
-            ),
-        )
+        """`vmc`, then the stages of the fast recipe if they promise a lower energy."""
+        return cls.named("refined")
 
     @classmethod
     def paper(cls) -> "Recipe":
-        return cls(
-            ansatz=ComplexNADE,
-            sampler=BinomialSampler(),
-            selection=None,
-            objective=LocalEnergy(),
-            fit=None,
-            optimizer=partial(torch.optim.Adam, fused=True),
-            convergence=None,
+        """The paper's own network, estimator and optimiser."""
+        return cls.named("paper")
+
+    @classmethod
+    def rbm(cls) -> "Recipe":
+        """The field's baseline: a restricted Boltzmann machine, Metropolis and SPRING."""
+        return cls.named("rbm")
+
+    @classmethod
+    def recurrent(cls, steps: int | None = None) -> "Recipe":
+        """For a spread state: a GRU, SPRING and semistochastic local energies. Use it with MU.
+
+        Args:
+            steps: on a chain. A lattice with more bonds takes up to four times as many, unlike
+                under the attribute `steps`.
+        """
+        recipe = cls.named("recurrent")
+        if steps is None or recipe.convergence is None:
+            return recipe
+        require_integer("steps", steps, 10)
+        held: dict[str, Any] = dict.fromkeys(
+            ("min_explore_steps", "max_explore_steps"), steps // 10
         )
+        return replace(recipe, convergence=replace(recipe.convergence, **held))
 
     @cached_property
     def _opening(self) -> list[Stage]:
@@ -130,11 +160,21 @@ class Recipe:
 
     @property
     def is_for_spread_states(self) -> bool:
-        return isinstance(self.objective, SemistochasticEnergy)
+        return self.objective.for_spread_states
 
     def describe(self) -> dict[str, Any]:
         """Each part's class and options, as plain values."""
         parts = {part.name: describe(getattr(self, part.name)) for part in fields(self)}
         opening = {str(number): describe(stage) for number, stage in enumerate(self._opening)}
         names = " ".join(stage.name for stage in self._opening)
-        return parts | {"opening": {"kind": names or None, **opening}}
+        return parts | {"opening": {"kind": names or None, **opening}, "steps": self.steps}
+
+
+def warn_of_another_recipe(problem: Problem, recipe: Recipe) -> None:
+    """Say before training if the recipe cannot hold the state."""
+    system, molecule = problem.system, problem.system.molecule
+    is_delocalised = molecule is not None and not molecule.sites
+    if recipe.is_for_spread_states and not is_delocalised:
+        return
+    if looks_spread(system.hamiltonian, problem.reference, problem.sector.size, bool(molecule)):
+        warnings.warn(advice(is_delocalised), AnqsWarning, stacklevel=4)

@@ -1,33 +1,34 @@
 """The variational state: a network, a sampler and a Hamiltonian."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from anqs.ansatz.base import Ansatz, as_complex
-from anqs.ansatz.layout import Layout
 from anqs.ansatz.real_nade import RealNADE
-from anqs.ansatz.recurrent import RecurrentAnsatz
+from anqs.ansatz.wave_function import WaveFunction, as_complex
 from anqs.core.shards import ALONE, Shards
 from anqs.core.stopwatch import Stopwatch
-from anqs.errors import TrainingError, require_number, settings_of
+from anqs.errors import TrainingError, require_number
 from anqs.hamiltonian.base import Hamiltonian
+from anqs.measurement.draws import Draws
+from anqs.measurement.expectation import expect
 from anqs.sampling.local_energy import LocalEnergies
-from anqs.sampling.samplers import BinomialSampler, Sampler, Samples
+from anqs.sampling.metropolis import MetropolisSampler
+from anqs.sampling.samplers import BinomialSampler, Sampler
+from anqs.sampling.samples import Samples
 from anqs.sampling.schedule import MAX_SAMPLES
+from anqs.sampling.stats import Stats
 from anqs.symmetry.pruning import Pruning
-from anqs.systems.layouts import layout_of
 from anqs.systems.problem import Problem, SymmetrySet
 from anqs.systems.system import System
-from anqs.variational.batch import Batch, EvaluatedSet, StringSet
-from anqs.variational.description import options_of
-from anqs.variational.network_energy import Expectation, monte_carlo
-from anqs.variational.objectives import Estimate, LocalEnergy, Objective
+from anqs.variational.batch import Batch, StringSet
+from anqs.variational.networks import make_network, require_sound
+from anqs.variational.objectives import Estimate, LocalEnergy, Objective, squared
 
 # Keeps psi, and ratios of it, within float64.
 LOWEST_LOG_MODULUS = -300.0
@@ -45,25 +46,8 @@ class Loss(NamedTuple):
 
     surrogate: Tensor
     estimate: Estimate | None
-    strings: EvaluatedSet | None
+    strings: StringSet | None
     derivative: np.ndarray
-
-
-def make_network(
-    ansatz: Callable[..., Ansatz],
-    problem: Problem,
-    pruning: Pruning,
-    seed: int,
-    layout: Layout | None = None,
-) -> Ansatz:
-    """A recurrent ansatz that takes a layout gets this one, else its own, else the system's."""
-    kind, options = options_of(ansatz)
-    is_recurrent = isinstance(kind, type) and issubclass(kind, RecurrentAnsatz)
-    if layout is not None or (is_recurrent and options.get("layout", False) is None):
-        ansatz = partial(ansatz, layout=layout or layout_of(problem.system, problem.sector))
-    with torch.random.fork_rng(devices=[]), settings_of("ansatz"):
-        torch.manual_seed(seed)
-        return ansatz(problem.sector, pruning, problem.reference)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,32 +56,45 @@ class VariationalState:
 
     Attributes:
         memory_share: the part of their usual work space that local energies may use.
+        stopwatch: the time that it has spent, by phase.
     """
 
-    network: Ansatz
+    network: WaveFunction
     hamiltonian: Hamiltonian
     sampler: Sampler = field(default_factory=BinomialSampler)
     rng: np.random.Generator = field(default_factory=np.random.default_rng)
     shards: Shards = ALONE
     memory_share: float = 1.0
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+
+    def __post_init__(self) -> None:
+        started = self.sampler.started(self.hamiltonian, self.network.sector)
+        object.__setattr__(self, "sampler", started)
 
     @classmethod
     def of(
         cls,
         system: Any,
         *,
-        ansatz: Callable[..., Ansatz] = RealNADE,
+        ansatz: Callable[..., WaveFunction] = RealNADE,
         sampler: Sampler | None = None,
         pruning: Pruning | None = None,
         symmetry: SymmetrySet | None = None,
         seed: int = 0,
     ) -> "VariationalState":
-        """An untrained state. The arguments are those of `solve` and `Recipe`."""
+        """An untrained state.
+
+        Args:
+            system, pruning, symmetry, seed: as for `solve`.
+            ansatz: as for `Recipe`.
+            sampler: by default binomial for an autoregressive network, and else Metropolis.
+        """
         problem = Problem.of(System.of(system), symmetry or SymmetrySet())
         network = make_network(ansatz, problem, pruning or Pruning(), seed)
-        rng = np.random.default_rng(seed)
+        require_sound(network)
+        usual = BinomialSampler() if network.is_autoregressive else MetropolisSampler()
         hamiltonian = problem.system.model.penalised(problem.spin_penalty)
-        return cls(network, hamiltonian, sampler or BinomialSampler(), rng)
+        return cls(network, hamiltonian, sampler or usual, np.random.default_rng(seed))
 
     @cached_property
     def local_energies(self) -> LocalEnergies:
@@ -108,29 +105,37 @@ class VariationalState:
     def sample(
         self, n_samples: float, cap: int | None = None, smoothing: float | None = None
     ) -> Samples:
-        """Draw with the current parameters, and keep at most `cap` distinct strings."""
+        """Draw with the current parameters.
+
+        Args:
+            n_samples: Ns.
+            cap: the most distinct strings to keep.
+            smoothing: in place of the sampler's own.
+        """
         require_number("n_samples", n_samples, 1, MAX_SAMPLES)
         sampler = self.sampler if smoothing is None else self.sampler.with_smoothing(smoothing)
-        return sampler.draw(self.network, int(n_samples), self.rng, cap, self.shards)
+        with self.stopwatch("sampling"):
+            return sampler.draw(self.network, int(n_samples), self.rng, cap, self.shards)
+
+    def draws(self, rng: np.random.Generator) -> Draws:
+        """The means to measure this state, with the random numbers of `rng`."""
+        return Draws.of(self.network, self.hamiltonian, rng, self.sampler, self.shards)
 
     def string_set(self, bits: np.ndarray, guess: np.ndarray | None = None) -> StringSet:
         return StringSet(bits, self.network, self.hamiltonian, self.shards, guess)
 
     def batch(self, samples: Samples) -> Batch:
-        # Pruning loses samples, so the weights divide by those kept and not by Ns.
-        weights = samples.counts / max(samples.counts.sum(), 1) if samples.born else None
-        return Batch(self.string_set(samples.bits), born_weights=weights)
+        return Batch(self.string_set(samples.bits), born_weights=samples.weights, samples=samples)
 
-    def expect(self, n_samples: float, operator: Hamiltonian | None = None) -> Expectation:
-        """<H>, or that of an operator with H's symmetries, from fresh samples of |psi|^2."""
-        born = replace(self, sampler=BinomialSampler(), hamiltonian=operator or self.hamiltonian)
-        local_values = born.local_energies if operator else self.local_energies
-        return monte_carlo(local_values, born.sample(n_samples))
+    def expect(self, n_samples: float, operator: Hamiltonian | None = None) -> Stats:
+        """<H>, or that of an `operator` with H's symmetries, from `n_samples` fresh samples."""
+        measured, share = operator or self.hamiltonian, self.memory_share
+        return expect(self.draws(self.rng), measured, n_samples, memory_share=share)
 
     def expect_and_grad(
         self, n_samples: float, objective: Objective | None = None
     ) -> Estimate | None:
-        """Draw, add the objective's gradient to the parameters' `grad`, and return its estimate."""
+        """Draw `n_samples`, add the `objective`'s gradient to `grad`, and return its estimate."""
         loss = self.loss(self.batch(self.sample(n_samples)), objective or LocalEnergy())
         loss.surrogate.backward()
         return loss.estimate
@@ -139,46 +144,62 @@ class VariationalState:
         self,
         batch: Batch,
         objective: Objective,
-        known: EvaluatedSet | None = None,
+        known: StringSet | None = None,
         timed: Stopwatch | None = None,
         autograd: bool = True,
     ) -> Loss:
-        """`known` is the last `Loss.strings`, which a minibatch of the same set builds on.
+        """Evaluate the network on a batch, and the objective on those amplitudes.
 
-        Without `autograd` the surrogate is 0, for an optimiser that works from `derivative`.
+        Args:
+            batch, objective: those of the step.
+            known: not needed, as a set keeps the amplitudes that its minibatches build on.
+            timed: in place of the state's own stopwatch.
+            autograd: without it the surrogate is 0, for an optimiser that works from `derivative`.
         """
         if not len(batch.rows):
             return Loss(self._zero(), None, None, np.zeros(0))
-        timed, strings, estimate = timed or Stopwatch(), batch.strings, None
+        timed, strings = timed or self.stopwatch, batch.strings
         with timed("network"):
             if autograd:
                 own = self.network(batch.tree)
                 log_psi = self.shards.assemble(as_complex(own), batch.own, len(batch.rows))
             else:
-                log_psi = self.network.log_psi(strings.bits[batch.rows])
-        if batch.measured or known is None or known.bits is not strings.bits:
-            with timed("network"):
-                all_log_psi = log_psi if batch.is_whole else strings.evaluate()
-                known = strings.evaluated(_exp(all_log_psi))
-            with timed("local_energy"):
-                whole = batch.on(known) if batch.is_whole else Batch(known)
-                estimate = objective(whole, all_log_psi, self.local_energies)
-            known = replace(known, energy=float(estimate.energy))
-        else:
-            psi = known.psi.copy()
-            psi[batch.rows] = _exp(log_psi)
-            known = strings.evaluated(psi, known.energy)
+                log_psi = self.shards.agreed(self.network.log_psi(strings.bits[batch.rows]))
+        estimate = self._take_amplitudes(batch, log_psi, objective, timed)
         with timed("local_energy"):
-            reused = estimate if batch.measured else None
-            derivative = objective.for_step(batch.on(known), log_psi, self.local_energies, reused)
+            derivative = objective.for_step(batch, log_psi, self.local_energies, estimate)
         if not np.isfinite(derivative).all():
             raise TrainingError("The loss is not finite.")
-        if not autograd or not len(batch.tree.nodes.states):
-            return Loss(self._zero(), reused, known, derivative)
+        if not self.network.is_autoregressive:
+            # Its norm means nothing, so a price on leaked probability must not pull on that.
+            weights = squared(strings.psi[batch.rows]) * batch.inverse_chance
+            derivative = derivative - derivative.real.sum() * weights / weights.sum()
+        if not autograd or not self.network.has_gradient(batch.tree):
+            return Loss(self._zero(), estimate, strings, derivative)
         # DDP averages over the ranks, whose parts should be summed.
         pairs = (self.shards.size * derivative[batch.own]).astype(complex).view(np.float64)
         factors = torch.as_tensor(pairs.reshape(-1, 2), device=own.device)
-        return Loss((own * factors).sum(), reused, known, derivative)
+        return Loss((own * factors).sum(), estimate, strings, derivative)
+
+    def _take_amplitudes(
+        self, batch: Batch, log_psi: np.ndarray, objective: Objective, timed: Stopwatch
+    ) -> Estimate | None:
+        """Bring the set's `psi` up to date. A measured batch gives the whole set's estimate."""
+        strings, is_normalised = batch.strings, self.network.is_autoregressive
+        if not batch.measured and strings.psi is not None:
+            psi, heaviest = strings.psi.copy(), log_psi.real.argmax()
+            log_scale = log_psi[heaviest].real - np.log(abs(psi[batch.rows[heaviest]]))
+            psi[batch.rows] = _exp(log_psi if is_normalised else log_psi - log_scale)
+            strings.evaluated(psi, strings.energy)
+            return None
+        with timed("network"):
+            log_psi = log_psi if batch.is_whole else strings.evaluate()
+            strings.evaluated(_exp(log_psi if is_normalised else log_psi - log_psi.real.max()))
+        with timed("local_energy"):
+            whole = batch if batch.is_whole else Batch(strings)
+            estimate = objective(whole, log_psi, self.local_energies)
+        strings.energy = self.shards.agreed(float(estimate.energy))
+        return estimate if batch.measured else None
 
     def _zero(self) -> Tensor:
         """Depends on every parameter, so that a rank with nothing to do still joins the average."""

@@ -1,4 +1,4 @@
-# A geometry from an XYZ or Z-matrix file. The options are those of inline.yaml.
+# A geometry from an XYZ file or another program's input. The options are those of inline.yaml.
 _target_: anqs.from_xyz
 name: null  # the file's name
 path: ???

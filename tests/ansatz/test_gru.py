@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import anqs
 from anqs.ansatz.base import as_complex
-from anqs.ansatz.recurrent import as_matrix
+from anqs.ansatz.jacobian import as_matrix
 from anqs.core.bits import LinearMap, pack, unpack
 from anqs.subspace.probes import probe_strings
-from anqs.variational.state import make_network
+from anqs.variational.networks import make_network
 from tests.helpers import PRUNINGS, flat_gradient
 from tests.spread import SYSTEMS, random_gru, small_problem, whole_state
 

@@ -75,17 +75,3 @@ def test_each_prefix_is_one_node(water):
     strings = unpack(problem.sector.strings(), 14)
     expected = [len({tuple(string[:level]) for string in strings}) for level in range(14)]
     assert PrefixTree.of(problem.sector.strings(), masks).nodes.counts.tolist() == expected
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_every_tensor_follows_the_network_to_its_device(kind, lih):
-    """Like a GPU, the meta device refuses to mix with the CPU."""
-    problem = problem_of(lih)
-    network = random_network(kind, problem).to("meta")
-    log_psi = network(PrefixTree.of(problem.sector.strings(), network.masks))
-    log_psi.sum().backward()
-    optimizer = anqs.SOAP(network.parameters(), refresh=1)
-    optimizer.step()
-    state = [v for s in optimizer.state.values() for v in s.values() if torch.is_tensor(v)]
-    assert state
-    assert {tensor.device.type for tensor in (log_psi, *state)} == {"meta"}

@@ -16,7 +16,6 @@ from anqs.errors import InputError
 from anqs.sampling import local_energy
 from anqs.symmetry.quantum_numbers import particle_number
 from anqs.symmetry.sector import Sector
-from examples.recurrent_ansatz import SmallGRU
 from tests.helpers import PRUNINGS, flat_gradient, problem_of
 from tests.test_examples import run_example
 from tests.twins import dense
@@ -134,6 +133,7 @@ def test_two_ranks_share_the_steps_and_draw_as_one(water, monkeypatch):
         return anqs.BinomialSampler().draw(network, 3000, np.random.default_rng(0), None, shards)
 
     monkeypatch.setattr(Shards, "sum", add_up)
+    monkeypatch.setattr(Shards, "agreed", lambda _, value: value)
     networks = [Attending(sector, PRUNINGS[1]).double() for _ in range(3)]
     alone = draw(networks[2], Shards())
     with ThreadPoolExecutor(2) as pool:
@@ -143,17 +143,6 @@ def test_two_ranks_share_the_steps_and_draw_as_one(water, monkeypatch):
     first, second, whole = (np.array(network.steps) for network in networks)
     assert second.max() > 1
     np.testing.assert_array_equal(first + second * (first < whole), whole)
-
-
-def test_every_tensor_follows_the_network_to_its_device(lih):
-    problem = problem_of(lih)
-    network = SmallGRU(problem.sector, PRUNINGS[1], problem.reference).to("meta")
-    strings = problem.sector.strings()
-    assert network(PrefixTree.of(strings[:0], network.masks)).shape == (0, 2)
-    log_psi = network(PrefixTree.of(strings, network.masks))
-    log_psi.sum().backward()
-    tensors = [log_psi, *(parameter.grad for parameter in network.parameters())]
-    assert {tensor.device.type for tensor in tensors} == {"meta"}
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,11 @@ from tests.helpers import ROOT, pyscf_energy, read_json, read_rows
 
 STATES = ROOT / "tests" / "stored_runs" / "format_3_states"
 SPREAD = STATES.parent / "format_3_spread"
-RUNS = sorted(set(STATES.parent.iterdir()) - {STATES, SPREAD})
+CUT_STATES, CUT_RECURRENT = (
+    STATES.with_name(f"format_3_interrupted_{n}") for n in ("states", "recurrent")
+)
+CHAINS = STATES.with_name("format_4_rbm")
+RUNS = sorted(set(STATES.parent.iterdir()) - {STATES, SPREAD, CUT_STATES, CUT_RECURRENT, CHAINS})
 
 
 def history(directory):
@@ -40,7 +44,9 @@ def test_a_stored_run_opens_reports_and_continues(fixture, train, tmp_path):
     train(f"resume={directory}", f"trainer.max_steps={400 if 'paper' in fixture.name else 'null'}")
     before, result = history(fixture), anqs.load(directory)
     assert history(directory)[: len(before)] == before
-    assert result.summary["error"] < 0.1 * (float(before[-1][1]) - result.references.fci)
+    # The stopping rules of the interrupted runs of format 3 allow only a few dozen steps.
+    share = 1 if "3_interrupted" in fixture.name else 0.1
+    assert result.summary["error"] < share * (float(before[-1][1]) - result.references.fci)
     assert sum(stage["steps"] for stage in result.summary["stages"]) == result.summary["steps"]
 
 
@@ -65,6 +71,25 @@ def test_a_stored_recurrent_run_opens_and_continues(train, tmp_path):
     train(f"resume={directory}", "trainer.max_steps=60")
     assert history(directory)[:5] == history(SPREAD)
     assert anqs.load(directory).summary["error"] < before.summary["error"] / 2
+
+
+@pytest.mark.parametrize("fixture", [CUT_RECURRENT, CHAINS], ids=lambda path: path.name)
+def test_a_stored_spread_run_goes_on_from_where_it_was(fixture, train, tmp_path):
+    directory, before = shutil.copytree(fixture, tmp_path / "run"), history(fixture)
+    train(f"resume={directory}", "trainer.max_steps=null", "steps=100")
+    result = anqs.load(directory)
+    assert history(directory)[: len(before)] == before
+    assert result.summary["steps"] == 100
+    assert result.summary["error"] < (float(before[0][1]) - result.references.fci) / 4
+
+
+def test_an_interrupted_run_of_several_states_continues(train, tmp_path):
+    directory = shutil.copytree(CUT_STATES, tmp_path / "run")
+    train(f"resume={directory}")
+    before = history(CUT_STATES / "network_0")
+    assert history(directory / "network_0")[: len(before)] == before
+    result = anqs.load(directory)
+    assert len(result.states) == 2 and result.references.fci < result.energy < float(before[-1][1])
 
 
 def test_a_stored_sweep_continues_when_its_command_is_repeated(train, tmp_path):

@@ -6,7 +6,7 @@ from pyscf import fci, gto, scf
 import anqs
 from anqs.core.shards import ALONE
 from anqs.errors import InputError
-from anqs.variational import network_energy
+from anqs.measurement import observables
 from tests.helpers import ci_matrix, problem_of, random_network
 from tests.twins import dense
 
@@ -82,12 +82,12 @@ def test_sampled_network_energy_has_an_honest_error_bar(water, monkeypatch):
     problem = problem_of(water)
     network, rng = random_network(anqs.RealNADE, problem), np.random.default_rng(0)
     arguments = problem.system.hamiltonian, network, 3000, rng, ALONE, 1.0
-    exact = network_energy.network_energy(*arguments)
+    exact = observables.network_energy(*arguments)
     psi = np.exp(network.log_psi(problem.sector.strings()))
     matrix = dense(problem.system.hamiltonian, problem.sector.strings())
     assert exact["value"] == pytest.approx((np.vdot(psi, matrix @ psi) / np.vdot(psi, psi)).real)
-    monkeypatch.setattr(network_energy, "EXACT_SIZE", 0)
-    draws = [network_energy.network_energy(*arguments) for _ in range(60)]
+    monkeypatch.setattr(observables, "EXACT_SIZE", 0)
+    draws = [observables.network_energy(*arguments) for _ in range(60)]
     scores = [(draw["value"] - exact["value"]) / draw["error"] for draw in draws]
     assert abs(np.mean(scores)) < 0.5
     assert 0.7 < np.std(scores) < 1.4

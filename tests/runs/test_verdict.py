@@ -57,3 +57,12 @@ def test_the_cause_and_the_remedy_are_named(options, advice, evaluation, water):
 def test_a_good_run_gives_no_warning(lih):
     with warnings.catch_warnings(action="error", category=anqs.NotConvergedWarning):
         assert anqs.solve(lih, evaluation=BLIND, trainer={"max_steps": 100}).summary["converged"]
+
+
+def test_a_run_that_ends_above_its_mean_field_has_not_converged():
+    water = anqs.from_preset("h2o", orbitals="local")
+    recipe, few = replace(anqs.Recipe.recurrent(), steps=10), anqs.Evaluation(samples=100)
+    with pytest.warns(anqs.NotConvergedWarning, match="above its mean field"):
+        summary = anqs.solve(water, recipe=recipe, evaluation=few).summary
+    assert summary["energy"] > summary["references"]["hf"]
+    assert (summary["stopped_by"], summary["converged"]) == ("convergence", False)

@@ -7,8 +7,8 @@ from anqs.core.bits import pack
 from anqs.core.index import StringIndex
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.molecular import MolecularHamiltonian
-from anqs.sampling.blurring import blurred
-from anqs.sampling.semistochastic import sampled_local_values
+from anqs.sampling.local_energy import sampled_local_values
+from anqs.sampling.samples import blurred
 from tests.spread import applied, random_gru, small_problem, whole_state
 from tests.twins import random_integrals
 

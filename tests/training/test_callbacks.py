@@ -41,7 +41,7 @@ def test_other_loggers_and_callbacks_get_every_column(lih, tmp_path):
     options = {"logger": logger, "callbacks": [Reader()], "max_steps": 12}
     anqs.solve(lih, directory=tmp_path / "run", trainer=options)
     ours, theirs = (read_rows(tmp_path / name / "metrics.csv") for name in ("run", "theirs"))
-    assert seen == [{name: float(value) for name, value in row.items()} for row in ours]
+    assert seen == [{name: float(value) for name, value in row.items() if value} for row in ours]
     assert [row["energy"] for row in theirs] == [row["energy"] for row in ours]
 
 

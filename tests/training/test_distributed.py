@@ -11,15 +11,15 @@ from torch import distributed
 import anqs
 from anqs.core.memory import MemoryBudget
 from anqs.core.shards import ALONE, Shards
-from anqs.measurement.figures import sampled_figures
+from anqs.measurement.observables import sampled_observables
 from anqs.runs import stored
 from anqs.sampling import local_energy
 from anqs.subspace.perturbation import second_order
 from anqs.systems.system import System
 from anqs.training.module import VMCModule
-from anqs.variational.batch import Batch, StringSet
+from anqs.variational.batch import Batch
 from anqs.variational.driver import Driver
-from anqs.variational.feed import Feed
+from anqs.variational.sampling import Sampling
 from tests.helpers import (
     finish,
     flat_gradient,
@@ -46,20 +46,20 @@ def figures_on_fixed_sets(molecule, shards):
             data.share(shards)
             bits = problem.sector.strings()[-size:]
             strings, module = (
-                StringSet(bits, data.ansatz, data.hamiltonian, shards),
+                data.state.string_set(bits),
                 VMCModule(data),
             )
             batch = Batch(strings)
             module.training_step(batch).backward()
             target = strings.target
-            state = data.hamiltonian, bits, target.vector, target.energy
+            state = data.state.hamiltonian, bits, target.vector, target.energy
             found.append(
                 {
                     "energies": [
                         module.estimate.energy,
                         second_order(*state, max_connections=10**6, shards=shards)[0],
                     ],
-                    "gradient": shards.sum(flat_gradient(data.ansatz)) / shards.size,
+                    "gradient": shards.sum(flat_gradient(module.ansatz)) / shards.size,
                     "work": [batch.tree.paths.shape[1], len(strings.subspace.matrix.values)],
                 }
             )
@@ -67,25 +67,88 @@ def figures_on_fixed_sets(molecule, shards):
     return found
 
 
-def recurrent_steps(shards):
-    """The energies of three steps of the recurrent recipe, and then a measured one."""
-    system, recipe = anqs.h_chain(6, 2.0), anqs.Recipe.recurrent()
-    state = anqs.VariationalState.of(system, ansatz=partial(anqs.GRU, hidden=16))
+def spread_steps(shards):
+    gru = replace(anqs.Recipe.recurrent(), ansatz=partial(anqs.GRU, hidden=16))
+    return [*steps_of(gru, shards), *steps_of(anqs.Recipe.rbm(), shards)]
+
+
+def steps_of(recipe, shards):
+    """The energies of three steps, and then a measured one."""
+    system = anqs.h_chain(6, 2.0)
+    state = anqs.VariationalState.of(system, ansatz=recipe.ansatz, sampler=recipe.sampler)
     driver = Driver(
-        Feed(replace(state, shards=shards), recipe, MemoryBudget.of(System.of(system), 4))
+        Sampling(replace(state, shards=shards), recipe, MemoryBudget.of(System.of(system), 4))
     )
     energies = []
     for _ in range(3):
         driver.step()
         energies.append(float(driver.estimate.energy))
-    figures, _ = sampled_figures(System.of(system), state.network, 200, state.rng, shards)
+    figures, _ = sampled_observables(System.of(system), driver.state.draws(state.rng), 200)
     return [*energies, figures["network_energy"]["value"], figures["n_electrons"]]
+
+
+def rounded_otherwise(function):
+    """As another processor's library might: off in the last digits."""
+
+    def nudged(*arguments, **options):
+        found = function(*arguments, **options)
+        return found * (
+            1 + 4 * (torch.finfo if torch.is_tensor(found) else np.finfo)(found.dtype).eps
+        )
+
+    return nudged
+
+
+def weights_under_each_optimiser(molecule, shards):
+    brief, found = anqs.Convergence(max_explore_steps=8, anneal_ratio=(1, 1)), []
+    opening = replace(anqs.Recipe.vmc().stages[0], convergence=brief)
+    selection = anqs.Selection(initial=160, batch_size=100, every=3)
+    refined = anqs.Recipe(opening=opening, selection=selection, convergence=brief)
+    chains = replace(anqs.Recipe.rbm(), sampler=anqs.MetropolisSampler(n_chains=64, burn_in=2))
+    for recipe in (
+        *(replace(refined, optimizer=each) for each in (anqs.SOAP, anqs.MinSR, torch.optim.Adam)),
+        anqs.Recipe.recurrent(),
+        chains,
+    ):
+        state = anqs.VariationalState.of(molecule, ansatz=recipe.ansatz, sampler=recipe.sampler)
+        memory = MemoryBudget.of(System.of(molecule), 4)
+        driver = Driver(Sampling(replace(state, shards=shards), recipe, memory))
+        for _ in range(25 if recipe.opening else 3):
+            driver.step()
+        found.append([state.network.state_dict(), driver.strings.bits, driver.plan.position()])
+    return found
+
+
+def unlike_rank_main(rank, molecule, directory):
+    distributed.init_process_group("gloo", f"file://{directory}/store", rank=rank, world_size=2)
+    if rank:
+        for owner, name in (
+            (torch, "bmm"),
+            (torch, "cholesky_solve"),
+            (np, "vdot"),
+            (np.linalg, "norm"),
+        ):
+            setattr(owner, name, rounded_otherwise(getattr(owner, name)))
+    found = weights_under_each_optimiser(molecule, Shards(rank, 2))
+    stored.write_checkpoint(directory / str(rank), {"found": found})
+    distributed.destroy_process_group()
+
+
+def test_ranks_that_round_differently_keep_the_same_weights(tmp_path, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    molecule = anqs.from_geometry("H 0 0 0; H 0 0 1; H 0 0 2.2; H 0 0 3.1; H 0 0 4.5; H 0 0 5.6")
+    torch.multiprocessing.spawn(unlike_rank_main, (molecule, tmp_path), nprocs=2)
+    ranks = [stored.read_checkpoint(tmp_path / str(rank))["found"] for rank in range(2)]
+    for (weights, bits, plan), (others, other_bits, other_plan) in zip(*ranks, strict=True):
+        torch.testing.assert_close(weights, others, rtol=0, atol=0)
+        np.testing.assert_array_equal(bits, other_bits)
+        assert plan == other_plan
 
 
 def rank_main(rank, molecule, directory):
     distributed.init_process_group("gloo", f"file://{directory}/store", rank=rank, world_size=2)
     found = figures_on_fixed_sets(molecule, Shards(rank, 2))
-    recurrent = recurrent_steps(Shards(rank, 2))
+    recurrent = spread_steps(Shards(rank, 2))
     stored.write_checkpoint(directory / str(rank), {"found": found, "recurrent": recurrent})
     distributed.destroy_process_group()
 
@@ -101,7 +164,7 @@ def test_two_ranks_divide_the_work_and_equal_one_process(water, tmp_path, monkey
         assert np.add(first["work"], second["work"]).tolist() == alone["work"]
     assert [found["work"][0] for found in ranks[1][:2]] == [0, 56]
     first, second = (stored.read_checkpoint(tmp_path / str(rank))["recurrent"] for rank in range(2))
-    assert first == second == pytest.approx(recurrent_steps(ALONE), abs=1e-4)
+    assert first == second == pytest.approx(spread_steps(ALONE), abs=1e-4)
 
 
 def test_a_dead_rank_ends_the_job_and_resuming_finishes_it(tmp_path):

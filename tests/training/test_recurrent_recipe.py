@@ -10,8 +10,8 @@ import pytest
 import anqs
 from anqs.cli.table import final_table
 from anqs.errors import InputError
-from anqs.variational import spread
-from anqs.variational.fitness import warn_of_another_recipe
+from anqs.variational import sources
+from anqs.variational.recipe import warn_of_another_recipe
 from tests.helpers import problem_of, pyscf_energy, read_json, read_rows
 from tests.wandb_log import offline_runs
 
@@ -29,8 +29,8 @@ def solve(system, steps, ansatz=None, **options):
 def chain(tmp_path_factory):
     """H6, as if its sector were too large to export."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(spread, "SMALL_SECTOR", 0)
-        patch.setattr(spread, "EXPORTED_STRINGS", 30)
+        patch.setattr(sources, "SMALL_SECTOR", 0)
+        patch.setattr(sources, "EXPORTED_SPREAD_STRINGS", 30)
         directory = tmp_path_factory.mktemp("chain")
         return solve(anqs.h_chain(6, 2.0), 250, directory=directory, logger=anqs.Wandb())
 
@@ -127,7 +127,7 @@ def test_the_gru_trains_under_vmc(lih):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"ansatz": anqs.RealNADE}, "needs a recurrent ansatz"),
+        ({"ansatz": anqs.RBM}, "sampler=metropolis"),
         ({"sampler": anqs.BinomialSampler(power=0.5)}, "sampler.power=1"),
         ({"schedule": anqs.Schedule([1e8], [])}, "schedule.n_samples"),
     ],

@@ -20,18 +20,18 @@ def amplitudes(network, strings):
 
 
 def exact_gradient(data, strings, leak_weight=0.0):
-    psi = amplitudes(data.ansatz, strings)
-    matrix = torch.tensor(dense(data.hamiltonian, strings)).to(psi)
+    psi = amplitudes(data.state.network, strings)
+    matrix = torch.tensor(dense(data.state.hamiltonian, strings)).to(psi)
     norm = torch.vdot(psi, psi).real
     energy = torch.vdot(psi, matrix @ psi).real / norm
     (energy - leak_weight * norm.log()).backward()
-    return energy.item(), flat_gradient(data.ansatz)
+    return energy.item(), flat_gradient(data.state.network)
 
 
 def step_gradient(data, batch):
     module = VMCModule(data)
     module.training_step(batch).backward()
-    return module.estimate and module.estimate.energy, flat_gradient(data.ansatz)
+    return module.estimate and module.estimate.energy, flat_gradient(data.state.network)
 
 
 @pytest.mark.parametrize("pruning", PRUNINGS, ids=lambda pruning: pruning.name)
@@ -52,7 +52,7 @@ def test_sampled_space_gradient_equals_autograd(leak_weight, water):
         problem, anqs.Recipe(fit=None, objective=anqs.SampledSpaceEnergy(leak_weight))
     )
     bits = problem.sector.strings()[::2].copy()
-    batch = Batch(StringSet(bits, data.ansatz, data.hamiltonian, data.shards))
+    batch = Batch(StringSet(bits, data.state.network, data.state.hamiltonian, data.state.shards))
     energy, gradient = step_gradient(data, batch)
     expected_energy, expected = exact_gradient(data, bits, leak_weight)
     assert energy == pytest.approx(expected_energy, abs=1e-9)
@@ -62,7 +62,9 @@ def test_sampled_space_gradient_equals_autograd(leak_weight, water):
 def test_minibatches_average_to_the_whole_gradient(water):
     problem = problem_of(water)
     data = sampling_of(problem, anqs.Recipe(fit=None))
-    strings = StringSet(problem.sector.strings(), data.ansatz, data.hamiltonian, data.shards)
+    strings = StringSet(
+        problem.sector.strings(), data.state.network, data.state.hamiltonian, data.state.shards
+    )
     _, whole = step_gradient(data, Batch(strings))
     thirds = [np.arange(start, len(strings), 3) for start in range(3)]
     parts = [step_gradient(data, Batch(strings, rows, 3.0, measured=False))[1] for rows in thirds]

@@ -5,7 +5,7 @@ from torch.nn.utils import parameters_to_vector
 
 import anqs
 from anqs.subspace.probes import probe_strings
-from anqs.variational.optimisers.spring import Observation
+from anqs.variational.optimisers.reconfiguration import Observation
 from tests.spread import random_gru, small_problem
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from anqs.ansatz.recurrent import as_matrix
+from anqs.ansatz.jacobian import as_matrix
 
 # Relative to the mean eigenvalue of a factor.
 DAMPING = 1e-3

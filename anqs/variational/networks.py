@@ -1,0 +1,85 @@
+"""Making a network for a problem, and checking one that a user has written."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import torch
+
+from anqs.ansatz.layout import Layout
+from anqs.ansatz.wave_function import WaveFunction, as_complex
+from anqs.core.bits import tree_order
+from anqs.errors import AnqsError, InputError, require, settings_of
+from anqs.subspace.probes import probe_strings
+from anqs.symmetry.pruning import Pruning
+from anqs.systems.layouts import layout_of
+from anqs.systems.problem import Problem
+from anqs.systems.translations import translations_of
+from anqs.variational.description import options_of
+
+_DERIVE = {"layout": layout_of, "translations": translations_of}
+
+
+def make_network(
+    ansatz: Callable[..., WaveFunction],
+    problem: Problem,
+    pruning: Pruning,
+    seed: int,
+    layout: Layout | None = None,
+) -> WaveFunction:
+    """A stored `layout` replaces the one that would be derived from the system."""
+    kind, options = options_of(ansatz)
+    if layout is not None:
+        ansatz, options["layout"] = partial(ansatz, layout=layout), layout
+    for name in getattr(kind, "derived", ()):
+        if options.get(name, False) is None:
+            ansatz = partial(ansatz, **{name: _DERIVE[name](problem.system, problem.sector)})
+    with torch.random.fork_rng(devices=[]), settings_of("ansatz"):
+        torch.default_generator.manual_seed(seed)  # torch.manual_seed would reseed the GPUs too.
+        network = ansatz(problem.sector, pruning, problem.reference)
+    require(
+        isinstance(network, WaveFunction),
+        f"{type(network).__name__} must subclass anqs.WaveFunction or anqs.Ansatz.",
+    )
+    return network
+
+
+def require_sound(network: WaveFunction) -> None:
+    """Refuse a user's network unless it gives each string one finite amplitude, and a gradient."""
+    if type(network).__module__.startswith("anqs."):
+        return
+    name, bits = type(network).__name__, probe_strings(network.sector, 16)
+    bits = bits[tree_order(bits)]
+    require(list(network.parameters()), f"{name} has no parameters to train.")
+    try:
+        pairs = network(network.prepare(bits))
+        first, again, fewer = (network.log_psi(part) for part in (bits, bits, bits[::3]))
+    except AnqsError:
+        raise
+    except NotImplementedError:
+        raise InputError(
+            f"{name} must write one method: log_amplitudes for a WaveFunction, logits for an "
+            "Ansatz, or initial_carry and step for a RecurrentAnsatz."
+        ) from None
+    except (RuntimeError, TypeError, ValueError, IndexError) as error:
+        raise InputError(f"{name} fails on {len(bits)} strings of the sector: {error}") from error
+
+    def agree(values: np.ndarray, others: np.ndarray) -> bool:
+        return np.allclose(np.exp(values - others), 1, atol=1e-3 + 1e-5 * np.abs(values).max())
+
+    require(np.isfinite(first).all(), f"{name} gives amplitudes whose logarithm is not finite.")
+    require(
+        np.allclose(first, again, rtol=1e-5, atol=1e-5),
+        f"{name} is not deterministic: two calls differ. Remove its dropout or noise.",
+    )
+    require(
+        agree(first[::3], fewer),
+        f"{name} gives a string an amplitude that depends on the others in the batch. Remove its "
+        "batch normalisation, or whatever else mixes the rows.",
+    )
+    require(
+        agree(first, as_complex(pairs)),
+        f"{name}.log_psi differs from its forward, which is trained. Override forward alone.",
+    )
+    is_trivial = network.sector.size == 1
+    require(pairs.requires_grad or is_trivial, f"{name} does not depend on its parameters.")

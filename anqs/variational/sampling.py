@@ -1,0 +1,76 @@
+"""A run's batches: one for each step, from the current stage's source and on the Ns schedule."""
+
+from dataclasses import replace
+from typing import Any
+
+from anqs.core.memory import MemoryBudget
+from anqs.core.shards import Shards
+from anqs.sampling.samples import Samples
+from anqs.variational.batch import Batch
+from anqs.variational.recipe import Recipe
+from anqs.variational.sources import Source, open_source
+from anqs.variational.state import VariationalState
+
+COUNTS = ("n_samples", "samples_kept", "samples_discarded", "distinct_samples")
+
+
+class Sampling:
+    """The DataModule, less Lightning.
+
+    Attributes:
+        step: batches handed out so far.
+        source: that of the stage `position` of the recipe, in use since the step `start`.
+        counts: the COUNTS of the latest draw, and the sampler's diagnostics.
+    """
+
+    def __init__(self, state: VariationalState, recipe: Recipe, memory: MemoryBudget) -> None:
+        super().__init__()
+        self.state, self.recipe, self.memory = state, recipe, memory
+        self.step = self.start = self.position = 0
+        self.counts: dict[str, Any] = dict.fromkeys(COUNTS, 0)
+        self.source = self.source_of(0)
+
+    def next_batch(self) -> Batch:
+        batch = self.source.sample(self.step - self.start, self.draw)
+        self.step += 1
+        return batch
+
+    def draw(self, cap: int | None = None, smoothing: float | None = None) -> Samples:
+        n_samples = self.recipe.schedule(self.step)
+        samples = self.state.sample(n_samples, cap, smoothing)
+        counts = n_samples, int(samples.counts.sum()), samples.discarded, len(samples.bits)
+        self.counts = dict(zip(COUNTS, counts, strict=True)) | dict(samples.diagnostics)
+        return samples
+
+    def source_of(self, position: int) -> Source:
+        """A new source for the stage at this `position` in the recipe."""
+        return open_source(self.recipe.stages[position].source, self.state, self.memory)
+
+    def switch(self, position: int, source: Source) -> None:
+        """Go on with the `source` of the stage at this `position`."""
+        self.position, self.source, self.start = position, source, self.step
+
+    def share(self, shards: Shards) -> None:
+        """Divide the work among processes. It must come before any state is loaded."""
+        self.state = replace(self.state, shards=shards)
+        self.source = self.source_of(self.position)
+
+    def release_matrix(self) -> None:
+        """Free the H of the source's set, once training has ended."""
+        self.source.release_matrix()
+
+    def state_dict(self) -> dict[str, Any]:
+        return {
+            **{name: getattr(self, name) for name in ("step", "start", "position", "counts")},
+            "rng": self.state.rng.bit_generator.state,
+            "sampler": self.state.sampler.state_dict(),
+            "source": self.source.state_dict(),
+        }
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self.step, self.start = state_dict["step"], state_dict["start"]
+        self.position, self.counts = state_dict["position"], self.counts | state_dict["counts"]
+        self.state.rng.bit_generator.state = state_dict["rng"]
+        self.state.sampler.load_state_dict(state_dict["sampler"])
+        self.source = self.source_of(self.position)
+        self.source.load_state_dict(state_dict["source"])
