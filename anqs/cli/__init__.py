@@ -1,5 +1,6 @@
 """The command line. This package is the only user of Hydra."""
 
+import io
 import os
 import sys
 from pathlib import Path
@@ -21,6 +22,8 @@ with interrupts.exit_on_interrupt():
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name may not fit the locale.
     sys.argv[1:] = for_hydra(sys.argv[1:])
     # Hydra then raises errors instead of printing them with a traceback.
     os.environ["HYDRA_FULL_ERROR"] = "1"

@@ -11,7 +11,7 @@ import pytest
 import anqs
 from anqs.cli import CONFIG_DIRECTORY
 from anqs.cli.building import recipe_parts
-from tests.helpers import ROOT
+from tests.helpers import ROOT, run_command
 
 ANSWERS = {
     "--version": "anqs 0.",
@@ -76,3 +76,20 @@ def test_the_help_is_short_and_names_every_recipe_and_group(train, capsys):
 
 def test_the_parts_that_are_known_without_torch_are_those_of_a_recipe():
     assert recipe_parts() == [part.name for part in fields(anqs.Recipe)]
+
+
+def test_a_name_that_the_locale_cannot_print_is_escaped(tmp_path):
+    command = "molecule=h2", "molecule.name='é'", "--cfg", "job"
+    code, output = run_command(tmp_path, *command, PYTHONIOENCODING="ascii:strict")
+    assert code == 0 and r"name: \xe9" in output
+
+
+def test_start_up_loads_wandb_before_pytorch_and_no_library_that_it_can_do_without():
+    program = """
+import sys
+from anqs.cli.job import _import_the_solver
+_import_the_solver({"logger": {"mode": "offline"}})
+print(*(name for name in sys.modules if name in ("wandb", "torch", "pyscf", "pennylane")))
+"""
+    output = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True)
+    assert output.split() == ["wandb", "torch"]
