@@ -47,7 +47,7 @@ MOVED = {
     "chemistry.xyz": "chemistry.formats.geometry_file",
     "compiled": "core.compiled",
     "continuation": "runs.request",
-    "curves": "runs.curves",
+    "curves": "runs.stored",
     "fcisolver": "interop.fcisolver",
     "files": "core.files",
     "hamiltonian.density": "chemistry.states.density",

@@ -15,7 +15,7 @@ from anqs.chemistry.integrals.determinants import determinant_irrep, orbital_irr
 from anqs.core.references import CHEMICAL_ACCURACY
 from anqs.core.runtime import thread_count
 from anqs.runs import stored
-from anqs.runs.curves import read_curves
+from anqs.runs.stored import read_curves
 from benchmarks.harness import arguments_of, isolated, peak_gigabytes
 
 

@@ -28,12 +28,12 @@ from anqs.excited.ritz import RitzState, exported
 from anqs.excited.space import all_symmetries
 from anqs.excited.support import require_all_symmetries, require_support
 from anqs.runs import stored
-from anqs.runs.curves import join_curves
 from anqs.runs.directory import RunDirectory, require_own, require_own_file
 from anqs.runs.networks import named_options
 from anqs.runs.record import Summary
 from anqs.runs.request import Request
 from anqs.runs.result import Result, finished_run
+from anqs.runs.stored import join_curves
 from anqs.subspace.deflation import Deflated, SparseState
 from anqs.systems.problem import Problem
 from anqs.systems.target import sector_around

@@ -16,9 +16,9 @@ from anqs.core.references import HARTREE, OPERATORS_OWN, Units
 from anqs.errors import StorageError, require
 from anqs.report.labels import natural, shortened
 from anqs.runs import stored
-from anqs.runs.curves import read_curves
 from anqs.runs.overrides import key_of, readable, telling_overrides
 from anqs.runs.record import ShownEnergy, StateEntry, Summary, shown_energy, units_of
+from anqs.runs.stored import read_curves
 
 Key = TypeVar("Key")
 LABEL_WIDTH = 60

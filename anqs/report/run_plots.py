@@ -14,8 +14,8 @@ from anqs.report import style
 from anqs.report.labels import brief
 from anqs.report.measures import exact_methods
 from anqs.runs import stored
-from anqs.runs.curves import read_curves
 from anqs.runs.record import Summary, shown_energy, units_of
+from anqs.runs.stored import read_curves
 from anqs.sampling.stats import Measured
 
 MEANS = 40

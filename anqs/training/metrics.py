@@ -21,7 +21,7 @@ from anqs.core.references import (
 )
 from anqs.core.stopwatch import PHASES
 from anqs.errors import StorageError
-from anqs.runs.curves import complete_rows
+from anqs.runs.stored import complete_rows
 from anqs.training.module import VMCModule
 from anqs.variational.batch import Batch
 from anqs.variational.driver import Driver

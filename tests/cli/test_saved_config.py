@@ -2,6 +2,7 @@
 
 import shutil
 import warnings
+from functools import partial
 
 import pytest
 
@@ -104,7 +105,7 @@ def test_a_run_stored_with_an_unknown_key_goes_on(old_run, train):
     assert outcome(old_run) == (22, 0.08)
 
 
-@pytest.mark.parametrize("name", ["format_1", "format_2", "format_3_states"])
+@pytest.mark.parametrize("name", ["format_1", "format_2", "format_3_spread", "format_3_states"])
 @pytest.mark.parametrize("first", ["repeat", "resume"])
 def test_the_ways_to_continue_follow_one_another_in_any_order(name, first, train, tmp_path):
     run = shutil.copytree(ROOT / "tests/stored_runs" / name, tmp_path / "old")
@@ -121,3 +122,15 @@ def test_the_ways_to_continue_follow_one_another_in_any_order(name, first, train
         train(*ways[way], f"trainer.max_steps={steps + min(number + 1, 2)}")
     summary = anqs.load(run).summary
     assert summary["steps"] == (steps + 2) * len(summary.get("networks", [None]))
+
+
+def test_python_and_the_command_continue_an_old_run_in_turn(old_run, train):
+    ansatz = partial(anqs.RealNADE, hidden=16)
+    recipe = anqs.Recipe(ansatz=ansatz, selection=anqs.Selection(batch_size=2048))
+    h2 = anqs.from_preset("h2", basis="6-31g")
+    for steps, way in enumerate([h2, None, "resume=old", h2, "resume=old", None], 21):
+        if isinstance(way, str):
+            train(way, f"trainer.max_steps={steps}")
+        else:
+            anqs.solve(way, recipe=recipe, directory=old_run, trainer={"max_steps": steps})
+        assert outcome(old_run) == (steps, 0.08)
