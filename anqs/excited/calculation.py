@@ -5,8 +5,8 @@ import uuid
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from copy import deepcopy
-from dataclasses import replace
+from copy import copy, deepcopy
+from dataclasses import asdict, replace
 from typing import Any, cast
 
 import numpy as np
@@ -22,11 +22,10 @@ from anqs.errors import (
     require,
 )
 from anqs.excited import spectrum
-from anqs.excited.agenda import Agenda, make_agenda
 from anqs.excited.leaning import lean_towards
 from anqs.excited.ritz import RitzState, exported
-from anqs.excited.space import all_symmetries
 from anqs.excited.support import require_all_symmetries, require_support
+from anqs.excited.targets import TargetStates, all_symmetries, find_targets
 from anqs.runs import stored
 from anqs.runs.directory import RunDirectory, require_own, require_own_file
 from anqs.runs.networks import named_options
@@ -60,8 +59,22 @@ def _relaxed(recipe: Recipe) -> Recipe:
     return replace(relaxed(recipe), opening=[relaxed(stage) for stage in listed(recipe.opening)])
 
 
+class TrainerOptions(dict[str, Any]):
+    """Arguments of Lightning's `Trainer` that serve one training after another."""
+
+    def __init__(self, options: Mapping[str, Any] | None) -> None:
+        super().__init__(options or {})
+        self._first_states = [(c, deepcopy(c.state_dict())) for c in listed(self.get("callbacks"))]
+
+    def fresh(self) -> dict[str, Any]:
+        """For the next. A strategy belongs to one Trainer, and early stopping has to start anew."""
+        for callback, state in self._first_states:
+            callback.load_state_dict(deepcopy(state))
+        return {name: copy(value) if name == "strategy" else value for name, value in self.items()}
+
+
 class StatesCalculation:
-    """As `Calculation`. The run's own checkpoint holds the system and the agenda."""
+    """As `Calculation`. The run's own checkpoint holds the system and the target states."""
 
     def __init__(
         self,
@@ -74,7 +87,10 @@ class StatesCalculation:
         threads: int,
     ) -> None:
         self.request, self.folder, self.threads = request, folder, threads
-        self._arguments = options, checkpointing, memory_gb, progress
+        self._options, self._arguments = (
+            TrainerOptions(options),
+            (checkpointing, memory_gb, progress),
+        )
         saved = folder.read_checkpoint()
         system, problem, self.settings = recognise(request, saved, folder, options)
         require_support(request, system, options)
@@ -82,11 +98,13 @@ class StatesCalculation:
         require_all_symmetries(self.problem)
         if saved:
             require("agenda" in saved, f"{folder.path} is one network of the run above it.")
-            self.run_id, self.agenda = saved["anqs"]["run_id"], Agenda.from_state(saved["agenda"])
+            self.run_id, self.targets = (
+                saved["anqs"]["run_id"],
+                TargetStates.from_state(saved["agenda"]),
+            )
         else:
-            self.run_id, self.agenda = uuid.uuid4().hex[:12], make_agenda(self.problem, request)
+            self.run_id, self.targets = uuid.uuid4().hex[:12], find_targets(self.problem, request)
         self._require_room()
-        self._callbacks = [(c, deepcopy(c.state_dict())) for c in listed(options.get("callbacks"))]
         self._notes = [n for n in self.problem.system.model.notes if not _OF_ONE_STATE.search(n)]
         self.networks: list[Result] = []
         self._pending = self._next_unfinished()
@@ -99,7 +117,7 @@ class StatesCalculation:
         if (path := self.folder.path) is None:
             return
         require_own_file(path, stored.STATES)
-        for number in range(len(self.agenda.guesses)):
+        for number in range(len(self.targets.guesses)):
             require_own(own := path / stored.network_directory(number))
             require(
                 self.folder.resuming or not (own / stored.CHECKPOINT).exists(),
@@ -114,12 +132,12 @@ class StatesCalculation:
             eigenvalues={s.name: str(s.eigenvalue(string)) for s in symmetries},
             reference=string,
             references=references,
-            spin_penalty=self.agenda.spin_penalty,
+            spin_penalty=self.targets.spin_penalty,
             notes=(),
         )
 
     def _calculation(self, number: int) -> Calculation:
-        guess, path = self.agenda.guesses[number], self.folder.path
+        guess, path = self.targets.guesses[number], self.folder.path
         problem = self._problem_around(guess.reference, guess.references)
         plain = problem.system.model.penalised(problem.spin_penalty)
         lower = [
@@ -134,10 +152,11 @@ class StatesCalculation:
         recipe, seed = _relaxed(self.request.recipe), self.request.seed + number
         request = replace(self.request, system=problem.system, recipe=recipe, seed=seed)
         folder = RunDirectory(path and path / stored.network_directory(number), True)
-        return Calculation(request, self.folder.enter_context(folder), *self._arguments, part)
+        folder = self.folder.enter_context(folder)
+        return Calculation(request, folder, self._options.fresh(), *self._arguments, part)
 
     def _next_unfinished(self) -> Calculation | None:
-        while len(self.networks) < len(self.agenda.guesses):
+        while len(self.networks) < len(self.targets.guesses):
             run = self._calculation(len(self.networks))
             if run.finished is None:
                 return run
@@ -153,7 +172,7 @@ class StatesCalculation:
             "run_id": self.run_id,
             "named_options": named_options(self.request.recipe.ansatz),
         }
-        content = {"anqs": header, "agenda": self.agenda.to_state()}
+        content = {"anqs": header, "agenda": asdict(self.targets)}
         content |= {"global_step": steps, "state_dict": weights}  # type: ignore[dict-item]
         stored.write_checkpoint(self.folder.writes / stored.CHECKPOINT, content)
 
@@ -167,20 +186,18 @@ class StatesCalculation:
                 self._pending = self._next_unfinished()
         finally:
             if path := self.folder.writes:
-                names = map(stored.network_directory, range(len(self.agenda.guesses)))
+                names = map(stored.network_directory, range(len(self.targets.guesses)))
                 join_curves(path / stored.METRICS, [path / name / stored.METRICS for name in names])
 
     def _train_one(self, run: Calculation, logger: ForgivingWandbLogger | None) -> Result:
         number = len(self.networks)
-        waiting = len(self.agenda.guesses) - number - 1
+        waiting = len(self.targets.guesses) - number - 1
         note(f"Training network {number}; {waiting} more to come.")
         if logger is not None:
             logger.steps_before = sum(found.summary["steps"] for found in self.networks)
             logger.labels = {"network": number}
-        for callback, state in self._callbacks:
-            callback.load_state_dict(deepcopy(state))  # Early stopping must forget lower states.
         if not run.folder.resuming:
-            guess = self.agenda.guesses[number]
+            guess = self.targets.guesses[number]
             lean_towards(run.training.module.ansatz, guess.bits, guess.psi)
         with run.folder.running():
             try:
@@ -195,15 +212,15 @@ class StatesCalculation:
 
     def _problem_of(self, found: RitzState) -> Problem:
         network = self.networks[found.network].problem
-        state, references = found.state, self.agenda.guesses[found.rank].references
+        state, references = found.state, self.targets.guesses[found.rank].references
         leading = unpack(state.bits, network.system.n_qubits)[np.abs(state.psi).argmax()]
         return self._problem_around(
-            leading if self.agenda.lowering else network.reference, references
+            leading if self.targets.lowering else network.reference, references
         )
 
     def evaluate(self, threads: int) -> Result:
-        request, agenda, networks = self.request, self.agenda, self.networks
-        found = spectrum.combine(networks, agenda.lowering)
+        request, targets, networks = self.request, self.targets, self.networks
+        found = spectrum.combine(networks, targets.lowering)
         found = spectrum.whole_levels(found, networks, request.states)
         problems, lowest, own = (
             [*map(self._problem_of, found)],
@@ -211,20 +228,20 @@ class StatesCalculation:
             networks[found[0].network],
         )
         states = [
-            spectrum.state_figures(problem, state, lowest, agenda.lowering > 0)
+            spectrum.state_figures(problem, state, lowest, targets.lowering > 0)
             for problem, state in zip(problems, found, strict=True)
         ]
         totals = spectrum.totals([network.summary for network in networks], lowest.network)
-        notes, doubts = spectrum.remarks(
-            self.problem.system, agenda, states, request.states, request.total_spin
+        notes, cautions = spectrum.remarks(
+            self.problem.system, targets, states, request.states, request.total_spin
         )
         advice = [totals["advice"]] if totals["advice"] else []
-        for message in (*doubts, *advice):
+        for message in (*cautions, *advice):
             category = NotConvergedWarning if message in advice else AnqsWarning
             warnings.warn(message, category, stacklevel=3)
         summary = {**own.summary, **spectrum.lowest_figures(problems[0], lowest), **totals}
         summary |= {"states": states, "notes": notes, "settings": self.settings}
-        summary["warnings"] = [*self._notes, *doubts, *advice]
+        summary["warnings"] = [*self._notes, *cautions, *advice]
         self._save(problems[0], totals["steps"], own.network.state_dict() if own.network else {})
         return Result(
             cast(Summary, summary),

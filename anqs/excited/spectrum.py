@@ -8,9 +8,9 @@ import numpy as np
 from scipy.constants import physical_constants
 
 from anqs.chemistry.states.density import spin_lowered, transition_density
-from anqs.excited.agenda import Agenda
 from anqs.excited.ritz import RitzState, exported, rayleigh_ritz
 from anqs.excited.survey import DEGENERATE
+from anqs.excited.targets import TargetStates
 from anqs.runs import stored
 from anqs.runs.result import Result
 from anqs.runs.states import state_labels
@@ -128,27 +128,33 @@ def totals(summaries: Sequence[Mapping[str, Any]], lowest: int) -> dict[str, Any
 
 
 def remarks(
-    system: System, agenda: Agenda, states: Sequence[Mapping[str, Any]], n: int, spin: float | None
+    system: System,
+    targets: TargetStates,
+    states: Sequence[Mapping[str, Any]],
+    n: int,
+    spin: float | None,
 ) -> tuple[list[str], list[str]]:
     """Notes, and warnings."""
-    notes, doubts = [], []
+    notes, cautions = [], []
+    if targets.caveat:
+        cautions.append(f"Lower states may have been missed. {targets.caveat}")
     if len(states) > n:
         notes.append(
             f"states={n} would cut a degenerate level, or one too close to resolve, so all "
             f"{len(states)} states are reported."
         )
-    if agenda.is_cut:
-        doubts.append(
+    if targets.is_cut:
+        cautions.append(
             f"More states may lie as low as the last one reported. Raise states above "
-            f"{len(agenda.guesses)} to see them."
+            f"{len(targets.guesses)} to see them."
         )
     if system.molecule is None and "number" in system.conserved and not system.sector:
         notes.append("The states have any particle number that symmetry.sector leaves open.")
-    doubts += [
+    cautions += [
         f"State {number} has <S^2> = {state['spin_square']:.3f}, but total_spin={spin:g} has "
         f"{spin * (spin + 1):g}. If the run has converged, raise spin_penalty above "
-        f"{agenda.spin_penalty:g}."
+        f"{targets.spin_penalty:g}."
         for number, state in enumerate(states)
         if spin is not None and abs(state["spin_square"] - spin * (spin + 1)) > 0.05
     ]
-    return notes, doubts
+    return notes, cautions

@@ -10,11 +10,18 @@ from anqs.systems.problem import Problem
 from anqs.systems.system import System
 from anqs.training.options import local_processes
 
+# Each state trains a network of its own, and the search grows with the square of their number.
+MAX_STATES = 200
 _THESE = "states and total_spin"
 
 
 def require_support(request: Request, system: System, options: Mapping[str, Any]) -> None:
     stages = request.recipe.stages
+    require(
+        request.states <= MAX_STATES,
+        f"states={request.states} is too many: anqs trains a network for each, and at most "
+        f"{MAX_STATES}. Narrow the search with total_spin, molecule.irrep or symmetry.sector.",
+    )
     require(
         isinstance(stages[-1].source, Selection),
         f"{_THESE} need a recipe that ends on a selected set: recipe=refined or recipe=fast. "

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.subspace.roots import Root, find_roots
-from anqs.subspace.search import SCOUT_SIZES
+from anqs.subspace.deflation import SparseState
+from anqs.subspace.search import SIZES, Root, lowest_roots, selected_ci
 from anqs.symmetry.sector import Sector
 
 # In units of the energy scale. Rounded coordinates split a level by less.
@@ -16,10 +16,12 @@ DEGENERATE = 2e-5
 SPARE_ROOTS = 2
 # The most states beyond those asked for: of a degenerate level, or that may lie lower after all.
 MOST_PARTNERS, MOST_RIVALS = 12, 3
+# A sector within both limits is taken whole.
+WHOLE_SIZE, WHOLE_CONNECTIONS = 20_000, 5_000_000
 
 
 @dataclass(eq=False)
-class Surveyed:
+class SectorRoots:
     """One sector, and what is known of its roots on `size` strings."""
 
     sector: Sector
@@ -28,28 +30,40 @@ class Surveyed:
     size: int = 0
     roots: list[Root] = field(default_factory=list)
 
+    @property
+    def is_exact(self) -> bool:
+        return len(self.roots[0].state.bits) == self.sector.size
+
     def search(self, hamiltonian: Hamiltonian, n_roots: int) -> None:
-        self.n_roots = n_roots
-        self.roots = find_roots(hamiltonian, self.sector, self.seeds, n_roots, self.size)
+        sector, self.n_roots = self.sector, n_roots
+        probes = sector.random_strings(32, np.random.default_rng(0))
+        most = min(
+            WHOLE_SIZE, WHOLE_CONNECTIONS / max(hamiltonian.count_connections(probes).mean(), 1)
+        )
+        if sector.size > max(self.size, most):
+            self.roots = selected_ci(hamiltonian, self.seeds, self.size, n_roots, sector)
+            return
+        bits = sector.strings()
+        pairs = zip(*lowest_roots(hamiltonian, bits, n_roots, 3e-5), strict=True)
+        self.roots = [Root.of(SparseState(bits, psi), sector.n_qubits, e) for e, psi in pairs]
 
 
-def ceiling(hamiltonian: Hamiltonian, parts: Sequence[Surveyed], n: int) -> float:
+def ceiling(hamiltonian: Hamiltonian, parts: Sequence[SectorRoots], n: int) -> float:
     """An energy that the n-th state and its degenerate partners are unlikely to exceed."""
-    highs = sorted(root.estimate + root.doubt / 2 for part in parts for root in part.roots)
+    highs = sorted(root.energy + root.doubt / 2 for part in parts for root in part.roots)
     return highs[n - 1] + DEGENERATE * hamiltonian.energy_scale if n <= len(highs) else np.inf
 
 
-def _below(part: Surveyed, energy: float) -> list[Root]:
-    return [root for root in part.roots if root.estimate - root.doubt / 2 <= energy]
+def _below(part: SectorRoots, energy: float) -> list[Root]:
+    return [root for root in part.roots if root.energy - root.doubt / 2 <= energy]
 
 
-def _deepen(hamiltonian: Hamiltonian, parts: Sequence[Surveyed], n: int) -> None:
+def _deepen(hamiltonian: Hamiltonian, parts: Sequence[SectorRoots], n: int) -> None:
     """Follow more roots wherever too few lie above the ceiling."""
     while True:
         top = ceiling(hamiltonian, parts, n)
         for part in parts:
-            exact = part.roots[0].is_exact
-            most = min(n + (MOST_PARTNERS if exact else MOST_RIVALS) + 1, part.sector.size)
+            most = min(n + (MOST_PARTNERS if part.is_exact else MOST_RIVALS) + 1, part.sector.size)
             if part.n_roots < min(len(_below(part, top)) + SPARE_ROOTS, most):
                 part.search(hamiltonian, min(part.n_roots + max(part.n_roots // 2, 2), most))
                 break
@@ -58,27 +72,27 @@ def _deepen(hamiltonian: Hamiltonian, parts: Sequence[Surveyed], n: int) -> None
 
 
 def survey(
-    hamiltonian: Hamiltonian, parts: Sequence[Surveyed], n: int
-) -> tuple[list[tuple[Surveyed, Root]], bool]:
+    hamiltonian: Hamiltonian, parts: Sequence[SectorRoots], n: int
+) -> tuple[list[tuple[SectorRoots, Root]], bool]:
     """The roots that may be among the lowest n, in rising order, and whether any are left out."""
 
-    def candidates() -> list[tuple[Surveyed, Root]]:
+    def candidates() -> list[tuple[SectorRoots, Root]]:
         _deepen(hamiltonian, parts, n)
         top = ceiling(hamiltonian, parts, n)
         found = [(part, root) for part in parts for root in _below(part, top)]
-        return sorted(found, key=lambda pair: pair[1].estimate)
+        return sorted(found, key=lambda pair: pair[1].energy)
 
     for part in parts:
-        part.size = SCOUT_SIZES[0]
+        part.size = SIZES[0]
         part.search(hamiltonian, -(-n // len(parts)) + SPARE_ROOTS)
     found = candidates()
     if len(found) > n:
         # A closer look costs less than a network for a state that is not wanted.
-        floor = min(root.estimate - root.doubt / 2 for _, root in found[n:])
-        close = [part for part, r in found if r.doubt and r.estimate + r.doubt / 2 >= floor]
+        floor = min(root.energy - root.doubt / 2 for _, root in found[n:])
+        close = [part for part, r in found if r.doubt and r.energy + r.doubt / 2 >= floor]
         for part in dict.fromkeys(close):
-            part.size = SCOUT_SIZES[1]
+            part.size = SIZES[1]
             part.search(hamiltonian, part.n_roots)
         found = candidates()
-    most = n + (MOST_PARTNERS if all(root.is_exact for _, root in found) else MOST_RIVALS)
+    most = n + (MOST_PARTNERS if all(part.is_exact for part, _ in found) else MOST_RIVALS)
     return found[:most], len(found) > most

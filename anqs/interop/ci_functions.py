@@ -12,7 +12,7 @@ from anqs.errors import InputError, require
 from anqs.hamiltonian.convention import pyscf_signs, to_occupations
 from anqs.interop.ci_space import CISpace
 from anqs.interop.ci_vectors import CIVector, SparseVector, ci_vector
-from anqs.interop.wanted import space_of
+from anqs.interop.targets import space_of
 from anqs.runs.result import Result
 from anqs.subspace.deflation import SparseState
 
@@ -221,7 +221,7 @@ def _is_sparse(state: Any) -> bool:
 
 def _own_space(state: Any) -> CISpace | None:
     if getattr(state, "origin", None) is not None:
-        return state.origin.roots.wanted.space
+        return state.origin.roots.targets.space
     molecule = state.problem.system.molecule if _is_sparse(state) else None
     return molecule and CISpace(molecule.norb, molecule.nelec)
 

@@ -9,11 +9,12 @@ from pyscf.lib import logger
 
 from anqs.chemistry.integrals.arrays import checked_integrals
 from anqs.errors import require
+from anqs.excited.calculation import TrainerOptions
 from anqs.interop.ci_functions import CIFunctions
 from anqs.interop.ci_vectors import Origin, SparseVector, ci_vector
 from anqs.interop.roots import STALE as STALE
 from anqs.interop.roots import Roots
-from anqs.interop.wanted import space_of, wanted_of
+from anqs.interop.targets import space_of, targets_of
 from anqs.run import solve
 from anqs.subspace.deflation import SparseState
 from anqs.variational.evaluation import Evaluation
@@ -78,15 +79,18 @@ class FCISolver(CIFunctions):
         if not space.fits(self.memory_limit):
             space.refuse_hopeless_callers()
         last = None if ci0 is None else self._trained
-        wanted = wanted_of(self, space, ci0, last.wanted if last else None, overrides)
-        molecule = wanted.molecule(h1e, eri, ecore)
+        integrals = checked_integrals(h1e, eri, ecore)
         require(
-            molecule.norb == norb, f"The integrals are of {molecule.norb} orbitals, not {norb}."
+            integrals.norb == norb, f"The integrals are of {integrals.norb} orbitals, not {norb}."
         )
-        if last and (last.wanted, last.options) == (wanted, self.options):
+        targets = targets_of(self, space, integrals, ci0, last.targets if last else None, overrides)
+        molecule = targets.molecule(h1e, eri, ecore)
+        if not isinstance(given := self.options.get("trainer"), TrainerOptions):
+            self.options["trainer"] = TrainerOptions(given)
+        if last and (last.targets, last.options) == (targets, self.options):
             roots, is_new = last.continued(molecule)
         else:
-            roots, is_new = Roots.train(wanted, molecule, dict(self.options)), True
+            roots, is_new = Roots.train(targets, molecule, dict(self.options)), True
         if is_new:
             self._trained = roots
         self.norb, self.nelec, self.converged = space.norb, space.nelec, roots.converged
@@ -118,7 +122,7 @@ class FCISolver(CIFunctions):
         )
 
     def _for_pyscf(self, roots: Roots) -> tuple[Any, Any]:
-        space, vectors = roots.wanted.space, list[Any]()
+        space, vectors = roots.targets.space, list[Any]()
         for index, state in enumerate(roots.states):
             own = SparseState(state.bits, state.psi.real)
             if space.fits(self.memory_limit, len(roots.states)) and space.holds(own):

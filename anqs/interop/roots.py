@@ -11,9 +11,7 @@ from anqs.errors import InputError, require
 from anqs.excited.spectrum import SAME_STATE
 from anqs.hamiltonian.integrals import Integrals
 from anqs.hamiltonian.molecular import MolecularHamiltonian
-from anqs.interop.angular_momentum import has_projection
-from anqs.interop.relaxation import rayleigh_ritz, relax
-from anqs.interop.wanted import Wanted
+from anqs.interop.targets import Targets
 from anqs.run import solve
 from anqs.runs.result import Result
 from anqs.subspace.deflation import SparseState, on_common_strings
@@ -32,6 +30,7 @@ WARM_RULE = Convergence(min_explore_steps=30, hold_steps=5, anneal_ratio=(2, 8))
 SHORT_RULE = Convergence(min_explore_steps=50, anneal_ratio=(2, 8))
 # How many states of another |Lz| may lie below those that are wanted.
 MAX_PASSED = 8
+RESIDUAL = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class Roots:
         excess: how far the states' energies are from those of `best`, in all.
     """
 
-    wanted: Wanted
+    targets: Targets
     options: Mapping[str, Any]
     run: Result
     ranks: list[int]
@@ -57,14 +56,14 @@ class Roots:
     @classmethod
     def train(
         cls,
-        wanted: Wanted,
+        targets: Targets,
         molecule: Molecule,
         options: Mapping[str, Any],
         start: Result | None = None,
     ) -> "Roots":
-        run, found = _train(wanted, molecule, _warm(options, start) if start else options)
+        run, found = _train(targets, molecule, _warm(options, start) if start else options)
         ranks, states = list(found), list(found.values())
-        return cls(wanted, options, run, ranks, molecule, states, states, 0.0).moved(molecule)
+        return cls(targets, options, run, ranks, molecule, states, states, 0.0).moved(molecule)
 
     @property
     def converged(self) -> bool:
@@ -75,9 +74,12 @@ class Roots:
         """The same states under other integrals, combined so that each energy stays a bound."""
         bits, vectors = on_common_strings([SparseState(s.bits, s.psi.real) for s in self.states])
         subspace = Subspace(MolecularHamiltonian(molecule.integrals), bits)
-        energies, mixes = rayleigh_ritz(subspace, vectors)
+        energies, mixes = np.linalg.eigh(vectors @ np.transpose([*map(subspace.multiply, vectors)]))
+        # Each combination keeps the sign of the state that leads it.
+        mixes = np.array([mix * np.sign(mix[np.abs(mix).argmax()]) for mix in mixes.T])
         vectors, states = mixes @ vectors, []
-        lowest, best = relax(subspace, vectors)
+        # A lower root may have the wrong spin, so these are followed by their overlap.
+        lowest, best = subspace.davidson(vectors, RESIDUAL, follow=True)
         for energy, mix, psi in zip(energies, mixes, vectors.astype(complex), strict=True):
             state = _under(molecule, self.states[mix.argmax()], energy)
             network = state.network if mix.max() ** 2 > SAME_STATE else None
@@ -105,13 +107,13 @@ class Roots:
         moved = self.moved(molecule)
         same_sector = _same_sector(self.molecule, molecule)
         is_near = _distance(self.molecule.integrals, molecule.integrals) < NEAR
-        is_near &= same_sector or self.wanted.nroots > 1
+        is_near &= same_sector or self.targets.nroots > 1
         if is_near and not self.is_stale(moved):
             return moved, False
         is_warm = same_sector and moved.excess < self.excess + WARM
-        found = Roots.train(self.wanted, molecule, self.options, self.run if is_warm else None)
+        found = Roots.train(self.targets, molecule, self.options, self.run if is_warm else None)
         if is_warm and self.converged and not found.converged:
-            found = Roots.train(self.wanted, molecule, self.options)
+            found = Roots.train(self.targets, molecule, self.options)
         # A share of a lower state with the wrong spin lowers the energy, and must not count.
         totals = [sum(state.energy for state in r.best) + r.excess for r in (moved, found)]
         return moved if is_near and totals[0] < totals[1] else found, True
@@ -122,51 +124,48 @@ class Roots:
         two_body = integrals.unpacked_two_body()
         for _ in range(4):
             two_body = np.tensordot(two_body, rotation, (0, 0))
-        parents = np.abs(rotation).argmax(axis=0) if self.wanted.orbsym else []
-        orbsym = tuple(self.wanted.orbsym[parent] for parent in parents)
-        wanted = replace(self.wanted, nroots=rank + 1, orbsym=orbsym, lz=None)
+        parents = np.abs(rotation).argmax(axis=0) if self.targets.orbsym else []
+        orbsym = tuple(self.targets.orbsym[parent] for parent in parents)
+        targets = replace(self.targets, nroots=rank + 1, orbsym=orbsym, lz=None)
         one_body = rotation.T @ integrals.one_body @ rotation
-        molecule = wanted.molecule(one_body, two_body, integrals.constant)
-        return Roots.train(wanted, molecule, self.options).states[rank]
+        molecule = targets.molecule(one_body, two_body, integrals.constant)
+        return Roots.train(targets, molecule, self.options).states[rank]
 
 
 def _train(
-    wanted: Wanted, molecule: Molecule, options: Mapping[str, Any]
+    targets: Targets, molecule: Molecule, options: Mapping[str, Any]
 ) -> tuple[Result, dict[int, Result]]:
     """The run, and the wanted states by their rank in it.
 
     Sigma and Delta states share an irrep of the abelian subgroup, where anqs works. So more are
     trained until enough have the right |Lz|.
     """
-    n, lz = wanted.nroots, wanted.lz
+    n = targets.nroots
     while True:
-        run = _solve(molecule, n, wanted, options)
+        run = _solve(molecule, n, targets, options)
         states = {rank: _real(_alone(run, rank)) for rank in range(len(run.states))}
-        fitting = [
-            (rank, state)
-            for rank, state in states.items()
-            if lz is None or has_projection(state, lz, wanted.orbsym, wanted.partners)
-        ]
-        if len(fitting) >= wanted.nroots:
-            return run, dict(fitting[: wanted.nroots])
-        n = len(states) + wanted.nroots - len(fitting)
+        fitting = [pair for pair in states.items() if targets.has_lz(pair[1], molecule.integrals)]
+        if len(fitting) >= targets.nroots:
+            return run, dict(fitting[: targets.nroots])
+        n = len(states) + targets.nroots - len(fitting)
         require(
-            n <= wanted.nroots + MAX_PASSED,
-            f"wfnsym asks for |Lz|={lz}, but only {len(fitting)} of the {len(states)} lowest "
-            "states in its irrep of the abelian subgroup have that. To accept the others, build "
-            "the molecule with symmetry='D2h' or 'C2v'.",
+            n <= targets.nroots + MAX_PASSED,
+            f"wfnsym asks for |Lz|={targets.lz}, but only {len(fitting)} of the {len(states)} "
+            "lowest states in its irrep of the abelian subgroup have that. To accept the others, "
+            "build the molecule with symmetry='D2h' or 'C2v'.",
         )
 
 
-def _solve(molecule: Molecule, n: int, wanted: Wanted, options: Mapping[str, Any]) -> Result:
-    if n == 1 and wanted.total_spin is None:
+def _solve(molecule: Molecule, n: int, targets: Targets, options: Mapping[str, Any]) -> Result:
+    options = {**options, "trainer": options["trainer"].fresh()}
+    if n == 1 and targets.total_spin is None:
         return solve(molecule, **options)
     others = {name: value for name, value in options.items() if name != "init_from"}
     try:
-        return solve(molecule, states=n, total_spin=wanted.total_spin, **others)
+        return solve(molecule, states=n, total_spin=targets.total_spin, **others)
     except InputError as error:
-        lz = "" if n == wanted.nroots else f" with |Lz|={wanted.lz}"
-        raise InputError(f"Cannot find nroots={wanted.nroots}{lz}: {error}") from error
+        lz = "" if n == targets.nroots else f" with |Lz|={targets.lz}"
+        raise InputError(f"Cannot find nroots={targets.nroots}{lz}: {error}") from error
 
 
 def _alone(run: Result, rank: int) -> Result:

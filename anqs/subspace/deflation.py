@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -43,7 +42,7 @@ class Lift:
     def __init__(self, vectors: np.ndarray) -> None:
         self.vectors, self.diagonal = vectors, (np.abs(vectors) ** 2).sum(axis=0)
 
-    def off_diagonal_times(self, vector: np.ndarray, rows: Any) -> np.ndarray:
+    def off_diagonal_times(self, vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
         overlaps = self.vectors.conj() @ vector
         return overlaps @ self.vectors[:, rows] - self.diagonal[rows] * vector[rows]
 

@@ -1,4 +1,4 @@
-"""H within a set of strings, and its lowest eigenvector."""
+"""H within a set of strings, and its lowest eigenvectors by Davidson's method."""
 
 from typing import Any
 
@@ -7,43 +7,53 @@ import numpy as np
 from anqs.core.shards import ALONE, Shards
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import mark_columns
-from anqs.subspace.deflation import Lift, lift_on
+from anqs.subspace.deflation import lift_on
 
 DENSE_SIZE = 150
 MAX_BASIS = 16
 MAX_ITERATIONS = 300
+# A direction that keeps less of its norm than this lies in the basis already.
+DEPENDENT = 1e-10
 
 
 class Subspace:
     """The sparse matrix among distinct strings. Each rank holds only its own rows."""
 
-    lift: Lift | None = None
-
     def __init__(self, hamiltonian: Hamiltonian, bits: np.ndarray, shards: Shards = ALONE) -> None:
-        self.bits = bits
-        self.scale = hamiltonian.energy_scale
-        self.shards = shards
-        self.rows = shards.rows(len(bits))
+        self.hamiltonian, self.bits, self.shards = hamiltonian, bits, shards
+        self.rows, self.scale = shards.rows(len(bits)), hamiltonian.energy_scale
         self.diagonal = shards.assemble(hamiltonian.diagonal(bits[self.rows]), self.rows, len(bits))
-        self.matrix = hamiltonian.off_diagonal(bits, self.rows)
         self.lift = lift_on(hamiltonian, bits)
-        self.n_nonzero = len(bits) + int(shards.sum(self.matrix.indptr[-1:])[0])
+        self.n_nonzero = len(bits) + self._build_off_diagonal()
 
     def __len__(self) -> int:
         return len(self.bits)
 
+    def _build_off_diagonal(self) -> int:
+        """Returns the number of its elements."""
+        self.matrix = self.hamiltonian.off_diagonal(self.bits, self.rows)
+        return int(self.shards.sum(self.matrix.indptr[-1:])[0])
+
+    def _off_diagonal_times(self, vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        if self.shards.size == 1:
+            return self.matrix.multiply(vector, rows)
+        own = np.flatnonzero(self.shards.owns(rows))
+        part = self.matrix.multiply(vector, np.searchsorted(self.rows, rows[own]))
+        return self.shards.assemble(part, own, len(rows))
+
     def multiply(self, vector: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         """H times `vector`, on all rows or on the given ones (rising)."""
         rows = np.arange(len(self)) if rows is None else rows
-        if self.shards.size == 1:
-            product = self.matrix.multiply(vector, rows)
-        else:
-            own = np.flatnonzero(self.shards.owns(rows))
-            part = self.matrix.multiply(vector, np.searchsorted(self.rows, rows[own]))
-            product = self.shards.assemble(part, own, len(rows))
+        product = self._off_diagonal_times(vector, rows)
         if self.lift is not None:
             product = product + self.lift.off_diagonal_times(vector, rows)
         return product + self.diagonal[rows] * vector[rows]
+
+    def dense(self) -> np.ndarray:
+        dense = self.shards.assemble(self.matrix.dense(len(self)), self.rows, len(self))
+        if self.lift is not None:
+            dense = dense + self.lift.dense_off_diagonal()
+        return dense + np.diag(self.diagonal)
 
     def reached_from(self, rows: np.ndarray) -> np.ndarray:
         """Which strings have an off-diagonal element with any of the given rows."""
@@ -58,62 +68,89 @@ class Subspace:
         A start of pure symmetry, such as a triplet, would never leave it; the caller's start
         should carry some of every root.
         """
-        dtype = self.matrix.values.dtype
         if len(self) <= DENSE_SIZE:
-            dense = self.shards.assemble(self.matrix.dense(len(self)), self.rows, len(self))
-            if self.lift is not None:
-                dense = dense + self.lift.dense_off_diagonal()
-            energies, vectors = np.linalg.eigh(dense + np.diag(self.diagonal))
+            energies, vectors = np.linalg.eigh(self.dense())
             return float(energies[0]), np.ascontiguousarray(vectors[:, 0])
-        basis, images = np.empty((2, MAX_BASIS, len(self)), dtype)
-        projected = np.zeros((MAX_BASIS, MAX_BASIS), dtype)
-        direction = (start if dtype.kind == "c" else nearest_real(start)).astype(dtype)
-        size = 0
-        for _ in range(MAX_ITERATIONS):
-            for _ in range(2):
-                direction = direction - (basis[:size] @ direction.conj()).conj() @ basis[:size]
-                direction /= np.linalg.norm(direction)
-            basis[size], images[size] = direction, self.multiply(direction)
-            size += 1
-            projected[size - 1, :size] = basis[:size] @ images[size - 1].conj()
-            energies, mixes = np.linalg.eigh(projected[:size, :size])
-            vector = mixes[:, 0] @ basis[:size]
-            residual = mixes[:, 0] @ images[:size] - energies[0] * vector
-            if np.linalg.norm(residual) < tolerance * self.scale:
-                break
-            direction = residual / np.maximum(self.diagonal - energies[0], 1e-2 * self.scale)
-            if size == MAX_BASIS:
-                # Keeping a few roots stops near-degenerate ones from being found anew each time.
-                size = 4
-                basis[:size], images[:size] = mixes[:, :size].T @ basis, mixes[:, :size].T @ images
-                projected[:size, :size] = np.diag(energies[:size])
-        return float(energies[0]), vector
+        start = nearest_real(start) if self.hamiltonian.dtype is np.float64 else start
+        energies, vectors = self.davidson(start[None], tolerance)
+        return float(energies[0]), vectors[0]
 
-    def exact_lowest(self) -> float:
-        """The lowest eigenvalue by Lanczos from a random start: slower, but blind to symmetry."""
+    def davidson(
+        self, starts: np.ndarray, tolerance: float, follow: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """As many eigenvalues as there are starts, rising, and their vectors as rows.
+
+        Args:
+            starts: independent vectors, [roots, strings].
+            tolerance: of each residual's norm, in units of the energy scale.
+            follow: take the roots that overlap the starts most, and not the lowest.
+        """
+        dtype: Any = self.hamiltonian.dtype
+        n = len(starts)
+        # A restart keeps some spare roots, or near-degenerate ones would be found anew each time.
+        capacity, kept = max(MAX_BASIS, 6 * n), max(4, 2 * n)
+        basis, images = np.empty((2, capacity, len(self)), dtype)
+        projected = np.zeros((capacity, capacity), dtype)
+        directions, size = starts.astype(dtype), 0
+        for _ in range(MAX_ITERATIONS):
+            before = size
+            for direction in directions:
+                if (new := _orthonormalised(direction, basis[:size])) is not None:
+                    basis[size], images[size] = new, self.multiply(new)
+                    size += 1
+                    projected[size - 1, :size] = basis[:size] @ images[size - 1].conj()
+            energies, mixes = np.linalg.eigh(projected[:size, :size])
+            if follow:
+                order = _followed_first(mixes, n)
+                energies, mixes = energies[order], mixes[:, order]
+            vectors = mixes[:, :n].T @ basis[:size]
+            residuals = mixes[:, :n].T @ images[:size] - energies[:n, None] * vectors
+            unsettled = np.linalg.norm(residuals, axis=1) >= tolerance * self.scale
+            if size == before or not unsettled.any():
+                break
+            gaps = self.diagonal - energies[:n][unsettled, None]
+            gaps = np.maximum(np.abs(gaps) if follow else gaps, 1e-2 * self.scale)
+            directions = residuals[unsettled] / gaps
+            if size + len(directions) > capacity:
+                basis[:kept] = mixes[:, :kept].T @ basis[:size]
+                images[:kept] = mixes[:, :kept].T @ images[:size]
+                projected[:kept, :kept], size = np.diag(energies[:kept]), kept
+        return energies[:n], vectors
+
+    def lanczos(self) -> tuple[float, np.ndarray]:
+        """The lowest eigenpair from a random start: slower than `lowest`, but blind to symmetry."""
         from scipy.sparse.linalg import LinearOperator, eigsh
 
         start = np.random.default_rng(0).normal(size=len(self))
         if len(self) <= DENSE_SIZE:
-            return self.lowest(start)[0]
-        operator = LinearOperator((len(self),) * 2, self.multiply, dtype=self.matrix.values.dtype)
-        return float(eigsh(operator, 1, which="SA", v0=start, tol=1e-11)[0][0])
+            return self.lowest(start)
+        shift = self.diagonal.min() + self.scale  # ARPACK can miss an eigenvalue of zero.
+        operator = LinearOperator(
+            (len(self),) * 2, lambda v: self.multiply(v) - shift * v, dtype=self.hamiltonian.dtype
+        )
+        energies, vectors = eigsh(operator, 1, which="SA", v0=start, tol=1e-11)
+        return float(energies[0] + shift), vectors[:, 0]
+
+    def exact_lowest(self) -> float:
+        return self.lanczos()[0]
 
 
-class LiftedSubspace(Subspace):
-    """Adds the lift of a `Deflated` Hamiltonian to a subspace whose product leaves it out."""
+def _orthonormalised(direction: np.ndarray, basis: np.ndarray) -> np.ndarray | None:
+    for _ in range(2):
+        before = np.linalg.norm(direction)
+        direction = direction - (basis @ direction.conj()).conj() @ basis
+        if (norm := np.linalg.norm(direction)) <= DEPENDENT * before:
+            return None
+        direction /= norm
+    return direction
 
-    lift: Lift
 
-    def __init__(self, inner: Subspace, lift: Lift) -> None:
-        self.inner, self.lift = inner, lift
+def _followed_first(mixes: np.ndarray, n: int) -> np.ndarray:
+    """An order of the columns that begins with those nearest to the first `n` basis vectors."""
+    from scipy.optimize import linear_sum_assignment
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(object.__getattribute__(self, "inner"), name)
-
-    def multiply(self, vector: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
-        lifted = self.lift.off_diagonal_times(vector, slice(None) if rows is None else rows)
-        return self.inner.multiply(vector, rows) + lifted
+    followed = linear_sum_assignment(np.abs(mixes[:n]) ** 2, maximize=True)[1]
+    return np.argsort(~np.isin(range(len(mixes)), followed), kind="stable")
 
 
 def nearest_real(vector: np.ndarray) -> np.ndarray:

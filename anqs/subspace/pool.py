@@ -7,7 +7,6 @@ from scipy.sparse import csr_array
 
 from anqs.core.compiled import helper, kernel, threaded
 from anqs.core.index import StringIndex
-from anqs.core.shards import ALONE
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import SparseRows
 from anqs.subspace.matrix import Subspace
@@ -124,23 +123,21 @@ class Pool:
 
 class _PooledSubspace(Subspace):
     def __init__(self, pool: Pool, bits: np.ndarray) -> None:
-        self.pool, self.bits, self.positions = pool, bits, pool.add(bits)
-        self.scale, self.shards, self.rows = (
-            pool.hamiltonian.energy_scale,
-            ALONE,
-            np.arange(len(bits)),
-        )
-        self.diagonal, self.used = pool.hamiltonian.diagonal(bits), np.sort(self.positions)
-        self.n_nonzero = len(bits) + 2 * int(pool.indptr[-1])
+        self.pool = pool
+        super().__init__(pool.hamiltonian, bits)
 
     @cached_property
     def matrix(self) -> SparseRows:  # type: ignore[override]
-        return self.pool.hamiltonian.off_diagonal(self.bits, self.rows)
+        return self.hamiltonian.off_diagonal(self.bits, self.rows)
 
-    def multiply(self, vector: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+    def _build_off_diagonal(self) -> int:
+        self.positions = self.pool.add(self.bits)
+        self.used = np.sort(self.positions)
+        return 2 * int(self.pool.indptr[-1])
+
+    def _off_diagonal_times(self, vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
         spread = np.zeros(len(self.pool.index), np.result_type(vector, self.pool.values))
         spread[self.positions] = vector
-        tasks = np.zeros((N_TASKS, len(spread)), spread.dtype)
-        _multiply(N_TASKS, *self.pool.arrays, self.used, spread, tasks)
-        product = tasks.sum(axis=0)[self.positions] + self.diagonal * vector
-        return product if rows is None else product[rows]
+        sums = np.zeros((N_TASKS, len(spread)), spread.dtype)
+        _multiply(N_TASKS, *self.pool.arrays, self.used, spread, sums)
+        return sums.sum(axis=0)[self.positions[rows]]

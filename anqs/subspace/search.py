@@ -1,9 +1,9 @@
-"""A small selected CI that compares symmetry sectors where the ground state's is unknown."""
+"""A small selected CI with a PT2 correction, and the comparison of symmetry sectors by it."""
 
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from operator import itemgetter
+from operator import attrgetter
 from typing import NamedTuple
 
 import numba
@@ -11,69 +11,114 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from anqs.core.bits import pack, unpack
+from anqs.core.index import distinct
 from anqs.hamiltonian.base import Hamiltonian
+from anqs.subspace.deflation import SparseState
 from anqs.subspace.matrix import Subspace
 from anqs.subspace.proposals import largest, propose
+from anqs.symmetry.sector import Sector
 
-
-class Stage(NamedTuple):
-    """A search on `size` strings from at most `most` starts, which bounds the work.
-
-    A start takes part if it could still win, were the doubts `caution` times as large.
-    """
-
-    size: int
-    most: int
-    caution: float
-
-
-SCOUT_SIZES = (2000, 20_000)
-# Every start gets a glance. Those that it cannot tell apart go on to the stages.
-GLANCE_SIZE = 250
-STAGES = (Stage(SCOUT_SIZES[0], 16, 3.0), Stage(SCOUT_SIZES[1], 3, 1.0))
+# Every start gets a first search. Those that it cannot tell apart go on to the larger sizes.
+FIRST_SIZE, SIZES = 250, (2000, 20_000)
+# For each size: the most starts, and the `caution` with which they are picked as `rivals`.
+STAGES = ((SIZES[0], 16, 3.0), (SIZES[1], 3, 1.0))
 MAX_ROUNDS = 40
+# This many strings of the lowest diagonal elements are diagonalised outright, for a start.
+CORE_SIZE = 300
 # Closer than this, in units of the energy scale, either of two sectors will do.
 TIE = 1e-4
 
 
-class Scouted(NamedTuple):
-    """A sector's estimated lowest energy, the likely size of its error, and its leading string.
+class Root(NamedTuple):
+    """An eigenstate of H, as a selected CI estimates it.
 
-    `outside` is the `Proposal.weight` beyond the strings that it rests on.
+    Attributes:
+        energy: the eigenvalue within the set, less the correction.
+        doubt: the size of the PT2 correction, and so the likely size of the error.
+        leading: the string of most weight, [n_qubits].
+        outside: the first-order weight beyond the set.
     """
 
     energy: float
     doubt: float
     leading: np.ndarray
     outside: float = 0.0
+    state: SparseState = SparseState(np.empty((0, 1), np.uint64), np.empty(0))
+
+    @classmethod
+    def of(
+        cls,
+        state: SparseState,
+        n_qubits: int,
+        energy: float,
+        gain: float = 0.0,
+        weight: float = 0.0,
+    ) -> "Root":
+        """From an eigenpair within a set, and the `Proposal`'s figures for what lies outside."""
+        leading = unpack(state.bits[[np.abs(state.psi).argmax()]], n_qubits)[0]
+        return cls(float(energy - gain), gain, leading, weight, state)
 
 
-def _scout(hamiltonian: Hamiltonian, start: np.ndarray, size: int) -> Scouted:
+def lowest_roots(
+    hamiltonian: Hamiltonian, bits: np.ndarray, n: int, tolerance: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Up to `n` eigenvalues among these strings, and their vectors [n, strings].
+
+    Each start has its own noise, so that no symmetry and no degeneracy hides a root.
+    """
+    core = np.sort(largest(-hamiltonian.diagonal(bits), max(CORE_SIZE, 8 * n)))
+    energies, vectors = np.linalg.eigh(Subspace(hamiltonian, bits[core]).dense())
+    if len(core) == len(bits):
+        return energies[:n], np.ascontiguousarray(vectors.T[:n])
     rng = np.random.default_rng(0)
-    bits, vector = pack(start[None]), np.ones(1)
-    energy = float(hamiltonian.diagonal(bits)[0])
-    rounds_at_full_size = 0
+    starts = 0.02 * rng.normal(size=(n, len(bits))).astype(vectors.dtype) / len(bits) ** 0.5
+    starts[:, core] += vectors.T[:n] + 0.2 * rng.normal(size=(n, len(core))) / len(core) ** 0.5
+    return Subspace(hamiltonian, bits).davidson(starts, tolerance)
+
+
+def selected_ci(
+    hamiltonian: Hamiltonian, seeds: np.ndarray, size: int, n: int = 1, sector: Sector | None = None
+) -> list[Root]:
+    """The `n` lowest roots on `size` strings, which grow from `seeds` for all of them.
+
+    H keeps the set in the sector of its seeds. Give that `sector` if H is only nearly symmetric.
+    """
+    rng, bits, rounds_at_full_size = np.random.default_rng(0), seeds, 0
+    energies, vectors = lowest_roots(hamiltonian, bits, n, 3e-5)
     for _ in range(MAX_ROUNDS):
-        proposal = propose(hamiltonian, bits, vector, energy, min(2 * len(bits) + 16, size))
-        rounds_at_full_size += len(bits) == size
-        if not len(proposal.bits) or rounds_at_full_size == 2:
+        roots, grown, n_wanted = [], [], 2 * len(bits) + 16
+        for energy, psi in zip(energies.tolist(), vectors, strict=True):
+            new = propose(hamiltonian, bits, psi, energy, min(n_wanted, size))
+            state = SparseState(bits, psi)
+            roots.append(Root.of(state, hamiltonian.n_qubits, energy, new.gain, new.weight))
+            grown.append(SparseState(np.vstack([bits, new.bits]), np.r_[psi, new.amplitudes]))
+        found = distinct(np.concatenate([state.bits for state in grown]))[0]
+        found = found if sector is None else found[sector.contains(found)]
+        rounds_at_full_size += len(bits) >= size
+        if len(found) == len(bits) or rounds_at_full_size == 2:
             break
-        guess = np.concatenate([vector, proposal.amplitudes])
-        kept = largest(np.abs(guess), size)
-        bits = np.concatenate([bits, proposal.bits])[kept]
-        noise = 0.1 * rng.normal(size=len(kept)) / np.sqrt(len(kept))
-        energy, vector = Subspace(hamiltonian, bits).lowest(guess[kept] + noise, 1e-4)
-    leading = unpack(bits, len(start))[np.abs(vector).argmax()]
-    return Scouted(energy - proposal.gain, proposal.gain, leading, proposal.weight)
+        guesses = np.array([state.on(found) for state in grown])
+        weights = np.linalg.norm(guesses, axis=0)
+        if n > 1:  # The seeds stay, for the sake of roots that are still too high to be followed.
+            weights += SparseState(seeds, np.ones(len(seeds))).on(found)
+        kept = largest(weights, min(len(bits) + n_wanted, max(size, len(seeds))))
+        bits = found[kept]
+        if n > 1:
+            energies, vectors = lowest_roots(hamiltonian, bits, n, 1e-3)
+        else:
+            start = guesses[0, kept] + 0.1 * rng.normal(size=len(kept)) / np.sqrt(len(kept))
+            energy, psi = Subspace(hamiltonian, bits).lowest(start, 1e-4)
+            energies, vectors = np.array([energy]), psi[None]
+    return roots
 
 
-def is_clearly_below(hamiltonian: Hamiltonian, lower: Scouted, upper: Scouted) -> bool:
+def is_clearly_below(hamiltonian: Hamiltonian, lower: Root, upper: Root) -> bool:
     margin = (lower.doubt + upper.doubt) / 2 + TIE * hamiltonian.energy_scale
     return lower.energy + margin < upper.energy
 
 
-def rivals(hamiltonian: Hamiltonian, ranked: Sequence[Scouted], caution: float = 1.0) -> list[int]:
-    """The sectors that may lie below the first after all."""
+def rivals(hamiltonian: Hamiltonian, ranked: Sequence[Root], caution: float = 1.0) -> list[int]:
+    """The sectors that could lie below the first, given `caution` times their corrections."""
     ceiling = ranked[0].energy + caution * ranked[0].doubt / 2 - TIE * hamiltonian.energy_scale
     lowest = [found.energy - caution * found.doubt for found in ranked]
     return [at for at in range(1, len(ranked)) if lowest[at] < ceiling]
@@ -93,20 +138,20 @@ def one_thread() -> Iterator[None]:
 
 @one_thread()
 def rank_starts(
-    hamiltonian: Hamiltonian, starts: np.ndarray, stages: Sequence[Stage] = STAGES
-) -> list[Scouted]:
-    """What a search finds from each start [n_qubits], the lowest first.
-
-    H keeps each search inside the sector of its start.
-    """
+    hamiltonian: Hamiltonian, starts: np.ndarray, stages: Sequence[tuple[int, int, float]] = STAGES
+) -> list[Root]:
+    """The lowest root from each start [n_qubits], by rising energy."""
     log = logging.getLogger("anqs")
     if len(starts) > 1:
         log.info(f"Searching for the lowest symmetry sector, from {len(starts)} starts.")
-    ranked = sorted((_scout(hamiltonian, s, GLANCE_SIZE) for s in starts), key=itemgetter(0))
+    ranked = [selected_ci(hamiltonian, pack(start[None]), FIRST_SIZE)[0] for start in starts]
     for size, most, caution in stages:
+        ranked.sort(key=attrgetter("energy"))
         if close := rivals(hamiltonian, ranked, caution)[: most - 1]:
             log.info(f"Comparing the {len(close) + 1} closest on up to {size:,} strings each.")
             for at in (0, *close):
-                ranked[at] = _scout(hamiltonian, ranked[at].leading, size)
-            ranked.sort(key=itemgetter(0))
-    return ranked
+                ranked[at] = selected_ci(hamiltonian, pack(ranked[at].leading[None]), size)[0]
+    return sorted(ranked, key=attrgetter("energy"))
+
+
+Scouted = Root  # Its released name.

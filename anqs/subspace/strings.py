@@ -7,8 +7,7 @@ import numpy as np
 
 from anqs.core.shards import Shards
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.subspace.deflation import lift_on
-from anqs.subspace.matrix import LiftedSubspace, Subspace
+from anqs.subspace.matrix import Subspace
 from anqs.subspace.pool import Pool
 
 # Below this size the eigenvector is sought from a start that overlaps every low root.
@@ -51,8 +50,7 @@ class DeterminantSet:
     @cached_property
     def subspace(self) -> Subspace:
         if self.pool is not None:
-            pooled, lift = self.pool.among(self.bits), lift_on(self.hamiltonian, self.bits)
-            return pooled if lift is None else LiftedSubspace(pooled, lift)
+            return self.pool.among(self.bits)
         return Subspace(self.hamiltonian, self.bits, self.shards)
 
     def release_matrix(self) -> None:

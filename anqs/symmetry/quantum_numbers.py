@@ -103,6 +103,9 @@ def magnetisation(n_qubits: int) -> Symmetry:
     return Symmetry.additive("magnetisation", [(0.5, -0.5)] * n_qubits)
 
 
+ADDITIVE = {"number": particle_number, "spin": spin_projection, "magnetisation": magnetisation}
+
+
 def z2_symmetries(generators: np.ndarray) -> tuple[Symmetry, ...]:
     """One symmetry, `z2_0`, `z2_1`, ..., for each row that marks a string of Pauli Z."""
     return tuple(

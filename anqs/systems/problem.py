@@ -12,7 +12,7 @@ from anqs.subspace.exact import EXACT_CONNECTIONS as EXACT_CONNECTIONS
 from anqs.subspace.exact import EXACT_SIZE as EXACT_SIZE
 from anqs.symmetry.quantum_numbers import Symmetry, eigenvalue_key
 from anqs.symmetry.sector import Sector
-from anqs.systems.discovery import commutes, find_reference
+from anqs.systems.discovery import Lowest, SectorSearch, commutes
 from anqs.systems.system import System
 from anqs.systems.target import molecular_target, qubit_target, sector_around
 
@@ -112,12 +112,15 @@ class Problem:
             fixed = {name: known[name].eigenvalue(reference) for name in system.conserved} | fixed
             reference = None
         if reference is None:
-            required = Sector.of(system.n_qubits, [(known[name], v) for name, v in fixed.items()])
-            reference = find_reference(system.hamiltonian, required, list(known.values()))
-        if system.molecule is None:
-            target = qubit_target(system, reference, used, fixed)
+            targets = [(known[name], value) for name, value in fixed.items()]
+            lowest = SectorSearch.of(system.hamiltonian, [*known.values()], targets).lowest()
         else:
-            target = molecular_target(system, system.molecule, reference, used, fixed, spin_penalty)
+            lowest = Lowest(reference)
+        if system.molecule is None:
+            target = qubit_target(system, lowest, used, fixed)
+        else:
+            given = lowest.reference, used, fixed, spin_penalty
+            target = molecular_target(system, system.molecule, *given)
         return cls(
             system=system,
             sector=sector_around(target.reference, used),

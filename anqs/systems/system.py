@@ -12,16 +12,8 @@ from anqs.core.references import References
 from anqs.errors import require
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.pauli import PauliHamiltonian
-from anqs.symmetry.quantum_numbers import (
-    Symmetry,
-    magnetisation,
-    particle_number,
-    spin_projection,
-    z2_symmetries,
-)
+from anqs.symmetry.quantum_numbers import ADDITIVE, Symmetry, z2_symmetries
 from anqs.systems.models import Model, MolecularModel, QubitModel
-
-ADDITIVE = {"number": particle_number, "spin": spin_projection, "magnetisation": magnetisation}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,21 +1,21 @@
 """Which state a run will find in its sector: its reference energies, and the words for it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from anqs.chemistry import Molecule
-from anqs.core.bits import pack
+from anqs.core.bits import pack, unpack
 from anqs.core.references import References
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.molecular import MolecularHamiltonian
-from anqs.subspace.exact import with_exact_energy
-from anqs.subspace.search import is_clearly_below
+from anqs.subspace.exact import EXACT_SOURCE, with_exact_energy
+from anqs.subspace.search import is_clearly_below, rank_starts
 from anqs.symmetry.quantum_numbers import Symmetry
 from anqs.symmetry.sector import Sector
-from anqs.systems.discovery import eigenvalues_text, rank_parts
+from anqs.systems.discovery import FEW_SECTORS, Lowest, SectorSearch, eigenvalues_text
 from anqs.systems.system import System
 
 
@@ -34,11 +34,10 @@ def sector_around(reference: np.ndarray, symmetries: Sequence[Symmetry]) -> Sect
 
 
 def qubit_target(
-    system: System, reference: np.ndarray, used: Sequence[Symmetry], fixed: Mapping[str, Any]
+    system: System, lowest: Lowest, used: Sequence[Symmetry], fixed: Mapping[str, Any]
 ) -> Target:
     """`fixed` holds the eigenvalues that the system or the user has set."""
-    sector = sector_around(reference, used)
-    notes = []
+    reference, notes = lowest.reference, []
     if "number" in system.conserved and "number" not in fixed:
         count = int(reference.sum())
         notes.append(
@@ -52,10 +51,17 @@ def qubit_target(
             f"The lowest state found has {eigenvalues_text(reference, used)}; no electron count "
             "is imposed. Choose another sector with +symmetry.sector.NAME=VALUE."
         )
-    references = with_exact_energy(system.references, system.hamiltonian, sector)
-    is_known = references.fci is None and system.references.fci is not None
-    if is_known and _is_own_sector(system, sector, reference, used):
-        references = system.references
+    sector, references = sector_around(reference, used), system.references
+    if lowest.caveat and any(s.name not in fixed for s in used):
+        # The lowest energy of this sector would pass for that of all.
+        references = replace(references, fci=None, fci_source=None)
+        notes.append(lowest.caveat)
+    elif lowest.exact is not None and fixed.keys() <= {s.name for s in used}:
+        references = replace(references, fci=lowest.exact, fci_source=EXACT_SOURCE)
+    else:
+        found = with_exact_energy(references, system.hamiltonian, sector)
+        if found.fci is not None or not _is_own_sector(system, sector, reference, used):
+            references = found
     return Target(reference=reference, references=references, notes=tuple(notes))
 
 
@@ -134,7 +140,10 @@ def _lower_part(
     free: Sequence[Symmetry],
 ) -> np.ndarray | None:
     """A string with other eigenvalues of `free`, if its state lies below that of `reference`."""
-    ranked = rank_parts(hamiltonian, sector_around(reference, binding), free, reference)
+    search = SectorSearch.of(hamiltonian, free, [(s, s.eigenvalue(reference)) for s in binding])
+    seeds = np.array([bits[0] for bits in search.seeds(hint=reference)[0][:FEW_SECTORS]])
     own = eigenvalues_text(reference, free)
+    others = [s for s in unpack(seeds, len(reference)) if eigenvalues_text(s, free) != own]
+    ranked = rank_starts(hamiltonian, np.array([reference, *others]))
     usual = next(found for found in ranked if eigenvalues_text(found.leading, free) == own)
     return ranked[0].leading if is_clearly_below(hamiltonian, ranked[0], usual) else None

@@ -9,16 +9,15 @@ from pyscf import fci
 import anqs
 from anqs.chemistry.states.density import spin_lowered, transition_density
 from anqs.core.shards import ALONE
-from anqs.excited.agenda import make_agenda
 from anqs.excited.ritz import rayleigh_ritz
 from anqs.hamiltonian.convention import pyscf_signs, to_occupations
-from anqs.runs.request import Request
 from anqs.subspace.deflation import Deflated, SparseState
 from anqs.subspace.matrix import Subspace
 from anqs.subspace.pool import Pool
-from anqs.subspace.roots import lowest_roots
+from anqs.subspace.search import lowest_roots
 from anqs.subspace.strings import DeterminantSet
 from tests.helpers import ci_matrix, problem_of
+from tests.targets import targets_of
 
 
 def dense(hamiltonian, bits):
@@ -35,11 +34,6 @@ def random_state(strings, rng, size):
 def as_ci(state, norb):
     occupations = to_occupations(state.bits, norb)
     return ci_matrix(occupations, state.psi * pyscf_signs(occupations))[0].real.copy()
-
-
-def agenda_of(system, states, total_spin=None):
-    parts = anqs.Recipe(), anqs.Pruning(), anqs.SymmetrySet(), 0, 0.0, None, anqs.Evaluation()
-    return make_agenda(problem_of(system), Request(system, *parts, states, total_spin))
 
 
 @pytest.fixture(scope="module")
@@ -96,17 +90,17 @@ def test_ritz_values_bound_the_exact_ones(lih, lih_strings, seed, n):
 def test_no_root_hides_behind_translation_or_spin():
     problem = problem_of(anqs.heisenberg(n_sites=12))
     hamiltonian, bits = problem.system.hamiltonian, problem.sector.strings()
-    energies = lowest_roots(Subspace(hamiltonian, bits), 9, 1e-5)[0]
+    energies = lowest_roots(hamiltonian, bits, 9, 1e-5)[0]
     assert energies == pytest.approx(np.linalg.eigvalsh(dense(hamiltonian, bits))[:9], abs=1e-7)
 
 
 def test_a_search_of_parts_of_the_sectors_finds_the_states_of_the_whole(water, monkeypatch):
-    whole = agenda_of(water, 6).guesses
-    for name in ("anqs.subspace.roots.WHOLE_SIZE", "anqs.excited.space.WHOLE_SIZE"):
+    whole = targets_of(water, 6).guesses
+    for name in ("anqs.excited.survey.WHOLE_SIZE", "anqs.systems.discovery.LISTED_SIZE"):
         monkeypatch.setattr(name, 0)
-    monkeypatch.setattr("anqs.excited.space.CORE_SIZE", 20)
-    monkeypatch.setattr("anqs.excited.survey.SCOUT_SIZES", (60, 80))
-    guesses = agenda_of(water, 6).guesses
+    monkeypatch.setattr("anqs.systems.discovery.CORE_SIZE", 20)
+    monkeypatch.setattr("anqs.excited.survey.SIZES", (60, 80))
+    guesses = targets_of(water, 6).guesses
     assert all(len(guess.bits) <= 80 for guess in guesses)
     assert [g.energy for g in guesses[:6]] == pytest.approx([g.energy for g in whole], abs=2e-3)
 
@@ -118,4 +112,4 @@ def test_both_halves_of_a_delta_level_are_found():
     problem = integrals.one_body, integrals.two_body, 6, (4, 4)
     exact = np.linalg.eigvalsh(fci.direct_spin1.pspace(*problem, np=225)[1]) + integrals.constant
     for states, spin, wanted in ((2, None, exact[:3]), (1, 0, exact[1:3]), (3, 0, exact[1:4])):
-        assert [g.energy for g in agenda_of(oxygen, states, spin).guesses] == pytest.approx(wanted)
+        assert [g.energy for g in targets_of(oxygen, states, spin).guesses] == pytest.approx(wanted)

@@ -5,12 +5,20 @@ import shutil
 import signal
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pennylane as qml
 import pytest
 from pyscf import fci
 from pytorch_lightning import Callback
+from pytorch_lightning.accelerators import CPUAccelerator
+from pytorch_lightning.callbacks import EarlyStopping, ModelCheckpoint, Timer
+from pytorch_lightning.loggers import CSVLogger
+from pytorch_lightning.plugins import Precision
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.profilers import SimpleProfiler
+from pytorch_lightning.strategies import SingleDeviceStrategy
 
 import anqs
 from anqs.errors import InputError, RunInterruptedError, StorageError
@@ -162,6 +170,23 @@ def test_a_run_resumes_exactly_from_any_network_and_stage(lih, tmp_path, no_plot
     assert energies(solve(directory=tmp_path)) == energies(whole)
 
 
+def test_lightnings_objects_serve_every_network(lih, tmp_path):
+    stopping, seen = EarlyStopping("energy", patience=100), Interrupt()
+    objects = {
+        "strategy": SingleDeviceStrategy(),
+        "accelerator": CPUAccelerator(),
+        "plugins": [Precision(), LightningEnvironment()],
+        "profiler": SimpleProfiler(tmp_path, "profile"),
+        "logger": CSVLogger(tmp_path),
+        "callbacks": [stopping, seen, ModelCheckpoint(tmp_path, every_n_train_steps=4), Timer()],
+    }
+    solve = partial(anqs.solve, lih, states=2, recipe=replace(SMALL, convergence=TINY))
+    result = solve(trainer=objects)
+    assert energies(result) == energies(solve())
+    assert seen.done == result.summary["steps"]
+    assert len(read_rows(Path(objects["logger"].log_dir, "metrics.csv"))) == seen.done
+
+
 def test_a_scan_from_the_command_line(train, tmp_path, capsys, no_plot):
     command = "molecule=h2 states=3 recipe=fast ansatz.hidden=16 logger=csv trainer.max_steps=5"
     train("-m", *command.split(), "molecule.bond_length=0.7,1.4", "hydra.sweep.dir=scan")
@@ -183,6 +208,7 @@ def test_a_scan_from_the_command_line(train, tmp_path, capsys, no_plot):
     [
         ({"states": 0}, "states must be a whole number"),
         ({"states": 17}, "leave 16"),
+        ({"states": 10_000}, "at most 200"),
         ({"states": 11, "total_spin": 0}, "fewer with total_spin=0"),
         ({"total_spin": 0.5}, "from 0 to 1"),
         ({"total_spin": "singlet"}, "total_spin must be a number"),

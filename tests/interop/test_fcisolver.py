@@ -2,10 +2,17 @@
 
 import numpy as np
 import pytest
-from pyscf import fci, gto, mcscf, scf
+from anqs.chemistry.arrays import checked_integrals
+from hypothesis import given
+from hypothesis import strategies as st
+from pyscf import ao2mo, fci, gto, mcscf, scf
+from pyscf.mcscf import avas
+from pytorch_lightning.strategies import SingleDeviceStrategy
+from scipy.stats import ortho_group
 
 import anqs
-from tests.interop.with_pyscf import LIH, WATER, both, mean_field, solver, turned
+from anqs.interop.targets import lz_square
+from tests.interop.with_pyscf import BRIEF, LIH, WATER, both, mean_field, solver, turned
 
 HYDROGEN, OXYGEN = "H 0 0 0; H 0 0 1.5", "O 0 0 0; O 0 0 1.2"
 
@@ -80,6 +87,62 @@ def test_a_delta_state_does_not_pass_for_a_sigma_state():
     assert ours.run(wfnsym="A1g").e_tot == pytest.approx(-147.65774628, abs=3e-5)
 
 
+def test_avas_orbitals_give_the_sigma_state():
+    field = mean_field("N 0 0 0; N 0 0 1.4", symmetry=True)
+    norb, nelec, orbitals = avas.avas(field, ["N 2p"], canonicalize=False)
+    _, ours = both(mcscf.CASCI, field, norb, nelec, wfnsym="A1g")
+    assert ours.run(orbitals).e_tot == pytest.approx(-108.923746, abs=1e-4)
+
+
+@pytest.mark.parametrize("angle", [0, 0.5])
+def test_no_sign_or_rotation_within_a_pair_changes_the_state(angle):
+    field = mean_field("N 0 0 0; N 0 0 1.1", "sto-3g", symmetry=True)
+    theirs, ours = both(mcscf.CASCI, field, 5, 6, wfnsym="A1g")
+    orbitals, cos, sin = np.array(field.mo_coeff), np.cos(angle), np.sin(angle)
+    orbitals[:, 7:9] = orbitals[:, 7:9] @ [[cos, sin], [sin, -cos]]
+    assert ours.run(orbitals).e_tot == pytest.approx(theirs.run().e_tot, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "basis"),
+    [("H 0 0 0; H 0 0 0.9", "cc-pvtz"), ("Li 0 0 0; H 0 0 4", "cc-pvdz")],
+)
+@given(seed=st.integers(0, 1000))
+def test_lz_is_that_of_the_atomic_orbitals_in_any_basis_of_each_irrep(atoms, basis, seed):
+    field, rng = mean_field(atoms, basis, symmetry=True), np.random.default_rng(seed)
+    labels = np.array(field.get_orbsym())
+    kept = np.isin(labels % 10, (2, 3, 6, 7)) | (labels >= 10) | (np.arange(len(labels)) < 2)
+    orbitals, labels = np.array(field.mo_coeff)[:, kept], labels[kept]
+    for own in (labels == label for label in set(labels)):
+        orbitals[:, own] = orbitals[:, own] @ ortho_group.rvs(own.sum(), random_state=rng)
+    lz = orbitals.T @ field.mol.intor("int1e_cg_irxp")[2] @ orbitals
+    norb, vector = len(labels), rng.normal(size=(len(labels),) * 2)
+    vector /= np.linalg.norm(vector)
+    densities = fci.direct_spin1.make_rdm12(vector, norb, (1, 1))
+    integrals = checked_integrals(np.eye(norb), ao2mo.full(field._eri, orbitals), 0.0)
+    expected = np.linalg.norm(lz @ vector + vector @ lz.T) ** 2
+    assert lz_square(integrals, tuple(labels.tolist()), *densities) == pytest.approx(expected)
+
+
+def test_a_guess_keeps_its_lz_when_an_orbital_changes_sign():
+    theirs, _ = both(mcscf.CASCI, mean_field(OXYGEN, "sto-3g", symmetry=True), 6, 8, wfnsym="A1g")
+    orbsym = theirs.run().fcisolver.orbsym
+    signs = np.diag(np.where(np.array(orbsym) == 3, -1.0, 1.0))
+    orbitals = np.array(theirs.mo_coeff)
+    orbitals[:, 4:] = orbitals[:, 4:] @ signs
+    guess = fci.addons.transform_ci(theirs.ci, (4, 4), signs)
+    (h1e, ecore), eri = theirs.get_h1eff(orbitals), theirs.get_h2eff(orbitals)
+    energy = solver(theirs.mol).kernel(h1e, eri, 6, 8, guess, ecore, orbsym=orbsym)[0]
+    assert energy == pytest.approx(-147.65774628, abs=3e-5)
+
+
+def test_a_strategy_serves_every_call():
+    theirs, ours = both(mcscf.CASCI, mean_field(LIH), 2, 2)
+    ours.fcisolver = anqs.FCISolver(recipe=BRIEF, trainer={"strategy": SingleDeviceStrategy()})
+    for _ in range(2):
+        assert ours.set(ci=None).run().e_tot == pytest.approx(theirs.run().e_tot, abs=1e-5)
+
+
 def test_a_state_average_over_two_spins():
     theirs, ours = both(mcscf.CASSCF, mean_field(HYDROGEN), 2, 2)
     for each, make in ((theirs, fci.direct_spin1.FCI), (ours, solver)):
@@ -102,9 +165,9 @@ def test_without_wfnsym_the_irrep_is_that_of_the_guess_or_of_the_first_determina
     theirs, _ = both(mcscf.CASCI, mean_field(WATER, symmetry=True), 2, 2, wfnsym="B1")
     (h1e, ecore), eri = theirs.run().get_h1eff(), theirs.get_h2eff()
     own = fci.direct_spin1_symm.FCI(theirs.mol)
-    for given in ({"ci0": theirs.ci}, {"nroots": 2}):
+    for options in ({"ci0": theirs.ci}, {"nroots": 2}):
         expected, found = (
-            each.kernel(h1e, eri, 2, 2, ecore=ecore, orbsym=theirs.fcisolver.orbsym, **given)[0]
+            each.kernel(h1e, eri, 2, 2, ecore=ecore, orbsym=theirs.fcisolver.orbsym, **options)[0]
             for each in (own, solver(theirs.mol))
         )
         assert found == pytest.approx(expected, abs=1e-5)

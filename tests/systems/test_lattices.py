@@ -12,6 +12,7 @@ from anqs.core.bits import pack
 from anqs.errors import AnqsWarning, InputError
 from anqs.runs.request import require_same_run
 from anqs.symmetry.z2 import z2_generators
+from anqs.systems.discovery import Lowest, SectorSearch
 from anqs.systems.system import System
 from tests.helpers import problem_of
 
@@ -98,14 +99,12 @@ def test_a_published_energy_needs_the_same_parameters_and_sector(monkeypatch):
     hubbard = anqs.hubbard(shape=[4, 4], periodic=True, n_up=5, n_down=5)
     assert problem_of(hubbard).references.fci == pytest.approx(-19.5809375)
     assert problem_of(hubbard, use=["spin", "z2"]).references.fci is None
-    monkeypatch.setattr(
-        "anqs.systems.problem.find_reference", lambda *_: np.repeat([1, 0], [19, 21])
-    )
+    monkeypatch.setattr(SectorSearch, "lowest", lambda _: Lowest(np.repeat([1, 0], [19, 21])))
     assert problem_of(ring, sector={"magnetisation": 1}).references.fci is None
 
 
 def test_large_lattices_start_from_the_neel_state_with_no_search(monkeypatch):
-    monkeypatch.delattr("anqs.systems.problem.find_reference")
+    monkeypatch.delattr(SectorSearch, "lowest")
     neel = np.indices((6, 8)).sum(axis=0).ravel() % 2
     for system in (anqs.j1j2(shape=[6, 8]), anqs.ising(shape=[6, 8], j=-1)):
         assert problem_of(system).reference.tolist() == neel.tolist()

@@ -137,11 +137,11 @@ def test_notes_and_penalty_are_stored_but_not_required():
 def test_the_search_is_bounded_and_reports_its_stages(monkeypatch, caplog, lih):
     sizes = []
 
-    def undecided(hamiltonian, start, size):
+    def undecided(hamiltonian, seeds, size):
         sizes.append(size)
-        return search.Scouted(0.0, 1.0, start)
+        return [search.Root(0.0, 1.0, np.zeros(12, np.uint8))]
 
-    monkeypatch.setattr(search, "_scout", undecided)
+    monkeypatch.setattr(search, "selected_ci", undecided)
     with caplog.at_level(logging.INFO, "anqs"):
         search.rank_starts(System.of(lih).hamiltonian, np.zeros((32, 12), np.uint8))
     assert sum(sizes) <= 100_000

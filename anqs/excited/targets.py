@@ -1,0 +1,187 @@
+"""The target states of a run: the sector and the starting guess of each network."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from anqs.chemistry.molecule import named_irrep_symmetries
+from anqs.core.bits import tree_order, unpack
+from anqs.core.references import References
+from anqs.errors import require
+from anqs.excited.survey import SectorRoots, ceiling, survey
+from anqs.runs.request import Request
+from anqs.subspace.exact import EXACT_SOURCE
+from anqs.subspace.proposals import largest
+from anqs.subspace.search import Root, one_thread
+from anqs.symmetry.quantum_numbers import Symmetry
+from anqs.systems.discovery import SectorSearch
+from anqs.systems.problem import Problem, SymmetrySet
+from anqs.systems.target import sector_around
+
+GUESS_SIZE = 500
+# The amplitude of a sector's other roots in a guess. Close roots may be found in another order.
+OTHER_ROOTS = 0.1
+# In Ha: the range of the spin penalty, and how far it must lift higher spins above those wanted.
+FIRST_PENALTY, LAST_PENALTY, CLEARANCE = 0.1, 100.0, 0.1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Guess:
+    """Where one network starts.
+
+    Attributes:
+        reference: the root's leading string, [n_qubits].
+        energy: an upper bound to the root's.
+    """
+
+    reference: np.ndarray
+    bits: np.ndarray
+    psi: np.ndarray
+    energy: float
+    references: References
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TargetStates:
+    """They are found once and stored, so a resumed run has the same ones.
+
+    Attributes:
+        lowering: how far the Sz of the guesses lies above the system's. A total spin S is solved
+            at Sz = S, where no lower spin exists.
+        is_cut: whether more states may be as low as the last that has a guess.
+        caveat: which sectors were not compared; empty if all were.
+    """
+
+    guesses: list[Guess]
+    spin_penalty: float
+    lowering: int
+    is_cut: bool
+    caveat: str = ""
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> "TargetStates":
+        guesses = [
+            Guess(**guess | {"references": References(**guess["references"])})
+            for guess in state["guesses"]
+        ]
+        return cls(**{**state, "guesses": guesses})
+
+
+@one_thread()
+def find_targets(problem: Problem, request: Request) -> TargetStates:
+    """`problem` is that of an ordinary run, which says what is fixed."""
+    n, spin, model = request.states, request.total_spin, problem.system.model
+    lowering = 0 if spin is None else _lowering(problem, spin)
+    symmetries, n_qubits = all_symmetries(problem, request.symmetry), problem.system.n_qubits
+    fixed = _fixed_eigenvalues(problem, request, lowering)
+    search = SectorSearch.of(model.hamiltonian, symmetries, fixed)
+    require(
+        n <= search.allowed.size,
+        f"states={n} is too many: the symmetries that are fixed leave {search.allowed.size}.",
+    )
+    # A penalty lifts states above the diagonal, so then a sector's is no reason to leave it out.
+    keep_all = spin is not None or request.spin_penalty > 0
+    seeds, caveat = search.seeds(n, problem.reference, keep_all)
+    parts = [SectorRoots(sector_around(unpack(s, n_qubits)[0], symmetries), s) for s in seeds]
+    logging.getLogger("anqs").info(f"Searching {len(parts)} symmetry sector(s) for the states.")
+    penalty = max(request.spin_penalty, 0.0 if spin is None else FIRST_PENALTY)
+    while True:
+        hamiltonian = model.penalised(penalty)
+        found, is_cut = survey(hamiltonian, parts, n)
+        top = ceiling(hamiltonian, parts, n) + CLEARANCE
+        near = (root.state for part in parts for root in part.roots if root.energy < top)
+        if spin is None or all(
+            model.densities(state.bits, state.psi).spin_square < spin * (spin + 1) + 0.5
+            for state in near
+        ):
+            break
+        penalty *= 2
+        require(
+            penalty < LAST_PENALTY,
+            f"states={n} is too many: there are fewer with total_spin={spin:g} in these orbitals.",
+        )
+    require(len(found) >= n, f"states={n} is too many: the search finds only {len(found)}.")
+    guesses = [
+        _guess(
+            part,
+            root,
+            found,
+            References() if caveat else _references(problem, part, root, penalty, spin),
+        )
+        for part, root in found
+    ]
+    return TargetStates(
+        guesses=guesses, spin_penalty=penalty, lowering=lowering, is_cut=is_cut, caveat=caveat
+    )
+
+
+def all_symmetries(problem: Problem, symmetry: SymmetrySet) -> list[Symmetry]:
+    return [*problem.system.symmetries, *symmetry.made_custom(problem.system.n_qubits)]
+
+
+def _fixed_eigenvalues(
+    problem: Problem, request: Request, lowering: int
+) -> list[tuple[Symmetry, Any]]:
+    """Those that the user and the system set, at an Sz that is raised by `lowering`."""
+    system, reference, molecule = problem.system, problem.reference, problem.system.molecule
+    names = {*system.sector, *request.symmetry.sector, *(system.conserved if molecule else ())}
+    fixed = []
+    for each in (s for s in all_symmetries(problem, request.symmetry) if s.name in names):
+        value = each.eigenvalue(reference)
+        if lowering and each.name == "spin":
+            value = request.total_spin
+        elif lowering and each.name != "number":
+            require(
+                each in system.symmetries,
+                f"total_spin above Sz cannot keep {each.name!r} fixed. Set molecule.spin=2S.",
+            )
+            value *= (each.local[0][1] * each.local[1][1]) ** lowering
+        fixed.append((each, value))
+    irreps = named_irrep_symmetries(molecule) if molecule else ()
+    return fixed + [(each, each.eigenvalue(reference)) for each in irreps]
+
+
+def _lowering(problem: Problem, total_spin: float) -> int:
+    n_alpha, n_beta = (int(problem.reference[spin::2].sum()) for spin in (0, 1))
+    spin_z, n_electrons = (n_alpha - n_beta) / 2, n_alpha + n_beta
+    highest = min(n_electrons, len(problem.reference) - n_electrons) / 2
+    require(
+        abs(spin_z) <= total_spin <= highest and (total_spin - spin_z) % 1 == 0,
+        f"total_spin={total_spin:g} is impossible for {n_electrons} electrons with Sz={spin_z:g}. "
+        f"It is S, not 2S: here from {abs(spin_z):g} to {highest:g}, in steps of 1.",
+    )
+    return round(total_spin - spin_z)
+
+
+def _guess(
+    part: SectorRoots, root: Root, found: list[tuple[SectorRoots, Root]], references: References
+) -> Guess:
+    bits, psi = root.state.bits, root.state.psi
+    others = [each.state.psi for owner, each in found if owner is part and each is not root]
+    kept = largest(np.abs(psi) + OTHER_ROOTS * sum(map(np.abs, others)), GUESS_SIZE)
+    kept = kept[tree_order(bits[kept])]
+    return Guess(
+        reference=root.leading,
+        bits=bits[kept],
+        psi=(psi + OTHER_ROOTS * sum(others))[kept],
+        energy=root.energy + root.doubt,
+        references=references,
+    )
+
+
+def _references(
+    problem: Problem, part: SectorRoots, root: Root, penalty: float, spin: float | None
+) -> References:
+    """An ordinary run's for its state. Others have an exact energy if their sector is small."""
+    molecule = problem.system.molecule
+    is_pure = problem.spin_penalty > 0 or (molecule is not None and molecule.lowest_of == "spin")
+    is_same_spin = is_pure if spin is not None else penalty == problem.spin_penalty
+    is_first = root is part.roots[0] and problem.sector.contains(part.seeds[:1])[0]
+    if is_first and is_same_spin and (problem.references.fci is not None or not part.is_exact):
+        return problem.references
+    if part.is_exact and (spin is not None or not penalty):
+        return References(fci=root.energy, fci_source=EXACT_SOURCE)
+    return References()
