@@ -50,12 +50,12 @@ class SectorRoots:
 
 def ceiling(hamiltonian: Hamiltonian, parts: Sequence[SectorRoots], n: int) -> float:
     """An energy that the n-th state and its degenerate partners are unlikely to exceed."""
-    highs = sorted(root.energy + root.doubt / 2 for part in parts for root in part.roots)
+    highs = sorted(root.energy + root.correction / 2 for part in parts for root in part.roots)
     return highs[n - 1] + DEGENERATE * hamiltonian.energy_scale if n <= len(highs) else np.inf
 
 
 def _below(part: SectorRoots, energy: float) -> list[Root]:
-    return [root for root in part.roots if root.energy - root.doubt / 2 <= energy]
+    return [root for root in part.roots if root.energy - root.correction / 2 <= energy]
 
 
 def _deepen(hamiltonian: Hamiltonian, parts: Sequence[SectorRoots], n: int) -> None:
@@ -88,8 +88,8 @@ def survey(
     found = candidates()
     if len(found) > n:
         # A closer look costs less than a network for a state that is not wanted.
-        floor = min(root.energy - root.doubt / 2 for _, root in found[n:])
-        close = [part for part, r in found if r.doubt and r.energy + r.doubt / 2 >= floor]
+        floor = min(root.energy - root.correction / 2 for _, root in found[n:])
+        close = [part for part, r in found if r.correction and r.energy + r.correction / 2 >= floor]
         for part in dict.fromkeys(close):
             part.size = SIZES[1]
             part.search(hamiltonian, part.n_roots)

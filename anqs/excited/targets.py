@@ -167,7 +167,7 @@ def _guess(
         reference=root.leading,
         bits=bits[kept],
         psi=(psi + OTHER_ROOTS * sum(others))[kept],
-        energy=root.energy + root.doubt,
+        energy=root.energy + root.correction,
         references=references,
     )
 

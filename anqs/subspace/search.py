@@ -34,16 +34,21 @@ class Root(NamedTuple):
 
     Attributes:
         energy: the eigenvalue within the set, less the correction.
-        doubt: the size of the PT2 correction, and so the likely size of the error.
+        correction: the size of the PT2 correction, and so the likely size of the error.
         leading: the string of most weight, [n_qubits].
         outside: the first-order weight beyond the set.
     """
 
     energy: float
-    doubt: float
+    correction: float
     leading: np.ndarray
     outside: float = 0.0
     state: SparseState = SparseState(np.empty((0, 1), np.uint64), np.empty(0))
+
+    @property
+    def doubt(self) -> float:
+        """The released name of `correction`."""
+        return self.correction
 
     @classmethod
     def of(
@@ -113,14 +118,14 @@ def selected_ci(
 
 
 def is_clearly_below(hamiltonian: Hamiltonian, lower: Root, upper: Root) -> bool:
-    margin = (lower.doubt + upper.doubt) / 2 + TIE * hamiltonian.energy_scale
+    margin = (lower.correction + upper.correction) / 2 + TIE * hamiltonian.energy_scale
     return lower.energy + margin < upper.energy
 
 
 def rivals(hamiltonian: Hamiltonian, ranked: Sequence[Root], caution: float = 1.0) -> list[int]:
     """The sectors that could lie below the first, given `caution` times their corrections."""
-    ceiling = ranked[0].energy + caution * ranked[0].doubt / 2 - TIE * hamiltonian.energy_scale
-    lowest = [found.energy - caution * found.doubt for found in ranked]
+    ceiling = ranked[0].energy + caution * ranked[0].correction / 2 - TIE * hamiltonian.energy_scale
+    lowest = [found.energy - caution * found.correction for found in ranked]
     return [at for at in range(1, len(ranked)) if lowest[at] < ceiling]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from anqs.core.shards import Shards
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.subspace.matrix import Subspace
-from anqs.subspace.pool import Pool
+from anqs.subspace.matrix_cache import MatrixCache
 
 # Below this size the eigenvector is sought from a start that overlaps every low root.
 THOROUGH_SIZE = 4000
@@ -34,10 +34,10 @@ class DeterminantSet:
 
     Attributes:
         guess: where the search for the eigenvector starts.
-        pool: matrix elements of earlier sets, to take from.
+        matrix_cache: matrix elements of earlier sets, to take from.
     """
 
-    pool: Pool | None = None
+    matrix_cache: MatrixCache | None = None
 
     def __init__(
         self, bits: np.ndarray, hamiltonian: Hamiltonian, shards: Shards, guess: np.ndarray | None
@@ -49,8 +49,8 @@ class DeterminantSet:
 
     @cached_property
     def subspace(self) -> Subspace:
-        if self.pool is not None:
-            return self.pool.among(self.bits)
+        if self.matrix_cache is not None:
+            return self.matrix_cache.among(self.bits)
         return Subspace(self.hamiltonian, self.bits, self.shards)
 
     def release_matrix(self) -> None:

@@ -215,7 +215,7 @@ class SectorSearch:
 def _is_peaked(root: Root) -> bool:
     """Else the state fills its set, and the PT2 correction says little of what lies beyond."""
     participation = 1 / np.sum(np.abs(root.state.psi) ** 4)
-    return not root.doubt or participation < PEAKED * len(root.state.psi)
+    return not root.correction or participation < PEAKED * len(root.state.psi)
 
 
 def find_reference(

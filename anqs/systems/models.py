@@ -76,7 +76,7 @@ class Model(ABC):
         """Of a normalised state, for result.json."""
         return {}
 
-    def doubts(self, observables: Mapping[str, Any]) -> list[str]:
+    def mismatches(self, observables: Mapping[str, Any]) -> list[str]:
         """Ways in which the state found is not the one asked for."""
         return []
 
@@ -143,7 +143,7 @@ class MolecularModel(Model):
             "dipole": moment,
         }
 
-    def doubts(self, observables: Mapping[str, Any]) -> list[str]:
+    def mismatches(self, observables: Mapping[str, Any]) -> list[str]:
         n_alpha, n_beta = self.molecule.nelec
         spin, spin_square = abs(n_alpha - n_beta) / 2, observables["spin_square"]
         if abs(observables["n_electrons"] - n_alpha - n_beta) > SPIN_TOLERANCE:

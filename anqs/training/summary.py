@@ -128,7 +128,7 @@ def summarise(
         observables, fit.data.source, stopped_by, system.model.accuracy, mean_field
     )
     is_judged = not (is_part or observables.get("spread"))
-    found = dict.fromkeys(system.model.doubts(observables) if is_judged else [], AnqsWarning)
+    found = dict.fromkeys(system.model.mismatches(observables) if is_judged else [], AnqsWarning)
     found |= {advice: NotConvergedWarning} if advice else {}
     for message, category in found.items() if state.shards.rank == 0 and not is_part else ():
         warnings.warn(message, category, stacklevel=4)

@@ -182,4 +182,4 @@ def leading_determinants(system: System, bits: np.ndarray, psi: np.ndarray) -> l
 
 def state_warnings(system: System, observables: dict[str, Any]) -> list[str]:
     """Ways in which the state found is not the one asked for."""
-    return system.model.doubts(observables)
+    return system.model.mismatches(observables)

@@ -15,7 +15,7 @@ from anqs.core.memory import MemoryBudget
 from anqs.errors import require, require_integer, require_number
 from anqs.sampling.local_energy import SMALL_SECTOR
 from anqs.sampling.samples import Samples, blurred
-from anqs.subspace.pool import Pool
+from anqs.subspace.matrix_cache import MatrixCache
 from anqs.subspace.probes import STRONG
 from anqs.subspace.proposals import largest, propose
 from anqs.subspace.selection import Selection
@@ -179,7 +179,7 @@ class FreshSource(Source):
         self.latest = reference = pack(state.network.reference[None])
         # Ranks divide the rows of H anew for each set, so they keep none.
         is_cached = options.cap is not None and state.shards.size == 1
-        self.pool = Pool(state.hamiltonian, reference) if is_cached else None
+        self.matrix_cache = MatrixCache(state.hamiltonian, reference) if is_cached else None
         self.first_cap = options.cap
         if options.cap is not None:
             # A string that the first steps miss is slow to come back, so they get room to spare.
@@ -191,7 +191,7 @@ class FreshSource(Source):
         samples = draw(self.growth.cap, self.options.smoothing)
         with self.state.stopwatch("sampling"):
             batch = self.state.batch(self.options.prepared(samples, self.state))
-        batch.strings.pool = self.pool
+        batch.strings.matrix_cache = self.matrix_cache
         self.latest = batch.strings.bits if len(batch.strings) else self.latest
         return batch
 
@@ -231,17 +231,17 @@ class FreshSource(Source):
         )
 
     def release_matrix(self) -> None:
-        self.pool = None
+        self.matrix_cache = None
 
     def state_dict(self) -> dict[str, Any]:
-        cached = self.pool and self.pool.index.bits
+        cached = self.matrix_cache and self.matrix_cache.index.bits
         return {"growth": asdict(self.growth), "cached": cached, "latest": self.latest}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.latest = state["latest"]
         self.growth = CapGrowth(**deepcopy(state["growth"])) if state["growth"] else self.growth
-        if self.pool is not None and state["cached"] is not None:
-            self.pool = Pool(self.pool.hamiltonian, state["cached"])
+        if self.matrix_cache is not None and state["cached"] is not None:
+            self.matrix_cache = MatrixCache(self.matrix_cache.hamiltonian, state["cached"])
 
 
 class WorkingSet(GrowingSet, Source):

@@ -13,7 +13,7 @@ from anqs.excited.ritz import rayleigh_ritz
 from anqs.hamiltonian.convention import pyscf_signs, to_occupations
 from anqs.subspace.deflation import Deflated, SparseState
 from anqs.subspace.matrix import Subspace
-from anqs.subspace.pool import Pool
+from anqs.subspace.matrix_cache import MatrixCache
 from anqs.subspace.search import lowest_roots
 from anqs.subspace.strings import DeterminantSet
 from tests.helpers import ci_matrix, problem_of
@@ -59,8 +59,8 @@ def test_spin_lowering_is_pyscfs(lih_strings):
     assert abs(np.vdot(ours, theirs)) == pytest.approx(np.linalg.norm(theirs))
 
 
-@given(seed=st.integers(0, 1000), pooled=st.booleans(), size=st.sampled_from([60, 200]))
-def test_a_deflated_hamiltonian_is_its_dense_twin(lih, lih_strings, seed, pooled, size):
+@given(seed=st.integers(0, 1000), cached=st.booleans(), size=st.sampled_from([60, 200]))
+def test_a_deflated_hamiltonian_is_its_dense_twin(lih, lih_strings, seed, cached, size):
     rng, plain = np.random.default_rng(seed), problem_of(lih).system.hamiltonian
     state, *lower = (random_state(lih_strings, rng, n) for n in (size, 90, 150))
     deflated = Deflated(plain, [(0.7, lower[0]), (1.3, lower[1])], state)
@@ -68,7 +68,7 @@ def test_a_deflated_hamiltonian_is_its_dense_twin(lih, lih_strings, seed, pooled
     for shift, each in deflated.lower:
         matrix += shift * np.outer(each.on(state.bits), each.on(state.bits))
     strings = DeterminantSet(state.bits, deflated, ALONE, state.psi)
-    strings.pool = Pool(deflated, state.bits[:1]) if pooled else None
+    strings.matrix_cache = MatrixCache(deflated, state.bits[:1]) if cached else None
     rows = np.arange(0, size, 3)
     assert strings.subspace.multiply(state.psi, rows) == pytest.approx((matrix @ state.psi)[rows])
     energy, vector = strings.subspace.lowest(state.psi)

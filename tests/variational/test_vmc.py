@@ -11,7 +11,7 @@ from pytorch_lightning import Callback
 import anqs
 from anqs.core.references import CHEMICAL_ACCURACY, References
 from anqs.sampling.frontier import Frontier
-from anqs.subspace import pool, working_set
+from anqs.subspace import matrix_cache, working_set
 from anqs.subspace.matrix import Subspace
 from tests.helpers import PRUNINGS, problem_of, pyscf_energy, random_network, read_rows
 from tests.twins import dense
@@ -123,7 +123,7 @@ def test_the_objective_is_at_rest_on_the_ground_state_and_repairs_a_sign(water):
 
 @pytest.mark.parametrize("is_complex", [False, True])
 @given(seed=st.integers(0, 2**31))
-def test_the_pool_gives_the_matrix_of_each_set(is_complex, water, seed):
+def test_the_cache_gives_the_matrix_of_each_set(is_complex, water, seed):
     rng = np.random.default_rng(seed)
     if is_complex:
         from anqs.hamiltonian.pauli import PauliHamiltonian
@@ -135,14 +135,14 @@ def test_the_pool_gives_the_matrix_of_each_set(is_complex, water, seed):
         problem = anqs.VariationalState.of(water)
         hamiltonian, strings = problem.hamiltonian, problem.network.masks.sector.strings()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(pool, "SMALL", 0)
-        kept = pool.Pool(hamiltonian, strings[:1])
+        patch.setattr(matrix_cache, "SMALL", 0)
+        kept = matrix_cache.MatrixCache(hamiltonian, strings[:1])
         for size in rng.integers(1, 60, 6):
             bits = strings[np.sort(rng.choice(len(strings), size, replace=False))]
             vector = rng.normal(size=size) + 1j * rng.normal(size=size)
             found = kept.among(bits).multiply(vector)
             np.testing.assert_allclose(found, dense(hamiltonian, bits) @ vector, atol=1e-10)
-        rebuilt = pool.Pool(hamiltonian, kept.index.bits)
+        rebuilt = matrix_cache.MatrixCache(hamiltonian, kept.index.bits)
         assert np.array_equal(
             rebuilt.among(bits).multiply(vector), kept.among(bits).multiply(vector)
         )

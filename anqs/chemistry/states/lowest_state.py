@@ -57,7 +57,7 @@ def lowest_of_spin(
             notes.append(_higher_spin_note(hamiltonian, starts, higher, ranked[0]))
         elif is_clearly_below(hamiltonian, ranked[0], higher):
             penalty = 0.0
-        elif higher.doubt + ranked[0].doubt > 10 * TIE:
+        elif higher.correction + ranked[0].correction > 10 * TIE:
             penalty = 0.0
             notes.append(
                 f"A state of higher spin may lie below the {multiplet(two_s)}. Compare with "
@@ -69,7 +69,7 @@ def lowest_of_spin(
 
     usual = next(f for f in ranked if parities(f) == parities_of(hartree_fock, generators))
     chosen, reference = usual, hartree_fock
-    if ranked[0].energy + ranked[0].doubt / 4 + TIE < usual.energy:
+    if ranked[0].energy + ranked[0].correction / 4 + TIE < usual.energy:
         chosen, reference = ranked[0], from_qubits(ranked[0].leading)
         notes.append(
             f"The lowest {multiplet(two_s)} is in {sector_name(reference)} and is solved. That in "
@@ -114,7 +114,7 @@ def _higher_spin_note(
         if is_clearly_below(hamiltonian, higher, found):
             break
         two_s += 2
-    energy = f"{higher.energy:.6f}" if higher.doubt < 1e-6 else f"about {higher.energy:.3f}"
+    energy = f"{higher.energy:.6f}" if higher.correction < 1e-6 else f"about {higher.energy:.3f}"
     return (
         f"A higher spin lies lower: the {multiplet(two_s)} at {energy} Ha is "
         f"{1e3 * (solved.energy - higher.energy):.3g} mHa below the "

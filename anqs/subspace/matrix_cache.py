@@ -11,7 +11,7 @@ from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import SparseRows
 from anqs.subspace.matrix import Subspace
 
-# The pool drops the strings that are not in use once it has this many for each one that is.
+# The cache drops the strings that are not in use once it has this many for each one that is.
 SLACK = 2.0
 SMALL = 2000
 # Each task sums into a vector of its own. Their number is fixed, so threads do not change sums.
@@ -65,7 +65,7 @@ def _copy_rows(
             out_indptr[row + 1] = at
 
 
-class Pool:
+class MatrixCache:
     """Recent strings in their order of arrival, each with its elements to the earlier ones.
 
     It only saves work: no string enters a step because it is here.
@@ -110,7 +110,7 @@ class Pool:
         """Valid until the next call."""
         if len(self.index) > SLACK * len(bits) + SMALL:
             self._keep(self.index.find(bits))
-        return _PooledSubspace(self, bits)
+        return _CachedSubspace(self, bits)
 
     def _keep(self, positions: np.ndarray) -> None:
         kept = np.sort(positions[positions >= 0])
@@ -121,23 +121,23 @@ class Pool:
         self.index = StringIndex(self.index.bits[kept])
 
 
-class _PooledSubspace(Subspace):
-    def __init__(self, pool: Pool, bits: np.ndarray) -> None:
-        self.pool = pool
-        super().__init__(pool.hamiltonian, bits)
+class _CachedSubspace(Subspace):
+    def __init__(self, cache: MatrixCache, bits: np.ndarray) -> None:
+        self.cache = cache
+        super().__init__(cache.hamiltonian, bits)
 
     @cached_property
     def matrix(self) -> SparseRows:  # type: ignore[override]
         return self.hamiltonian.off_diagonal(self.bits, self.rows)
 
     def _build_off_diagonal(self) -> int:
-        self.positions = self.pool.add(self.bits)
+        self.positions = self.cache.add(self.bits)
         self.used = np.sort(self.positions)
-        return 2 * int(self.pool.indptr[-1])
+        return 2 * int(self.cache.indptr[-1])
 
     def _off_diagonal_times(self, vector: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        spread = np.zeros(len(self.pool.index), np.result_type(vector, self.pool.values))
+        spread = np.zeros(len(self.cache.index), np.result_type(vector, self.cache.values))
         spread[self.positions] = vector
         sums = np.zeros((N_TASKS, len(spread)), spread.dtype)
-        _multiply(N_TASKS, *self.pool.arrays, self.used, spread, sums)
+        _multiply(N_TASKS, *self.cache.arrays, self.used, spread, sums)
         return sums.sum(axis=0)[self.positions[rows]]
