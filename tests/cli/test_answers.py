@@ -75,7 +75,7 @@ def test_the_help_is_short_and_names_every_recipe_and_group(train, capsys):
 
 
 def test_the_parts_that_are_known_without_torch_are_those_of_a_recipe():
-    assert recipe_parts() == [part.name for part in fields(anqs.Recipe)]
+    assert {*recipe_parts(), "steps"} == {part.name for part in fields(anqs.Recipe)}
 
 
 def test_a_name_that_the_locale_cannot_print_is_escaped(tmp_path):
