@@ -11,7 +11,7 @@ from typing import Any
 MOVED = {
     "analysis.convergence_plot": "report.run_plots",
     "analysis.evaluation": "variational.evaluation systems.models",
-    "analysis.export": "interop.pennylane",
+    "analysis.export": "runs.pennylane",
     "analysis.network_energy": "measurement.observables",
     "analysis.report": "report",
     "analysis.report.boxes": "report.boxes",
@@ -50,8 +50,9 @@ MOVED = {
     "curves": "runs.stored",
     "fcisolver": "interop.fcisolver",
     "files": "core.files",
+    "hamiltonian.convention": "hamiltonian.molecular",
     "hamiltonian.density": "chemistry.states.density",
-    "hamiltonian.perturbation": "subspace.perturbation",
+    "hamiltonian.perturbation": "subspace.proposals",
     "hamiltonian.search": "subspace.search",
     "hamiltonian.selection": "subspace.proposals",
     "hamiltonian.subspace": "subspace.matrix",
@@ -65,6 +66,7 @@ MOVED = {
     "shards": "core.shards",
     "stored": "runs.stored",
     "summary": "training.summary",
+    "symmetry.z2": "symmetry.quantum_numbers",
     "text": "core.text",
     "training.batch": "variational.batch subspace.strings",
     "training.convergence": "variational.convergence",
@@ -75,7 +77,7 @@ MOVED = {
     "training.selection": "subspace.selection",
     "training.soap": "variational.optimisers.soap",
     "training.stopwatch": "core.stopwatch",
-    "training.working_set": "subspace.working_set variational.sources",
+    "training.working_set": "subspace.selection variational.sources",
 }
 # A package that is gone, and is kept as the parent of its modules' old paths.
 DISSOLVED = "analysis"

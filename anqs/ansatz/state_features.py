@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from anqs.symmetry.completions import completion_shares, state_levels
-from anqs.symmetry.pruning import Masks
+from anqs.symmetry.pruning import Masks, completion_shares, state_levels
 
 # Of an outcome that the masks allow, although it leads out of the sector.
 UNPHYSICAL_SHARE = 1e-4

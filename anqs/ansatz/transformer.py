@@ -9,8 +9,7 @@ from anqs.ansatz.layout import Layout
 from anqs.ansatz.recurrent import Carry, RecurrentAnsatz
 from anqs.ansatz.state_features import peaked_offsets
 from anqs.errors import require, require_integer
-from anqs.symmetry.completions import completion_shares, state_levels
-from anqs.symmetry.pruning import Pruning
+from anqs.symmetry.pruning import Pruning, completion_shares, state_levels
 from anqs.symmetry.sector import Sector
 
 EDGE_LEVELS = 4  # So many levels at either end have a feature of their own.

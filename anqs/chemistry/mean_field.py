@@ -41,7 +41,7 @@ from anqs.core import progress
 from anqs.errors import require
 from anqs.hamiltonian.integrals import Integrals
 from anqs.hamiltonian.molecular import MolecularHamiltonian
-from anqs.subspace.spreading import advice, looks_spread
+from anqs.subspace.search import advice, looks_spread
 
 # In Ha. Rounded coordinates break the point group by less, and an applied field by more.
 _BROKEN_SYMMETRY = 3e-4

@@ -10,22 +10,14 @@ from dataclasses import asdict, replace
 from typing import Any, cast
 
 import numpy as np
+import torch
 
-from anqs.core.bits import unpack
+from anqs.ansatz.wave_function import WaveFunction, as_complex
 from anqs.core.progress import note
 from anqs.core.references import References
-from anqs.errors import (
-    AnqsWarning,
-    NotConvergedWarning,
-    RunInterruptedError,
-    StorageError,
-    require,
-)
+from anqs.errors import AnqsWarning, NotConvergedWarning, RunInterruptedError, StorageError, require
 from anqs.excited import spectrum
-from anqs.excited.leaning import lean_towards
-from anqs.excited.ritz import RitzState, exported
-from anqs.excited.support import require_all_symmetries, require_support
-from anqs.excited.targets import TargetStates, all_symmetries, find_targets
+from anqs.excited.targets import TargetStates, all_symmetries, find_targets, require_support
 from anqs.runs import stored
 from anqs.runs.directory import RunDirectory, require_own, require_own_file
 from anqs.runs.networks import named_options
@@ -35,7 +27,7 @@ from anqs.runs.result import Result, finished_run
 from anqs.runs.stored import join_curves
 from anqs.subspace.deflation import Deflated, SparseState
 from anqs.systems.problem import Problem
-from anqs.systems.target import sector_around
+from anqs.systems.target import Target
 from anqs.training.arguments import listed
 from anqs.training.calculation import Calculation, Part, recognise
 from anqs.training.checkpoints import Checkpointing
@@ -48,6 +40,8 @@ LIFT_RATIO, LIFT_MARGIN = 1.5, 0.5
 RELAXATION = 4
 # The set-up's notes on the one state that an ordinary run would solve.
 _OF_ONE_STATE = re.compile(r"is solved|state solved|higher spin|ISYM=")
+# Pretraining ends at this squared overlap with the guess.
+PRETRAINING_STEPS, PRETRAINING_RATE, CLOSE_ENOUGH = 150, 0.01, 0.8
 
 
 def _relaxed(recipe: Recipe) -> Recipe:
@@ -87,23 +81,18 @@ class StatesCalculation:
         threads: int,
     ) -> None:
         self.request, self.folder, self.threads = request, folder, threads
-        self._options, self._arguments = (
-            TrainerOptions(options),
-            (checkpointing, memory_gb, progress),
-        )
+        self._options = TrainerOptions(options)
+        self._arguments = checkpointing, memory_gb, progress
         saved = folder.read_checkpoint()
         system, problem, self.settings = recognise(request, saved, folder, options)
         require_support(request, system, options)
         self.problem = problem or Problem.of(system, request.symmetry, request.spin_penalty)
-        require_all_symmetries(self.problem)
         if saved:
             require("agenda" in saved, f"{folder.path} is one network of the run above it.")
-            self.run_id, self.targets = (
-                saved["anqs"]["run_id"],
-                TargetStates.from_state(saved["agenda"]),
-            )
+            self.targets = TargetStates.from_state(saved["agenda"])
         else:
-            self.run_id, self.targets = uuid.uuid4().hex[:12], find_targets(self.problem, request)
+            self.targets = find_targets(self.problem, request)
+        self.run_id = saved["anqs"]["run_id"] if saved else uuid.uuid4().hex[:12]
         self._require_room()
         self._notes = [n for n in self.problem.system.model.notes if not _OF_ONE_STATE.search(n)]
         self.networks: list[Result] = []
@@ -126,28 +115,18 @@ class StatesCalculation:
 
     def _problem_around(self, string: np.ndarray, references: References) -> Problem:
         symmetries = all_symmetries(self.problem, self.request.symmetry)
-        return replace(
-            self.problem,
-            sector=sector_around(string, symmetries),
-            eigenvalues={s.name: str(s.eigenvalue(string)) for s in symmetries},
-            reference=string,
-            references=references,
-            spin_penalty=self.targets.spin_penalty,
-            notes=(),
-        )
+        target = Target(string, references, self.targets.spin_penalty)
+        return Problem.around(self.problem.system, symmetries, target)
 
     def _calculation(self, number: int) -> Calculation:
         guess, path = self.targets.guesses[number], self.folder.path
         problem = self._problem_around(guess.reference, guess.references)
         plain = problem.system.model.penalised(problem.spin_penalty)
-        lower = [
-            (
-                LIFT_RATIO * max(guess.energy - found.energy, 0) + LIFT_MARGIN * plain.energy_scale,
-                exported(plain, found.bits, found.psi),
-            )
-            for found in self.networks
-            if found.problem.eigenvalues == problem.eigenvalues
-        ]
+        lower, margin = [], LIFT_MARGIN * plain.energy_scale
+        for found in self.networks:
+            if found.problem.eigenvalues == problem.eigenvalues:
+                shift = LIFT_RATIO * max(guess.energy - found.energy, 0) + margin
+                lower.append((shift, spectrum.exported(plain, found.bits, found.psi)))
         part = Part(problem, Deflated(plain, lower, SparseState(guess.bits, guess.psi)))
         recipe, seed = _relaxed(self.request.recipe), self.request.seed + number
         request = replace(self.request, system=problem.system, recipe=recipe, seed=seed)
@@ -172,8 +151,8 @@ class StatesCalculation:
             "run_id": self.run_id,
             "named_options": named_options(self.request.recipe.ansatz),
         }
-        content = {"anqs": header, "agenda": asdict(self.targets)}
-        content |= {"global_step": steps, "state_dict": weights}  # type: ignore[dict-item]
+        training = {"global_step": steps, "state_dict": weights}
+        content = {"anqs": header, "agenda": asdict(self.targets), **training}
         stored.write_checkpoint(self.folder.writes / stored.CHECKPOINT, content)
 
     def train(self, logger: ForgivingWandbLogger | None) -> None:
@@ -198,7 +177,7 @@ class StatesCalculation:
             logger.labels = {"network": number}
         if not run.folder.resuming:
             guess = self.targets.guesses[number]
-            lean_towards(run.training.module.ansatz, guess.bits, guess.psi)
+            pretrain(run.training.module.ansatz, guess.bits, guess.psi)
         with run.folder.running():
             try:
                 run.train(logger)
@@ -210,45 +189,53 @@ class StatesCalculation:
                 result.save(run.folder.writes)
         return result
 
-    def _problem_of(self, found: RitzState) -> Problem:
-        network = self.networks[found.network].problem
-        state, references = found.state, self.targets.guesses[found.rank].references
-        leading = unpack(state.bits, network.system.n_qubits)[np.abs(state.psi).argmax()]
-        return self._problem_around(
-            leading if self.targets.lowering else network.reference, references
-        )
+    def _problem_of(self, found: spectrum.RitzState) -> Problem:
+        reference = self.networks[found.network].problem.reference
+        if self.targets.lowering:
+            reference = found.state.leading(len(reference))
+        return self._problem_around(reference, self.targets.guesses[found.rank].references)
 
     def evaluate(self, threads: int) -> Result:
         request, targets, networks = self.request, self.targets, self.networks
         found = spectrum.combine(networks, targets.lowering)
-        found = spectrum.whole_levels(found, networks, request.states)
-        problems, lowest, own = (
-            [*map(self._problem_of, found)],
-            found[0],
-            networks[found[0].network],
-        )
+        lowest, *higher = found = spectrum.whole_levels(found, networks, request.states)
+        problems, own = [*map(self._problem_of, found)], networks[lowest.network]
         states = [
-            spectrum.state_figures(problem, state, lowest, targets.lowering > 0)
+            spectrum.state_summary(problem, state, lowest, targets.lowering > 0)
             for problem, state in zip(problems, found, strict=True)
         ]
         totals = spectrum.totals([network.summary for network in networks], lowest.network)
-        notes, cautions = spectrum.remarks(
-            self.problem.system, targets, states, request.states, request.total_spin
-        )
+        notes, cautions = spectrum.remarks(self.problem.system, request, targets, states)
         advice = [totals["advice"]] if totals["advice"] else []
         for message in (*cautions, *advice):
             category = NotConvergedWarning if message in advice else AnqsWarning
             warnings.warn(message, category, stacklevel=3)
-        summary = {**own.summary, **spectrum.lowest_figures(problems[0], lowest), **totals}
+        summary = {**own.summary, **spectrum.lowest_summary(problems[0], lowest), **totals}
         summary |= {"states": states, "notes": notes, "settings": self.settings}
         summary["warnings"] = [*self._notes, *cautions, *advice]
         self._save(problems[0], totals["steps"], own.network.state_dict() if own.network else {})
-        return Result(
-            cast(Summary, summary),
-            problems[0],
-            lowest.state.bits,
-            lowest.state.psi,
-            own.network,
-            self.folder.path,
-            [(each.state.bits, each.state.psi) for each in found[1:]],
-        )
+        first = problems[0], lowest.state.bits, lowest.state.psi, own.network
+        others = [(each.state.bits, each.state.psi) for each in higher]
+        return Result(cast(Summary, summary), *first, self.folder.path, others)
+
+
+def pretrain(network: WaveFunction, bits: np.ndarray, psi: np.ndarray) -> None:
+    """Fit the leading amplitudes roughly.
+
+    A new network is peaked on one string. An open-shell state has others as heavy, which start
+    thousands of times too small, and states that differ only in their signs would start alike.
+    """
+    psi = psi * np.exp(-1j * np.angle(psi[np.abs(psi).argmax()])) / np.linalg.norm(psi)
+    tree, weights = network.prepare(bits), np.abs(psi) ** 2
+    optimizer = torch.optim.Adam(network.parameters(), PRETRAINING_RATE)
+    for _ in range(PRETRAINING_STEPS):
+        pairs = network(tree)
+        log_psi = as_complex(pairs)
+        if abs(np.vdot(psi, np.exp(log_psi))) ** 2 > CLOSE_ENOUGH:
+            break
+        # The derivatives of the cross entropy, and of the squared errors of the phases.
+        turns = np.angle(np.exp(1j * log_psi.imag) * psi.conj())
+        factors = np.stack([-2 * weights, weights * turns], axis=1)
+        (pairs * torch.as_tensor(factors, device=pairs.device)).sum().backward()
+        optimizer.step()
+        optimizer.zero_grad()

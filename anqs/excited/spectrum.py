@@ -1,41 +1,87 @@
-"""From the trained networks to the states, and to the content of result.json."""
+"""Rayleigh-Ritz among the trained networks, and what result.json says of the states."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from scipy.constants import physical_constants
+from scipy.linalg import eigh
 
 from anqs.chemistry.states.density import spin_lowered, transition_density
-from anqs.excited.ritz import RitzState, exported, rayleigh_ritz
+from anqs.errors import TrainingError
 from anqs.excited.survey import DEGENERATE
 from anqs.excited.targets import TargetStates
+from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs import stored
+from anqs.runs.request import Request
 from anqs.runs.result import Result
 from anqs.runs.states import state_labels
-from anqs.subspace.deflation import SparseState
+from anqs.subspace.deflation import SparseState, on_common_strings
+from anqs.subspace.matrix import nearest_real
 from anqs.systems.problem import Problem
 from anqs.systems.system import System
 from anqs.variational.evaluation import leading_determinants
 
+LEAST_INDEPENDENCE = 1e-7
 EV_PER_HARTREE = physical_constants["Hartree energy in eV"][0]
 # A state that overlaps no network more than this is no one network's.
 SAME_STATE = 0.999
 
 
+@dataclass(frozen=True, eq=False)
+class RitzState:
+    """A combination of networks.
+
+    Attributes:
+        network, weight: the number of the one nearest to it, and their squared overlap.
+        rank: the number of the network that was meant for this root.
+    """
+
+    energy: float
+    state: SparseState
+    network: int
+    weight: float
+    rank: int
+
+
+def exported(hamiltonian: Hamiltonian, bits: np.ndarray, psi: np.ndarray) -> SparseState:
+    """A network's state, real if H is. Else a degenerate level would come out complex."""
+    psi = nearest_real(psi) if hamiltonian.dtype is np.float64 else psi
+    return SparseState(bits, psi / np.linalg.norm(psi))
+
+
+def rayleigh_ritz(
+    hamiltonian: Hamiltonian, states: Sequence[SparseState], numbers: Sequence[int]
+) -> list[RitzState]:
+    """Orthonormal states, whose k-th energy is an upper bound to the sector's k-th."""
+    bits, vectors = on_common_strings(states)
+    overlaps = vectors.conj() @ vectors.T
+    if np.linalg.eigvalsh(overlaps)[0] < LEAST_INDEPENDENCE:
+        raise TrainingError(
+            "Two networks hold the same state. Train them for longer, or try another seed."
+        )
+    energies, mixes = eigh(vectors.conj() @ hamiltonian.apply(bits, vectors).T, overlaps)
+    found = []
+    for rank, energy, mix in zip(numbers, energies, mixes.T, strict=True):
+        psi, weights = mix @ vectors, np.abs(overlaps @ mix) ** 2
+        leading = psi[np.abs(psi).argmax()]
+        state = SparseState(bits, (psi * abs(leading) / leading).astype(complex))
+        nearest = numbers[weights.argmax()]
+        found.append(RitzState(float(energy), state, nearest, float(weights.max()), rank))
+    return found
+
+
 def combine(networks: Sequence[Result], lowering: int) -> list[RitzState]:
     """All the states, by rising energy."""
     system, found = networks[0].problem.system, []
-    sectors: dict[str, list[int]] = {}
+    norb, sectors = system.n_qubits // 2, dict[str, list[int]]()
     for number, network in enumerate(networks):
         sectors.setdefault(repr(network.problem.eigenvalues), []).append(number)
     for numbers in sectors.values():
         states = [exported(system.hamiltonian, networks[n].bits, networks[n].psi) for n in numbers]
         for _ in range(lowering):
-            states = [
-                SparseState(*spin_lowered(s.bits, s.psi, system.n_qubits // 2)) for s in states
-            ]
+            states = [SparseState(*spin_lowered(s.bits, s.psi, norb)) for s in states]
         found += rayleigh_ritz(system.hamiltonian, states, numbers)
     return sorted(found, key=lambda state: state.energy)
 
@@ -55,7 +101,7 @@ def whole_levels(states: list[RitzState], networks: Sequence[Result], n: int) ->
     return states[: max([n, *(at + 1 for at in range(n, len(states)) if is_partner(states[at]))])]
 
 
-def state_figures(
+def state_summary(
     problem: Problem, state: RitzState, lowest: RitzState, is_lowered: bool
 ) -> dict[str, Any]:
     """An entry of `states`. Transitions start from the lowest state."""
@@ -79,8 +125,8 @@ def state_figures(
     }
 
 
-def lowest_figures(problem: Problem, lowest: RitzState) -> dict[str, Any]:
-    """What result.json says of the lowest state, in place of its network's own figures."""
+def lowest_summary(problem: Problem, lowest: RitzState) -> dict[str, Any]:
+    """What result.json says of the lowest state, in place of its network's own."""
     system, references = problem.system, asdict(problem.references)
     bits, psi = lowest.state.bits, lowest.state.psi
     return system.model.observables(bits, psi) | {
@@ -128,14 +174,10 @@ def totals(summaries: Sequence[Mapping[str, Any]], lowest: int) -> dict[str, Any
 
 
 def remarks(
-    system: System,
-    targets: TargetStates,
-    states: Sequence[Mapping[str, Any]],
-    n: int,
-    spin: float | None,
+    system: System, request: Request, targets: TargetStates, states: Sequence[Mapping[str, Any]]
 ) -> tuple[list[str], list[str]]:
     """Notes, and warnings."""
-    notes, cautions = [], []
+    n, spin, notes, cautions = request.states, request.total_spin, [], []
     if targets.caveat:
         cautions.append(f"Lower states may have been missed. {targets.caveat}")
     if len(states) > n:

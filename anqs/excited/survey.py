@@ -37,15 +37,15 @@ class SectorRoots:
     def search(self, hamiltonian: Hamiltonian, n_roots: int) -> None:
         sector, self.n_roots = self.sector, n_roots
         probes = sector.random_strings(32, np.random.default_rng(0))
-        most = min(
-            WHOLE_SIZE, WHOLE_CONNECTIONS / max(hamiltonian.count_connections(probes).mean(), 1)
-        )
-        if sector.size > max(self.size, most):
+        n_connections = hamiltonian.count_connections(probes).mean() * sector.size
+        is_small = sector.size <= WHOLE_SIZE and n_connections <= WHOLE_CONNECTIONS
+        if sector.size > self.size and not is_small:
             self.roots = selected_ci(hamiltonian, self.seeds, self.size, n_roots, sector)
             return
-        bits = sector.strings()
-        pairs = zip(*lowest_roots(hamiltonian, bits, n_roots, 3e-5), strict=True)
-        self.roots = [Root.of(SparseState(bits, psi), sector.n_qubits, e) for e, psi in pairs]
+        bits, self.roots = sector.strings(), []
+        for energy, psi in zip(*lowest_roots(hamiltonian, bits, n_roots, 3e-5), strict=True):
+            state = SparseState(bits, psi)
+            self.roots.append(Root(float(energy), 0.0, state.leading(sector.n_qubits), 0.0, state))
 
 
 def ceiling(hamiltonian: Hamiltonian, parts: Sequence[SectorRoots], n: int) -> float:

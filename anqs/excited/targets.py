@@ -1,4 +1,4 @@
-"""The target states of a run: the sector and the starting guess of each network."""
+"""The target states of a run: what may be asked, and each network's sector and starting guess."""
 
 import logging
 from collections.abc import Mapping
@@ -13,22 +13,28 @@ from anqs.core.references import References
 from anqs.errors import require
 from anqs.excited.survey import SectorRoots, ceiling, survey
 from anqs.runs.request import Request
-from anqs.subspace.exact import EXACT_SOURCE
+from anqs.subspace.matrix import EXACT_SOURCE
 from anqs.subspace.proposals import largest
 from anqs.subspace.search import Root, one_thread
+from anqs.subspace.selection import Selection
 from anqs.symmetry.quantum_numbers import Symmetry
+from anqs.symmetry.sector import Sector
 from anqs.systems.discovery import SectorSearch
 from anqs.systems.problem import Problem, SymmetrySet
-from anqs.systems.target import sector_around
+from anqs.systems.system import System
+from anqs.training.options import local_processes
 
 GUESS_SIZE = 500
 # The amplitude of a sector's other roots in a guess. Close roots may be found in another order.
 OTHER_ROOTS = 0.1
 # In Ha: the range of the spin penalty, and how far it must lift higher spins above those wanted.
 FIRST_PENALTY, LAST_PENALTY, CLEARANCE = 0.1, 100.0, 0.1
+# Each state trains a network of its own, and the search grows with the square of their number.
+MAX_STATES = 200
+_THESE = "states and total_spin"
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Guess:
     """Where one network starts.
 
@@ -44,7 +50,7 @@ class Guess:
     references: References
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class TargetStates:
     """They are found once and stored, so a resumed run has the same ones.
 
@@ -73,6 +79,12 @@ class TargetStates:
 @one_thread()
 def find_targets(problem: Problem, request: Request) -> TargetStates:
     """`problem` is that of an ordinary run, which says what is fixed."""
+    unused = [s.name for s in problem.system.symmetries if s.name not in problem.eigenvalues]
+    require(
+        not unused,
+        f"{_THESE} need symmetry=full, which keeps each network in its sector; "
+        f"{', '.join(unused)} would be left out.",
+    )
     n, spin, model = request.states, request.total_spin, problem.system.model
     lowering = 0 if spin is None else _lowering(problem, spin)
     symmetries, n_qubits = all_symmetries(problem, request.symmetry), problem.system.n_qubits
@@ -85,7 +97,7 @@ def find_targets(problem: Problem, request: Request) -> TargetStates:
     # A penalty lifts states above the diagonal, so then a sector's is no reason to leave it out.
     keep_all = spin is not None or request.spin_penalty > 0
     seeds, caveat = search.seeds(n, problem.reference, keep_all)
-    parts = [SectorRoots(sector_around(unpack(s, n_qubits)[0], symmetries), s) for s in seeds]
+    parts = [SectorRoots(Sector.around(unpack(s, n_qubits)[0], symmetries), s) for s in seeds]
     logging.getLogger("anqs").info(f"Searching {len(parts)} symmetry sector(s) for the states.")
     penalty = max(request.spin_penalty, 0.0 if spin is None else FIRST_PENALTY)
     while True:
@@ -104,18 +116,12 @@ def find_targets(problem: Problem, request: Request) -> TargetStates:
             f"states={n} is too many: there are fewer with total_spin={spin:g} in these orbitals.",
         )
     require(len(found) >= n, f"states={n} is too many: the search finds only {len(found)}.")
-    guesses = [
-        _guess(
-            part,
-            root,
-            found,
-            References() if caveat else _references(problem, part, root, penalty, spin),
-        )
-        for part, root in found
-    ]
-    return TargetStates(
-        guesses=guesses, spin_penalty=penalty, lowering=lowering, is_cut=is_cut, caveat=caveat
-    )
+    guesses = []
+    for part, root in found:
+        references = References() if caveat else _references(problem, part, root, penalty, spin)
+        others = [each.state.psi for owner, each in found if owner is part and each is not root]
+        guesses.append(_guess(root, others, references))
+    return TargetStates(guesses, penalty, lowering, is_cut, caveat)
 
 
 def all_symmetries(problem: Problem, symmetry: SymmetrySet) -> list[Symmetry]:
@@ -156,20 +162,12 @@ def _lowering(problem: Problem, total_spin: float) -> int:
     return round(total_spin - spin_z)
 
 
-def _guess(
-    part: SectorRoots, root: Root, found: list[tuple[SectorRoots, Root]], references: References
-) -> Guess:
+def _guess(root: Root, others: list[np.ndarray], references: References) -> Guess:
     bits, psi = root.state.bits, root.state.psi
-    others = [each.state.psi for owner, each in found if owner is part and each is not root]
     kept = largest(np.abs(psi) + OTHER_ROOTS * sum(map(np.abs, others)), GUESS_SIZE)
     kept = kept[tree_order(bits[kept])]
-    return Guess(
-        reference=root.leading,
-        bits=bits[kept],
-        psi=(psi + OTHER_ROOTS * sum(others))[kept],
-        energy=root.energy + root.correction,
-        references=references,
-    )
+    mixed = psi + OTHER_ROOTS * sum(others)
+    return Guess(root.leading, bits[kept], mixed[kept], root.energy + root.correction, references)
 
 
 def _references(
@@ -185,3 +183,31 @@ def _references(
     if part.is_exact and (spin is not None or not penalty):
         return References(fci=root.energy, fci_source=EXACT_SOURCE)
     return References()
+
+
+def require_support(request: Request, system: System, options: Mapping[str, Any]) -> None:
+    stages = request.recipe.stages
+    require(
+        request.states <= MAX_STATES,
+        f"states={request.states} is too many: anqs trains a network for each, and at most "
+        f"{MAX_STATES}. Narrow the search with total_spin, molecule.irrep or symmetry.sector.",
+    )
+    require(
+        isinstance(stages[-1].source, Selection),
+        f"{_THESE} need a recipe that ends on a selected set: recipe=refined or recipe=fast. "
+        "recipe=vmc, recipe=paper, recipe=recurrent and selection=none do not.",
+    )
+    require(
+        not any(stage.objective.noisy for stage in stages),
+        f"{_THESE} cannot use objective=local_energy or another noisy objective, as local "
+        "energies do not see the overlap with the lower states. Take objective=sampled_space.",
+    )
+    require(
+        local_processes(options) * (options.get("num_nodes") or 1) == 1,
+        f"{_THESE} run in one process: trainer.devices and trainer.num_nodes must be 1.",
+    )
+    require(request.init_from is None, f"{_THESE} cannot use init_from, which has one network.")
+    require(
+        request.total_spin is None or system.molecule is not None,
+        "total_spin applies to molecules only.",
+    )

@@ -54,17 +54,11 @@ class Hamiltonian(ABC):
         """<x|H|x> for each string."""
 
     @abstractmethod
-    def _connect(
-        self,
-        bits: np.ndarray,
-        thresholds: np.ndarray,
-        cursor: np.ndarray,
-        out_bits: np.ndarray,
-        out_values: np.ndarray,
-    ) -> None:
-        """Write each row's connections from `cursor[row]` on, and advance the cursor.
+    def _connect(self, bits: np.ndarray, thresholds: np.ndarray, *outputs: np.ndarray) -> None:
+        """The outputs are a cursor for each row, strings and values.
 
-        With empty outputs nothing is written, so the cursor counts.
+        Write each row's connections from its cursor on, and advance that. With no room for strings
+        and values nothing is written, so the cursors count.
         """
 
     def count_connections(
@@ -133,11 +127,12 @@ class Hamiltonian(ABC):
     def apply(
         self, bits: np.ndarray, vector: np.ndarray, rows_at_once: int = 1 << 14
     ) -> np.ndarray:
-        """H times a vector on distinct strings, without holding the whole matrix."""
+        """H times a vector on distinct strings, or each of several, never holding all of H."""
         product = (self.diagonal(bits) * vector).astype(np.result_type(self.dtype, vector))
         for start in range(0, len(bits), rows_at_once):
             rows = np.arange(start, min(start + rows_at_once, len(bits)))
-            product[rows] += self.off_diagonal(bits, rows).multiply(vector)
+            matrix = self.off_diagonal(bits, rows)
+            product[..., rows] += np.apply_along_axis(matrix.multiply, -1, vector)
         return product
 
     def expectation(self, bits: np.ndarray, amplitudes: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""The electronic Hamiltonian in the Jordan-Wigner encoding."""
+"""The electronic Hamiltonian in the Jordan-Wigner encoding, and its strings as PySCF has them."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from anqs.core.compiled import plain
+from anqs.core.bits import pack, unpack
+from anqs.core.compiled import N_TASKS, plain
 from anqs.core.limits import require_qubits
 from anqs.errors import require_number
 from anqs.hamiltonian import semistochastic, slater_condon
@@ -77,12 +78,15 @@ class MolecularHamiltonian(Hamiltonian):
             yield from self.connections(bits)
             return
         start, tables = 0, (self._tables, self._doubles, self._tails)
+        scratch = np.empty((N_TASKS, 3, self.n_qubits + 1), np.int64)
         while start < len(bits):
             room = self._room.setdefault(threshold, self.n_qubits**2)
             rows = slice(start, min(start + max(CHUNK_CONNECTIONS // room, 1), len(bits)))
             n = rows.stop - start
             out = np.empty((n, room, bits.shape[1]), np.uint64), np.empty((n, room))
-            counts = semistochastic.draw(*tables, bits[rows], threshold, uniforms[rows], *out)
+            given = plain(bits[rows]), float(threshold), plain(uniforms[rows])
+            counts = np.empty(n, np.int64)
+            semistochastic.draw(N_TASKS, *tables, *given, *out, counts, scratch)
             if counts.max() > room or 3 * counts.max() < room - 8:
                 self._room[threshold] = 3 * int(counts.max()) // 2 + 8
             if counts.max() <= room:
@@ -94,20 +98,29 @@ class MolecularHamiltonian(Hamiltonian):
     def diagonal(self, bits: np.ndarray) -> np.ndarray:
         return self.integrals.constant + slater_condon.diagonal(self._tables.on_site, bits)
 
-    def _connect(
-        self,
-        bits: np.ndarray,
-        thresholds: np.ndarray,
-        cursor: np.ndarray,
-        out_bits: np.ndarray,
-        out_values: np.ndarray,
-    ) -> None:
-        slater_condon.connect(
-            self._tables, self._doubles, bits, thresholds, cursor, out_bits, out_values
-        )
+    def _connect(self, bits: np.ndarray, thresholds: np.ndarray, *outputs: np.ndarray) -> None:
+        slater_condon.connect(self._tables, self._doubles, bits, thresholds, *outputs)
 
     def off_diagonal(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
         indptr, columns = excitation_pattern(bits, rows, self.n_qubits)
         values = np.empty(len(columns))
         slater_condon.fill_elements(self._tables, bits, rows, indptr, columns, values)
         return SparseRows(indptr, columns, values)
+
+
+def to_occupations(bits: np.ndarray, norb: int) -> np.ndarray:
+    """Packed strings to uint8 [n, 2, norb], alpha then beta."""
+    qubits = unpack(bits, 2 * norb).reshape(len(bits), norb, 2)
+    return np.ascontiguousarray(qubits.transpose(0, 2, 1))
+
+
+def from_occupations(occupations: np.ndarray) -> np.ndarray:
+    n, _, norb = occupations.shape
+    return pack(occupations.transpose(0, 2, 1).reshape(n, 2 * norb))
+
+
+def pyscf_signs(occupations: np.ndarray) -> np.ndarray:
+    """The sign of moving every alpha operator ahead of the beta ones. It is its own inverse."""
+    alpha, beta = occupations[:, 0], occupations[:, 1]
+    beta_below = np.cumsum(beta, axis=1, dtype=np.uint8) - beta
+    return 1 - 2 * ((alpha * beta_below).sum(axis=1, dtype=np.int64) % 2)

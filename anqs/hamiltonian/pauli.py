@@ -138,13 +138,5 @@ class PauliHamiltonian(Hamiltonian):
         _fill_diagonal(*self._diagonal_terms, plain(bits), energies)
         return energies
 
-    def _connect(
-        self,
-        bits: np.ndarray,
-        thresholds: np.ndarray,
-        cursor: np.ndarray,
-        out_bits: np.ndarray,
-        out_values: np.ndarray,
-    ) -> None:
-        given = plain(bits), plain(thresholds, np.float64)
-        _connect(N_TASKS, *self._groups, *given, cursor, out_bits, out_values)
+    def _connect(self, bits: np.ndarray, thresholds: np.ndarray, *outputs: np.ndarray) -> None:
+        _connect(N_TASKS, *self._groups, plain(bits), plain(thresholds, np.float64), *outputs)

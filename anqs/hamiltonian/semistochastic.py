@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from anqs.core.bits import flip, is_set, list_occupied
-from anqs.core.compiled import N_TASKS, helper, inlined, plain, threaded
+from anqs.core.compiled import N_TASKS, helper, inlined, threaded
 from anqs.hamiltonian.slater_condon import reordered, single_value
 
 
@@ -90,7 +90,7 @@ def _draw_row(
 
 @threaded
 @helper
-def _draw(
+def draw(
     task: int,
     tables: Any,
     doubles: Any,
@@ -103,33 +103,8 @@ def _draw(
     counts: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
+    """Fill `out_bits` [strings, room, words], `out_values` and each row's count."""
     for row in range(task, len(bits), N_TASKS):
-        counts[row] = _draw_row(
-            tables,
-            doubles,
-            tails,
-            bits[row : row + 1],
-            threshold,
-            threshold * uniforms[row],
-            out_bits[row],
-            out_values[row],
-            scratch[task],
-        )
-
-
-def draw(
-    tables: Any,
-    doubles: Any,
-    tails: np.ndarray,
-    bits: np.ndarray,
-    threshold: float,
-    uniforms: np.ndarray,
-    out_bits: np.ndarray,
-    out_values: np.ndarray,
-) -> np.ndarray:
-    """Fill `out_bits` [strings, room, words] and `out_values`, and return each row's count."""
-    counts = np.empty(len(bits), np.int64)
-    scratch = np.empty((N_TASKS, 3, len(tables.on_site) + 1), np.int64)
-    given = plain(bits), float(threshold), plain(uniforms)
-    _draw(N_TASKS, tables, doubles, tails, *given, out_bits, out_values, counts, scratch)
-    return counts
+        own, tooth = bits[row : row + 1], threshold * uniforms[row]
+        out = out_bits[row], out_values[row], scratch[task]
+        counts[row] = _draw_row(tables, doubles, tails, own, threshold, tooth, *out)

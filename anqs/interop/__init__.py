@@ -1,1 +1,1 @@
-"""Adapters to other programs: PySCF's solver protocol, PennyLane and W&B."""
+"""anqs as the active-space solver of PySCF."""

@@ -1,15 +1,16 @@
 """What a PySCF solver computes from CI vectors, by the way that suits their size."""
 
 from collections.abc import Callable
+from inspect import signature
 from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
-from pyscf.fci import direct_spin1, spin_op
+from pyscf.fci import addons, direct_spin1, spin_op
 
 from anqs.chemistry.states.density import densities, one_particle, two_particle
 from anqs.errors import InputError, require
-from anqs.hamiltonian.convention import pyscf_signs, to_occupations
+from anqs.hamiltonian.molecular import pyscf_signs, to_occupations
 from anqs.interop.ci_space import CISpace
 from anqs.interop.ci_vectors import CIVector, SparseVector, ci_vector
 from anqs.interop.targets import space_of
@@ -18,22 +19,95 @@ from anqs.subspace.deflation import SparseState
 
 # PySCF's routines are the faster for an array that is smaller, or that has more of it filled.
 SMALL, FILLED = 10_000, 0.02
+# What PySCF calls the states in its functions, a bra first; and the options that change a result.
+_STATES, _OPTIONS = ("cibra", "ciket", "fcivec", "ci", "state"), ("reorder", "tol", "return_strs")
 Pair = tuple[np.ndarray, np.ndarray]
 
 
-def _on_whole_space(name: str, position: int) -> Callable[..., Any]:
-    """PySCF's own method, if memory allows. `position` is that of `norb` among its arguments."""
+def _on_whole_space(name: str) -> Callable[..., Any]:
+    """PySCF's own method, if memory allows."""
+    theirs = getattr(direct_spin1.FCISolver, name)
 
     def method(self: "CIFunctions", *args: Any, **kwargs: Any) -> Any:
-        given = dict(zip(("norb", "nelec"), args[position:], strict=False)) | kwargs
+        given = dict(zip(signature(theirs).parameters, (self, *args), strict=False)) | kwargs
         space = space_of(self, given["norb"], given["nelec"])
         if not space.fits(self.memory_limit) and not any(
             isinstance(arg, np.ndarray) and arg.size == space.size for arg in args
         ):
             raise space.refusal(f"fcisolver.{name}")
-        return getattr(direct_spin1.FCISolver, name)(self, *args, **kwargs)
+        return theirs(self, *args, **kwargs)
 
     return method
+
+
+def _by_size(whole: Callable[..., Any], sparse: Callable[..., Any]) -> Callable[..., Any]:
+    """A method with the arguments of PySCF's `whole`. States on few determinants go to `sparse`."""
+
+    def method(self: "CIFunctions", *args: Any, **kwargs: Any) -> Any:
+        given = dict(zip(signature(whole).parameters, args, strict=False)) | kwargs
+        options = {name: given[name] for name in _OPTIONS if name in given}
+        states = [given[name] for name in _STATES if name in given]
+        space, states = self._read(given.get("norb"), given.get("nelec"), *states)
+        if isinstance(states[0], SparseState):
+            return sparse(*states, space.norb, **options)
+        return whole(*states, space.norb, space.nelec, **options)
+
+    return method
+
+
+def _rdm1s(bra: SparseState, ket: SparseState, norb: int) -> Pair:
+    return one_particle(bra, ket, norb, 0), one_particle(bra, ket, norb, 1)
+
+
+def _rdm1(bra: SparseState, ket: SparseState, norb: int) -> np.ndarray:
+    return np.add(*_rdm1s(bra, ket, norb))
+
+
+def _rdm12s(bra: SparseState, ket: SparseState, norb: int, reorder: bool = True) -> tuple[Any, Any]:
+    alpha, beta = _rdm1s(bra, ket, norb)
+    aa, ab, bb = (two_particle(bra, ket, norb, *spins) for spins in ((0, 0), (0, 1), (1, 1)))
+    aa, bb = _ordered(alpha, aa, reorder), _ordered(beta, bb, reorder)
+    return (alpha, beta), (aa, ab, ab.transpose(2, 3, 0, 1), bb)
+
+
+def _rdm12(bra: SparseState, ket: SparseState, norb: int, reorder: bool = True) -> Pair:
+    one, two = _rdm12s(bra, ket, norb, reorder)
+    return np.add(*one), np.sum(two, axis=0)
+
+
+def _own_rdm12s(ket: SparseState, norb: int, reorder: bool = True) -> tuple[Any, Any]:
+    one, (aa, ab, _, bb) = _rdm12s(ket, ket, norb, reorder)
+    return one, (aa, ab, bb)
+
+
+def _own_rdm12(ket: SparseState, norb: int, reorder: bool = True) -> Pair:
+    found = densities(ket.bits, ket.psi, norb, two_particle=True)
+    one = found.one_particle.sum(axis=0)
+    return one, _ordered(one, found.two_particle, reorder)
+
+
+def _spin_square(ket: SparseState, norb: int) -> tuple[float, float]:
+    """<S^2> and the multiplicity."""
+    value = densities(ket.bits, ket.psi, norb).spin_square
+    return value, 2 * (value + 0.25) ** 0.5
+
+
+def _large_ci(ket: SparseState, norb: int, tol: float = 0.1, return_strs: bool = True) -> list[Any]:
+    large = np.flatnonzero(np.abs(ket.psi) > tol).tolist() or [np.abs(ket.psi).argmax()]
+    strings = to_occupations(ket.bits[large], norb)
+    values = ket.psi[large] * pyscf_signs(strings)
+    order = np.lexsort(strings[:, ::-1].reshape(len(strings), -1).T)
+    written = _binary if return_strs else np.flatnonzero
+    return [(values[at], *map(written, strings[at])) for at in order]
+
+
+def _ordered(one: np.ndarray, two: np.ndarray, reorder: bool) -> np.ndarray:
+    """`two`, or without `reorder` PySCF's <p+ q r+ s>."""
+    return two if reorder else two + np.einsum("sp,qr->pqrs", one, np.eye(len(one)))
+
+
+def _binary(string: np.ndarray) -> str:
+    return bin(sum(1 << orbital for orbital in np.flatnonzero(string).tolist()))
 
 
 class CIFunctions(direct_spin1.FCISolver):
@@ -57,118 +131,32 @@ class CIFunctions(direct_spin1.FCISolver):
         require(isinstance(self.max_memory, Real), "fcisolver.max_memory is a number of MB.")
         return self.max_memory
 
-    contract_1e = _on_whole_space("contract_1e", 2)
-    contract_2e = _on_whole_space("contract_2e", 2)
-    contract_ss = _on_whole_space("contract_ss", 1)
-    energy = _on_whole_space("energy", 3)
-    gen_linkstr = _on_whole_space("gen_linkstr", 0)
-    get_init_guess = _on_whole_space("get_init_guess", 0)
-    make_hdiag = _on_whole_space("make_hdiag", 2)
-    make_rdm123 = _on_whole_space("make_rdm123", 1)
-    make_rdm123s = _on_whole_space("make_rdm123s", 1)
-    make_rdm1234 = _on_whole_space("make_rdm1234", 1)
-    make_rdm1234s = _on_whole_space("make_rdm1234s", 1)
-    pspace = _on_whole_space("pspace", 2)
+    contract_1e = _on_whole_space("contract_1e")
+    contract_2e = _on_whole_space("contract_2e")
+    contract_ss = _on_whole_space("contract_ss")
+    energy = _on_whole_space("energy")
+    gen_linkstr = _on_whole_space("gen_linkstr")
+    get_init_guess = _on_whole_space("get_init_guess")
+    make_hdiag = _on_whole_space("make_hdiag")
+    make_rdm123 = _on_whole_space("make_rdm123")
+    make_rdm123s = _on_whole_space("make_rdm123s")
+    make_rdm1234 = _on_whole_space("make_rdm1234")
+    make_rdm1234s = _on_whole_space("make_rdm1234s")
+    pspace = _on_whole_space("pspace")
 
-    def make_rdm1s(
-        self, state: Any, norb: Any = None, nelec: Any = None, *_: Any, **__: Any
-    ) -> Pair:
-        return self._one_particle(state, state, norb, nelec)
-
-    def make_rdm1(
-        self, state: Any, norb: Any = None, nelec: Any = None, *_: Any, **__: Any
-    ) -> np.ndarray:
-        return np.add(*self._one_particle(state, state, norb, nelec))
-
-    def make_rdm12(
-        self,
-        state: Any,
-        norb: Any = None,
-        nelec: Any = None,
-        link_index: Any = None,
-        reorder: bool = True,
-        **_: Any,
-    ) -> Pair:
-        space, (ket,) = self._read(norb, nelec, state)
-        if not isinstance(ket, SparseState):
-            return direct_spin1.make_rdm12(ket, space.norb, space.nelec, link_index, reorder)
-        found = densities(ket.bits, ket.psi, space.norb, two_particle=True)
-        one = found.one_particle.sum(axis=0)
-        return one, _ordered(one, found.two_particle, reorder)
+    make_rdm1s = _by_size(direct_spin1.make_rdm1s, lambda ket, norb: _rdm1s(ket, ket, norb))
+    make_rdm1 = _by_size(direct_spin1.make_rdm1, lambda ket, norb: _rdm1(ket, ket, norb))
+    make_rdm12 = _by_size(direct_spin1.make_rdm12, _own_rdm12)
+    make_rdm12s = _by_size(direct_spin1.make_rdm12s, _own_rdm12s)
+    trans_rdm1s = _by_size(direct_spin1.trans_rdm1s, _rdm1s)
+    trans_rdm1 = _by_size(direct_spin1.trans_rdm1, _rdm1)
+    trans_rdm12s = _by_size(direct_spin1.trans_rdm12s, _rdm12s)
+    trans_rdm12 = _by_size(direct_spin1.trans_rdm12, _rdm12)
+    spin_square = _by_size(spin_op.spin_square0, _spin_square)
+    large_ci = _by_size(addons.large_ci, _large_ci)
 
     def make_rdm2(self, state: Any, *args: Any, **kwargs: Any) -> np.ndarray:
         return self.make_rdm12(state, *args, **kwargs)[1]
-
-    def make_rdm12s(
-        self, state: Any, norb: int, nelec: Any, link_index: Any = None, reorder: bool = True
-    ) -> tuple[Pair, tuple[np.ndarray, ...]]:
-        one, (aa, ab, _, bb) = self.trans_rdm12s(state, state, norb, nelec, link_index, reorder)
-        return one, (aa, ab, bb)
-
-    def trans_rdm1s(
-        self, cibra: Any, ciket: Any, norb: int, nelec: Any, link_index: Any = None
-    ) -> Pair:
-        return self._one_particle(cibra, ciket, norb, nelec)
-
-    def trans_rdm1(
-        self, cibra: Any, ciket: Any, norb: int, nelec: Any, link_index: Any = None
-    ) -> np.ndarray:
-        return np.add(*self._one_particle(cibra, ciket, norb, nelec))
-
-    def trans_rdm12s(
-        self,
-        cibra: Any,
-        ciket: Any,
-        norb: int,
-        nelec: Any,
-        link_index: Any = None,
-        reorder: bool = True,
-    ) -> tuple[Pair, tuple[np.ndarray, ...]]:
-        space, (bra, ket) = self._read(norb, nelec, cibra, ciket)
-        if not isinstance(ket, SparseState):
-            return direct_spin1.trans_rdm12s(bra, ket, norb, space.nelec, link_index, reorder)
-        alpha, beta = (one_particle(bra, ket, norb, spin) for spin in (0, 1))
-        aa, ab, bb = (two_particle(bra, ket, norb, *spins) for spins in ((0, 0), (0, 1), (1, 1)))
-        aa, bb = _ordered(alpha, aa, reorder), _ordered(beta, bb, reorder)
-        return (alpha, beta), (aa, ab, ab.transpose(2, 3, 0, 1), bb)
-
-    def trans_rdm12(
-        self,
-        cibra: Any,
-        ciket: Any,
-        norb: int,
-        nelec: Any,
-        link_index: Any = None,
-        reorder: bool = True,
-    ) -> Pair:
-        space, (bra, ket) = self._read(norb, nelec, cibra, ciket)
-        if not isinstance(ket, SparseState):
-            return direct_spin1.trans_rdm12(bra, ket, norb, space.nelec, link_index, reorder)
-        one, two = self.trans_rdm12s(cibra, ciket, norb, nelec, reorder=reorder)
-        return np.add(*one), np.sum(two, axis=0)
-
-    def spin_square(
-        self, state: Any, norb: Any = None, nelec: Any = None, *_: Any
-    ) -> tuple[float, float]:
-        """<S^2> and the multiplicity."""
-        space, (ket,) = self._read(norb, nelec, state)
-        if not isinstance(ket, SparseState):
-            return spin_op.spin_square0(ket, space.norb, space.nelec)
-        value = densities(ket.bits, ket.psi, space.norb).spin_square
-        return value, 2 * (value + 0.25) ** 0.5
-
-    def large_ci(
-        self, fcivec: Any, norb: int, nelec: Any, tol: float = 0.1, return_strs: bool = True
-    ) -> list[tuple[Any, ...]]:
-        space, (ket,) = self._read(norb, nelec, fcivec)
-        if not isinstance(ket, SparseState):
-            return super().large_ci(ket, norb, space.nelec, tol, return_strs)
-        large = np.flatnonzero(np.abs(ket.psi) > tol).tolist() or [np.abs(ket.psi).argmax()]
-        strings = to_occupations(ket.bits[large], norb)
-        values = ket.psi[large] * pyscf_signs(strings)
-        order = np.lexsort(strings[:, ::-1].reshape(len(strings), -1).T)
-        written = _binary if return_strs else np.flatnonzero
-        return [(values[at], *map(written, strings[at])) for at in order]
 
     def transform_ci_for_orbital_rotation(self, fcivec: Any, norb: int, nelec: Any, u: Any) -> Any:
         """An array is turned exactly. Where that does not fit, a network is trained instead."""
@@ -191,12 +179,6 @@ class CIFunctions(direct_spin1.FCISolver):
             "to_gpu() does not apply to anqs.FCISolver. To train on a GPU, give it "
             "trainer={'accelerator': 'gpu'}."
         )
-
-    def _one_particle(self, cibra: Any, ciket: Any, norb: Any, nelec: Any) -> Pair:
-        space, (bra, ket) = self._read(norb, nelec, cibra, ciket)
-        if not isinstance(ket, SparseState):
-            return direct_spin1.trans_rdm1s(bra, ket, space.norb, space.nelec)
-        return one_particle(bra, ket, space.norb, 0), one_particle(bra, ket, space.norb, 1)
 
     def _read(self, norb: Any, nelec: Any, *states: Any) -> tuple[CISpace, list[Any]]:
         """The states, either all as arrays or all on their own determinants."""
@@ -249,12 +231,3 @@ def _sparse(state: Any, space: CISpace) -> SparseState:
         return space.sparse(_table(state, space))
     require(_own_space(state) == space, "These states are not of the same active space.")
     return SparseState(state.bits, state.psi.real / np.linalg.norm(state.psi.real))
-
-
-def _ordered(one: np.ndarray, two: np.ndarray, reorder: bool) -> np.ndarray:
-    """`two`, or without `reorder` PySCF's <p+ q r+ s>."""
-    return two if reorder else two + np.einsum("sp,qr->pqrs", one, np.eye(len(one)))
-
-
-def _binary(string: np.ndarray) -> str:
-    return bin(sum(1 << orbital for orbital in np.flatnonzero(string).tolist()))

@@ -8,7 +8,7 @@ from decimal import Decimal
 import numpy as np
 
 from anqs.errors import InputError
-from anqs.hamiltonian.convention import from_occupations, pyscf_signs, to_occupations
+from anqs.hamiltonian.molecular import from_occupations, pyscf_signs, to_occupations
 from anqs.subspace.deflation import SparseState
 
 # PySCF's own estimate of what working with a CI vector takes: six copies.

@@ -16,12 +16,12 @@ from anqs.core.files import write_json
 from anqs.core.references import References
 from anqs.core.runtime import computing, thread_count
 from anqs.errors import AnqsWarning, InputError, StorageError, require, require_number, typed
-from anqs.interop import pennylane as export
 from anqs.measurement.correlations import Correlations, correlations
 from anqs.measurement.draws import Draws
 from anqs.measurement.expectation import WithinSector, expect
 from anqs.measurement.observables import has_electrons
 from anqs.measurement.operators import operator_on
+from anqs.runs import pennylane as export
 from anqs.runs import stored
 from anqs.runs.migrations import SAMPLING
 from anqs.runs.networks import stored_network

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from anqs.core.bits import tree_order
+from anqs.core.bits import tree_order, unpack
 from anqs.core.index import StringIndex, distinct
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.sparse import SparseRows
@@ -27,6 +27,10 @@ class SparseState:
         """The amplitudes of any strings."""
         positions = self._index.find(bits)
         return np.where(positions >= 0, self.psi[positions], 0)
+
+    def leading(self, n_qubits: int) -> np.ndarray:
+        """The string of most weight, unpacked."""
+        return unpack(self.bits[[np.abs(self.psi).argmax()]], n_qubits)[0]
 
 
 def on_common_strings(states: Sequence[SparseState]) -> tuple[np.ndarray, np.ndarray]:

@@ -6,8 +6,7 @@ import numpy as np
 
 from anqs.core.bits import pack
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.symmetry.completions import completion_shares
-from anqs.symmetry.pruning import Masks, Pruning
+from anqs.symmetry.pruning import Masks, Pruning, completion_shares
 from anqs.symmetry.sector import Sector
 
 N_PROBES = 128

@@ -1,4 +1,4 @@
-"""A small selected CI with a PT2 correction, and the comparison of symmetry sectors by it."""
+"""A small selected CI with a PT2 correction. It ranks sectors, and tells if a state is spread."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from anqs.core.bits import pack, unpack
+from anqs.core.bits import pack
 from anqs.core.index import distinct
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.subspace.deflation import SparseState
@@ -27,6 +27,11 @@ MAX_ROUNDS = 40
 CORE_SIZE = 300
 # Closer than this, in units of the energy scale, either of two sectors will do.
 TIE = 1e-4
+# A set can hold a good part of a smaller sector, however the state is spread.
+LARGE_SECTOR = 5_000_000
+# Of the first-order weight beyond a few hundred strings. It is 0.02 to 0.04 for H2O and N2 in
+# cc-pVDZ, and 0.07 to 0.4 for chains and lattices.
+SPREAD_WEIGHT = 0.05
 
 
 class Root(NamedTuple):
@@ -49,19 +54,6 @@ class Root(NamedTuple):
     def doubt(self) -> float:
         """The released name of `correction`."""
         return self.correction
-
-    @classmethod
-    def of(
-        cls,
-        state: SparseState,
-        n_qubits: int,
-        energy: float,
-        gain: float = 0.0,
-        weight: float = 0.0,
-    ) -> "Root":
-        """From an eigenpair within a set, and the `Proposal`'s figures for what lies outside."""
-        leading = unpack(state.bits[[np.abs(state.psi).argmax()]], n_qubits)[0]
-        return cls(float(energy - gain), gain, leading, weight, state)
 
 
 def lowest_roots(
@@ -95,7 +87,8 @@ def selected_ci(
         for energy, psi in zip(energies.tolist(), vectors, strict=True):
             new = propose(hamiltonian, bits, psi, energy, min(n_wanted, size))
             state = SparseState(bits, psi)
-            roots.append(Root.of(state, hamiltonian.n_qubits, energy, new.gain, new.weight))
+            leading = state.leading(hamiltonian.n_qubits)
+            roots.append(Root(energy - new.gain, new.gain, leading, new.weight, state))
             grown.append(SparseState(np.vstack([bits, new.bits]), np.r_[psi, new.amplitudes]))
         found = distinct(np.concatenate([state.bits for state in grown]))[0]
         found = found if sector is None else found[sector.contains(found)]
@@ -160,3 +153,24 @@ def rank_starts(
 
 
 Scouted = Root  # Its released name.
+
+
+def looks_spread(
+    hamiltonian: Hamiltonian, reference: np.ndarray, sector_size: int, is_molecule: bool
+) -> bool:
+    """Whether the state is spread over more strings than a set can hold."""
+    if sector_size < LARGE_SECTOR:
+        return False
+    if is_molecule and len(reference) > 4 * int(reference.sum()):
+        return False  # That weight lies in a large basis, where a recurrent network is no help.
+    return rank_starts(hamiltonian, reference[None])[0].outside > SPREAD_WEIGHT
+
+
+def advice(needs_local_orbitals: bool) -> str:
+    command, python = "recipe=recurrent", "recipe=anqs.Recipe.recurrent()"
+    if needs_local_orbitals:
+        command, python = f"{command} molecule.orbitals=local", f"{python} and orbitals='local'"
+    return (
+        "The state looks spread over more determinants than a list can hold, so this energy will "
+        f"be far off. Run the same command with {command} (in Python, {python})."
+    )

@@ -1,4 +1,4 @@
-"""Pruning strategies, and the masks that sampling and amplitudes share."""
+"""Pruning strategies, the masks that sampling and amplitudes share, and what lies below each."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -88,3 +88,26 @@ class Masks:
     def branches(self) -> np.ndarray:
         """The states with a choice. Elsewhere the conditional is 1 and needs no network."""
         return self.allowed.sum(axis=1) > 1
+
+
+def state_levels(masks: Masks) -> np.ndarray:
+    """The level of each state, int64 [states]."""
+    sizes = [len(step) for step in masks.sector.steps[:: masks.width]]
+    return np.repeat(np.arange(masks.n_levels), sizes)
+
+
+def completion_shares(masks: Masks) -> np.ndarray:
+    """The share of a state's physical completions under each outcome, float64 [states, outcomes].
+
+    These are the conditional probabilities of the uniform distribution over the sector.
+    """
+    levels = state_levels(masks)
+    # The extra entry is the leaf. Counts reach 2^n_qubits, and float64 holds 2^1023.
+    completions = np.ones(len(levels) + 1)
+    below = np.zeros(masks.child.shape)
+    for level in reversed(range(masks.n_levels)):
+        states = np.flatnonzero(levels == level)
+        children = masks.child[states]
+        below[states] = np.where(children == UNPHYSICAL, 0, completions[children])
+        completions[states] = below[states].sum(axis=1)
+    return below / completions[:-1, None]

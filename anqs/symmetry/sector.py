@@ -81,6 +81,11 @@ class Sector:
             require(len(steps[0]), empty)
         return cls(steps)
 
+    @classmethod
+    def around(cls, string: np.ndarray, symmetries: Sequence[Symmetry]) -> "Sector":
+        """The sector of `string`, [n_qubits], under these `symmetries`."""
+        return cls.of(len(string), [(each, each.eigenvalue(string)) for each in symmetries])
+
     @property
     def n_qubits(self) -> int:
         return len(self.steps)

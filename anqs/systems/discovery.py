@@ -12,8 +12,8 @@ from anqs.core.index import StringIndex, distinct, hash_fractions
 from anqs.errors import AnqsWarning
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.subspace.deflation import SparseState
-from anqs.subspace.exact import EXACT_SIZE, whole_matrix
-from anqs.subspace.search import CORE_SIZE, TIE, Root, rank_starts, rivals
+from anqs.subspace.matrix import EXACT_SIZE, whole_matrix
+from anqs.subspace.search import CORE_SIZE, TIE, Root, is_clearly_below, rank_starts, rivals
 from anqs.symmetry.quantum_numbers import ADDITIVE, Symmetry
 from anqs.symmetry.sector import Sector
 
@@ -108,9 +108,9 @@ class SectorSearch:
         if whole is not None:
             # The search's string stays if it is right: rounding must not decide between equals.
             (energy, psi), leading = whole.lanczos(), ranked[0].leading
-            if abs(SparseState(whole.bits, psi).on(pack(leading[None]))) < 1e-2 * abs(psi).max():
-                leading = unpack(whole.bits[[abs(psi).argmax()]], hamiltonian.n_qubits)[0]
-            return Lowest(leading, energy)
+            state = SparseState(whole.bits, psi)
+            is_right = abs(state.on(pack(leading[None]))) > 1e-2 * abs(psi).max()
+            return Lowest(leading if is_right else state.leading(hamiltonian.n_qubits), energy)
         unsure = (at for at in range(1, len(ranked)) if not _is_peaked(ranked[at]))
         if close := sorted({*rivals(hamiltonian, ranked, CAUTION), *unsure}):
             named = self._named([ranked[at].leading for at in close])
@@ -122,6 +122,15 @@ class SectorSearch:
             )
             warnings.warn(caveat, AnqsWarning, stacklevel=2)
         return Lowest(ranked[0].leading, None, caveat)
+
+    def clearly_below(self, string: np.ndarray) -> np.ndarray | None:
+        """A string of another sector, if its state lies clearly below that around `string`."""
+        own = self._named([string])
+        seeds = (unpack(bits[:1], len(string))[0] for bits in self.seeds(hint=string)[0])
+        others = [seed for seed in seeds if self._named([seed]) != own][:FEW_SECTORS]
+        lowest, *_ = ranked = rank_starts(self.hamiltonian, np.array([string, *others]))
+        usual = next(root for root in ranked if self._named([root.leading]) == own)
+        return lowest.leading if is_clearly_below(self.hamiltonian, lowest, usual) else None
 
     def seeds(
         self, n: int = 1, hint: np.ndarray | None = None, keep_all: bool = False

@@ -7,14 +7,35 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from anqs.core.graphs import spin_pattern
+from anqs.core.references import References
 from anqs.errors import require, require_integer, require_number
 from anqs.hamiltonian.pauli import PauliHamiltonian, PauliTerm
 from anqs.systems.bonds import BondList, Bonds, Lattice
-from anqs.systems.known_energies import known_references
 from anqs.systems.system import System
 
 # Up to here a selected CI is quick, and finds the string of most weight.
 MAX_SEARCHED_QUBITS = 20
+
+_BETHE = "Bethe ansatz, solved numerically"
+_DIAGONALISED = "exact diagonalisation, from VarBench (varbench/varbench, Apache-2.0)"
+_SAMPLED = "QMC, from VarBench (varbench/varbench, Apache-2.0)"
+_HEISENBERG = {"model": "heisenberg", "j": 1, "delta": 1, "magnetisation": 0}
+_J1J2 = {"model": "j1j2", "j1": 1, "j2": 0.5, "magnetisation": 0}
+_HUBBARD = {"model": "hubbard", "t": 1, "u": 4, "n_up": 5, "n_down": 5}
+# Lattices too large to diagonalise here: the sites or shape, whether periodic, and the energy.
+# VarBench writes spin models with Pauli matrices, so its energies are four times these.
+_KNOWN: Sequence[tuple[dict[str, Any], int | list[int], bool, float, str]] = (
+    (_HEISENBERG, 16, True, -7.142296360616781, _BETHE),
+    (_HEISENBERG, 40, True, -17.746522788333213, _BETHE),
+    (_HEISENBERG, 100, True, -44.32295707509185, _BETHE),
+    (_HEISENBERG, [4, 4], True, -11.2284832, _DIAGONALISED),
+    (_HEISENBERG, [6, 6], False, -21.726786042494076, _DIAGONALISED),
+    (_HEISENBERG, [6, 6], True, -24.439397399308923, _DIAGONALISED),
+    (_HEISENBERG, [10, 10], False, -62.86562, _SAMPLED),
+    (_J1J2, [4, 4], True, -8.45792335139484, _DIAGONALISED),
+    (_J1J2, [6, 6], True, -18.1371475400715, _DIAGONALISED),
+    (_HUBBARD, [4, 4], True, -19.580937525419095, _DIAGONALISED),
+)
 
 
 def heisenberg(
@@ -192,7 +213,7 @@ def _system(
         z2_generators=generators,
         sector=sector,
         reference=None if is_searched else pattern,
-        references=known_references(description),
+        references=_known_references(description),
         description=description,
         shape=lattice.shape,
     )
@@ -208,3 +229,14 @@ def _parities(hamiltonian: PauliHamiltonian) -> np.ndarray:
     closed = sorted(parts.subsets(), key=max)[:-1]
     rows = [np.isin(range(n_qubits), list(part)) for part in closed]
     return np.array(rows, np.uint8).reshape(-1, n_qubits)
+
+
+def _known_references(description: Mapping[str, Any]) -> References:
+    """The exact energy, if it is known for the lattice with this very description."""
+    for couplings, sites, periodic, energy, source in _KNOWN:
+        known = couplings | {"n_sites": np.prod(sites), "periodic": periodic}
+        if isinstance(sites, list):
+            known |= {"model": f"{known['model']} with shape", "shape": sites}
+        if known == description:
+            return References(fci=energy, fci_source=source)
+    return References()

@@ -1,6 +1,5 @@
 """What differs between electrons in orbitals and bare qubits, behind one interface."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,20 +12,23 @@ from anqs.core.bits import pack, unpack
 from anqs.core.references import CHEMICAL_ACCURACY
 from anqs.errors import InputError, require
 from anqs.hamiltonian.base import Hamiltonian
-from anqs.hamiltonian.convention import from_occupations, pyscf_signs, to_occupations
-from anqs.hamiltonian.integrals import Integrals
-from anqs.hamiltonian.molecular import MolecularHamiltonian
+from anqs.hamiltonian.molecular import (
+    MolecularHamiltonian,
+    from_occupations,
+    pyscf_signs,
+    to_occupations,
+)
 from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.systems.pauli_text import write_pauli
 
 SPIN_TOLERANCE = 0.05
 
 
-class Model(ABC):
-    """A kind of system.
+class Model:
+    """A Pauli sum or a lattice. `MolecularModel` replaces what differs for electrons.
 
     Attributes:
-        terms: H as the integrals or the Pauli words that define it.
+        terms: H as the Pauli words or the integrals that define it.
         string_shape: of one string as users see it.
         file_suffix: of the file that `write` makes.
         accuracy: the error beyond which a run counts as not converged.
@@ -34,26 +36,29 @@ class Model(ABC):
         n_integrals, bytes_per_nonzero: for the memory budget.
     """
 
-    hamiltonian: Hamiltonian
-    terms: Integrals | PauliHamiltonian
-    string_shape: tuple[int, ...]
-    file_suffix: str
-    accuracy: float
-    bytes_per_nonzero: int
-    n_integrals: int = 0
+    file_suffix = ".pauli"
+    bytes_per_nonzero = 40  # The matrix is gathered in pieces, so it briefly exists twice.
+    n_integrals = 0
     notes: Sequence[str] = ()
 
-    @abstractmethod
+    def __init__(self, terms: PauliHamiltonian) -> None:
+        self.hamiltonian: Hamiltonian = terms
+        self.terms: Any = terms
+        self.string_shape: tuple[int, ...] = (terms.n_qubits,)
+        # A lattice's energy grows with its size, and so does the error that can be put up with.
+        self.accuracy = CHEMICAL_ACCURACY * terms.energy_scale * max(terms.n_qubits / 4, 1)
+
     def strings(self, bits: np.ndarray) -> tuple[np.ndarray, Any]:
         """Packed strings as users see them, and the signs of their convention."""
+        return unpack(bits, self.hamiltonian.n_qubits), 1
 
-    @abstractmethod
     def labels(self, strings: np.ndarray) -> list[str]:
         """Those strings as text."""
+        return ["".join(map(str, string)) for string in strings]
 
-    @abstractmethod
     def write(self, path: Path) -> None:
         """Export H for other programs."""
+        write_pauli(path, self.terms)
 
     def packed(self, strings: np.ndarray) -> np.ndarray:
         """The inverse of `strings`."""
@@ -79,29 +84,6 @@ class Model(ABC):
     def mismatches(self, observables: Mapping[str, Any]) -> list[str]:
         """Ways in which the state found is not the one asked for."""
         return []
-
-
-class QubitModel(Model):
-    """A Pauli sum or a lattice."""
-
-    file_suffix = ".pauli"
-    bytes_per_nonzero = 40  # The matrix is gathered in pieces, so it briefly exists twice.
-    terms: PauliHamiltonian
-
-    def __init__(self, terms: PauliHamiltonian) -> None:
-        self.hamiltonian = self.terms = terms
-        self.string_shape = (terms.n_qubits,)
-        # A lattice's energy grows with its size, and so does the error that can be put up with.
-        self.accuracy = CHEMICAL_ACCURACY * terms.energy_scale * max(terms.n_qubits / 4, 1)
-
-    def strings(self, bits: np.ndarray) -> tuple[np.ndarray, Any]:
-        return unpack(bits, self.terms.n_qubits), 1
-
-    def labels(self, strings: np.ndarray) -> list[str]:
-        return ["".join(map(str, string)) for string in strings]
-
-    def write(self, path: Path) -> None:
-        write_pauli(path, self.terms)
 
 
 class MolecularModel(Model):

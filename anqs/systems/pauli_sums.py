@@ -10,8 +10,7 @@ from anqs.core.cache import cached, content_hash
 from anqs.core.references import References
 from anqs.errors import require, require_integer
 from anqs.hamiltonian.pauli import PauliHamiltonian
-from anqs.symmetry.quantum_numbers import ADDITIVE
-from anqs.symmetry.z2 import gf2_basis, z2_generators
+from anqs.symmetry.quantum_numbers import ADDITIVE, gf2_basis, z2_generators
 from anqs.systems.discovery import commutes
 from anqs.systems.foreign_operators import openfermion_sum, operator_sum, pennylane_sum, qiskit_sum
 from anqs.systems.pauli_text import read_operator

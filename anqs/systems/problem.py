@@ -8,13 +8,13 @@ import numpy as np
 
 from anqs.core.references import References
 from anqs.errors import require
-from anqs.subspace.exact import EXACT_CONNECTIONS as EXACT_CONNECTIONS
-from anqs.subspace.exact import EXACT_SIZE as EXACT_SIZE
+from anqs.subspace.matrix import EXACT_CONNECTIONS as EXACT_CONNECTIONS
+from anqs.subspace.matrix import EXACT_SIZE as EXACT_SIZE
 from anqs.symmetry.quantum_numbers import Symmetry, eigenvalue_key
 from anqs.symmetry.sector import Sector
 from anqs.systems.discovery import Lowest, SectorSearch, commutes
 from anqs.systems.system import System
-from anqs.systems.target import molecular_target, qubit_target, sector_around
+from anqs.systems.target import Target, molecular_target, qubit_target
 
 KINDS = ("number", "spin", "z2")
 
@@ -121,12 +121,14 @@ class Problem:
         else:
             given = lowest.reference, used, fixed, spin_penalty
             target = molecular_target(system, system.molecule, *given)
-        return cls(
-            system=system,
-            sector=sector_around(target.reference, used),
-            eigenvalues={s.name: str(s.eigenvalue(target.reference)) for s in used},
-            **vars(target),
-        )
+        return cls.around(system, used, target)
+
+    @classmethod
+    def around(cls, system: System, symmetries: Sequence[Symmetry], target: Target) -> "Problem":
+        """In the sector that `symmetries` give the reference of `target`."""
+        eigenvalues = {s.name: str(s.eigenvalue(target.reference)) for s in symmetries}
+        sector = Sector.around(target.reference, symmetries)
+        return cls(system=system, sector=sector, eigenvalues=eigenvalues, **target._asdict())
 
     def to_state(self) -> dict[str, Any]:
         """Arrays and plain values. With the table stored, no custom symmetry has to be imported."""

@@ -13,7 +13,7 @@ from anqs.errors import require
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.symmetry.quantum_numbers import ADDITIVE, Symmetry, z2_symmetries
-from anqs.systems.models import Model, MolecularModel, QubitModel
+from anqs.systems.models import Model, MolecularModel
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,7 +73,7 @@ class System:
     def model(self) -> Model:
         """All that differs between the kinds of system."""
         source = self.source
-        return MolecularModel(source) if isinstance(source, Molecule) else QubitModel(source)
+        return MolecularModel(source) if isinstance(source, Molecule) else Model(source)
 
     @property
     def hamiltonian(self) -> Hamiltonian:

@@ -1,36 +1,29 @@
 """Which state a run will find in its sector: its reference energies, and the words for it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from anqs.chemistry import Molecule
-from anqs.core.bits import pack, unpack
+from anqs.core.bits import pack
 from anqs.core.references import References
-from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.molecular import MolecularHamiltonian
-from anqs.subspace.exact import EXACT_SOURCE, with_exact_energy
-from anqs.subspace.search import is_clearly_below, rank_starts
+from anqs.subspace.matrix import EXACT_SOURCE, with_exact_energy
 from anqs.symmetry.quantum_numbers import Symmetry
 from anqs.symmetry.sector import Sector
-from anqs.systems.discovery import FEW_SECTORS, Lowest, SectorSearch, eigenvalues_text
+from anqs.systems.discovery import Lowest, SectorSearch, eigenvalues_text
 from anqs.systems.system import System
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Target:
+class Target(NamedTuple):
     """The lowest state of a sector; the attributes are those of `Problem`."""
 
     reference: np.ndarray
     references: References
     spin_penalty: float = 0.0
     notes: tuple[str, ...] = ()
-
-
-def sector_around(reference: np.ndarray, symmetries: Sequence[Symmetry]) -> Sector:
-    return Sector.of(len(reference), [(s, s.eigenvalue(reference)) for s in symmetries])
 
 
 def qubit_target(
@@ -51,7 +44,7 @@ def qubit_target(
             f"The lowest state found has {eigenvalues_text(reference, used)}; no electron count "
             "is imposed. Choose another sector with +symmetry.sector.NAME=VALUE."
         )
-    sector, references = sector_around(reference, used), system.references
+    sector, references = Sector.around(reference, used), system.references
     if lowest.caveat and any(s.name not in fixed for s in used):
         # The lowest energy of this sector would pass for that of all.
         references = replace(references, fci=None, fci_source=None)
@@ -62,7 +55,7 @@ def qubit_target(
         found = with_exact_energy(references, system.hamiltonian, sector)
         if found.fci is not None or not _is_own_sector(system, sector, reference, used):
             references = found
-    return Target(reference=reference, references=references, notes=tuple(notes))
+    return Target(reference, references, notes=tuple(notes))
 
 
 def _is_own_sector(
@@ -70,7 +63,7 @@ def _is_own_sector(
 ) -> bool:
     """Whether `sector` is the one that the system's own eigenvalues define, no more or less."""
     own = [s for s in used if system.sector.get(s.name) == s.eigenvalue(reference)]
-    return len(own) == len(system.sector) and sector_around(reference, own).size == sector.size
+    return len(own) == len(system.sector) and Sector.around(reference, own).size == sector.size
 
 
 def molecular_target(
@@ -94,14 +87,16 @@ def molecular_target(
     # The parities of the two electron counts divide nothing that these counts leave.
     has_parts = len(system.z2_generators) > 2
     if any(s.name in system.conserved or (has_parts and not compared) for s in free):
-        lower = _lower_part(penalised or system.hamiltonian, reference, binding, free)
-        if lower is not None:
+        search = SectorSearch.of(
+            penalised or system.hamiltonian, free, [(s, s.eigenvalue(reference)) for s in binding]
+        )
+        if (lower := search.clearly_below(reference)) is not None:
             reference, is_own = lower, False
 
     references, state = molecule.references, molecule.state
     custom = [s for s in used if s not in system.symmetries]
-    own_size = sector_around(reference, system.symmetries).size if custom else 0
-    narrowed = custom and sector_around(reference, [*system.symmetries, *custom]).size < own_size
+    own_size = Sector.around(reference, system.symmetries).size if custom else 0
+    narrowed = custom and Sector.around(reference, [*system.symmetries, *custom]).size < own_size
     if not is_own:
         references = References(hf=float(system.hamiltonian.diagonal(pack(reference[None]))[0]))
     if lifted or narrowed or not is_own:
@@ -109,16 +104,14 @@ def molecular_target(
         state = f"the lowest state with {where}{', and total spin Sz' if penalty else ''}"
         # A molecule with no FCI energy is too large for one, or none is wanted.
         if molecule.references.fci is not None:
-            sector = sector_around(reference, used)
+            sector = Sector.around(reference, used)
             references = with_exact_energy(references, system.hamiltonian, sector, penalised)
     notes = [f"The state solved is {state}."] if state else []
     if molecule.sites:
         notes.append(_order_note(molecule))
     if penalty > spin_penalty:
         notes.append(f"Higher spins are excluded by spin_penalty={penalty:g}.")
-    return Target(
-        reference=reference, references=references, spin_penalty=penalty, notes=tuple(notes)
-    )
+    return Target(reference, references, penalty, tuple(notes))
 
 
 def _order_note(molecule: Molecule) -> str:
@@ -131,19 +124,3 @@ def _order_note(molecule: Molecule) -> str:
     listed = ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
     origin = "are the input's orbitals" if molecule.orbitals is None else "lie on the atoms"
     return f"In order, the local orbitals {origin} {listed} (counted from 1)."
-
-
-def _lower_part(
-    hamiltonian: Hamiltonian,
-    reference: np.ndarray,
-    binding: Sequence[Symmetry],
-    free: Sequence[Symmetry],
-) -> np.ndarray | None:
-    """A string with other eigenvalues of `free`, if its state lies below that of `reference`."""
-    search = SectorSearch.of(hamiltonian, free, [(s, s.eigenvalue(reference)) for s in binding])
-    seeds = np.array([bits[0] for bits in search.seeds(hint=reference)[0][:FEW_SECTORS]])
-    own = eigenvalues_text(reference, free)
-    others = [s for s in unpack(seeds, len(reference)) if eigenvalues_text(s, free) != own]
-    ranked = rank_starts(hamiltonian, np.array([reference, *others]))
-    usual = next(found for found in ranked if eigenvalues_text(found.leading, free) == own)
-    return ranked[0].leading if is_clearly_below(hamiltonian, ranked[0], usual) else None

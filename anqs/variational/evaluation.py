@@ -20,8 +20,7 @@ from anqs.measurement.observables import (
 )
 from anqs.sampling.samplers import Sampler
 from anqs.subspace.matrix import Subspace
-from anqs.subspace.perturbation import second_order
-from anqs.subspace.proposals import largest
+from anqs.subspace.proposals import largest, second_order
 from anqs.systems.system import System
 from anqs.variational.batch import StringSet
 

@@ -13,8 +13,8 @@ from anqs.ansatz.wave_function import WaveFunction
 from anqs.errors import AnqsWarning, require, require_integer, require_number
 from anqs.sampling.samplers import BinomialSampler, Sampler
 from anqs.sampling.schedule import Schedule
+from anqs.subspace.search import advice, looks_spread
 from anqs.subspace.selection import Selection
-from anqs.subspace.spreading import advice, looks_spread
 from anqs.systems.problem import Problem
 from anqs.variational.convergence import Convergence
 from anqs.variational.description import describe

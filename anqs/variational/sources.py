@@ -18,8 +18,7 @@ from anqs.sampling.samples import Samples, blurred
 from anqs.subspace.matrix_cache import MatrixCache
 from anqs.subspace.probes import STRONG
 from anqs.subspace.proposals import largest, propose
-from anqs.subspace.selection import Selection
-from anqs.subspace.working_set import GrowingSet
+from anqs.subspace.selection import GrowingSet, Selection
 from anqs.variational.batch import Batch, StringSet
 from anqs.variational.objectives import NOT_BORN, Estimate
 from anqs.variational.state import VariationalState

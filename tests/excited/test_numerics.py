@@ -9,8 +9,8 @@ from pyscf import fci
 import anqs
 from anqs.chemistry.states.density import spin_lowered, transition_density
 from anqs.core.shards import ALONE
-from anqs.excited.ritz import rayleigh_ritz
-from anqs.hamiltonian.convention import pyscf_signs, to_occupations
+from anqs.excited.spectrum import rayleigh_ritz
+from anqs.hamiltonian.molecular import pyscf_signs, to_occupations
 from anqs.subspace.deflation import Deflated, SparseState
 from anqs.subspace.matrix import Subspace
 from anqs.subspace.matrix_cache import MatrixCache

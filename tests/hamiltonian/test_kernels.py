@@ -11,7 +11,7 @@ from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.subspace.matrix import Subspace
-from anqs.subspace.perturbation import second_order
+from anqs.subspace.proposals import second_order
 from anqs.subspace.search import rank_starts
 from tests.twins import all_strings, dense, random_integrals, second_quantised_matrix
 

@@ -5,7 +5,7 @@ from pyscf import fci, gto, scf
 
 import anqs
 from anqs.hamiltonian.molecular import MolecularHamiltonian
-from anqs.interop.pennylane import qubit_operator
+from anqs.runs.pennylane import qubit_operator
 from tests.helpers import problem_of
 from tests.twins import all_strings, dense
 

@@ -3,8 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from anqs.symmetry.completions import completion_shares, state_levels
-from anqs.symmetry.pruning import Masks
+from anqs.symmetry.pruning import Masks, completion_shares, state_levels
 from anqs.symmetry.quantum_numbers import particle_number, z2_symmetries
 from anqs.symmetry.sector import Sector
 from tests.helpers import PRUNINGS

@@ -11,7 +11,7 @@ import anqs
 from anqs.core.bits import pack
 from anqs.errors import AnqsWarning, InputError
 from anqs.runs.request import require_same_run
-from anqs.symmetry.z2 import z2_generators
+from anqs.symmetry.quantum_numbers import z2_generators
 from anqs.systems.discovery import Lowest, SectorSearch
 from anqs.systems.system import System
 from tests.helpers import problem_of

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import anqs
 from anqs.errors import InputError
-from anqs.interop.pennylane import wires_of
+from anqs.runs.pennylane import wires_of
 from tests.operators import kronecker, matrix_of
 
 SIMPLE = [("II", -1), ("IZ", 0.5), ("XY", 0.25)]

@@ -14,7 +14,7 @@ from anqs.core.shards import ALONE, Shards
 from anqs.measurement.observables import sampled_observables
 from anqs.runs import stored
 from anqs.sampling import local_energy
-from anqs.subspace.perturbation import second_order
+from anqs.subspace.proposals import second_order
 from anqs.systems.system import System
 from anqs.training.module import VMCModule
 from anqs.variational.batch import Batch

@@ -11,7 +11,7 @@ from pytorch_lightning import Callback
 import anqs
 from anqs.core.references import CHEMICAL_ACCURACY, References
 from anqs.sampling.frontier import Frontier
-from anqs.subspace import matrix_cache, working_set
+from anqs.subspace import matrix_cache, selection
 from anqs.subspace.matrix import Subspace
 from tests.helpers import PRUNINGS, problem_of, pyscf_energy, random_network, read_rows
 from tests.twins import dense
@@ -48,7 +48,7 @@ def test_n2_is_learnt_from_fresh_samples_alone(n2, monkeypatch):
 
     blind = problem_of(replace(n2, references=References())).system
     monkeypatch.setattr(Subspace, "lowest", lambda *_: pytest.fail("H was diagonalised."))
-    monkeypatch.setattr(working_set, "propose", lambda *_: pytest.fail("H proposed strings."))
+    monkeypatch.setattr(selection, "propose", lambda *_: pytest.fail("H proposed strings."))
     recipe = replace(anqs.Recipe.vmc(), sampler=Watched(power=0.5))
     result = anqs.solve(blind, recipe=recipe, evaluation=PLAIN, trainer={"callbacks": [Watcher()]})
     assert result.summary["stopped_by"] == "convergence"

@@ -8,7 +8,7 @@ import logging
 import numpy as np
 
 from anqs.hamiltonian.integrals import Integrals, pair_index
-from anqs.symmetry.z2 import gf2_basis, z2_generators
+from anqs.symmetry.quantum_numbers import gf2_basis, z2_generators
 
 
 def aufbau_determinant(norb: int, nelec: tuple[int, int]) -> np.ndarray:

@@ -18,7 +18,7 @@ from anqs.chemistry.molecule import Molecule
 from anqs.core.references import References
 from anqs.hamiltonian.integrals import Integrals
 from anqs.hamiltonian.molecular import MolecularHamiltonian
-from anqs.subspace.exact import with_exact_energy
+from anqs.subspace.matrix import with_exact_energy
 from anqs.symmetry.quantum_numbers import particle_number, spin_projection, z2_symmetries
 from anqs.symmetry.sector import Sector
 

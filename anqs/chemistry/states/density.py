@@ -8,7 +8,7 @@ import numpy as np
 from anqs.core.bits import list_occupied, pack, tree_order, unpack
 from anqs.core.compiled import helper, kernel, plain
 from anqs.core.index import StringIndex, distinct
-from anqs.hamiltonian.convention import to_occupations
+from anqs.hamiltonian.molecular import to_occupations
 from anqs.hamiltonian.pattern import excitation_pattern
 from anqs.hamiltonian.slater_condon import double_sign, excitation, single_sign
 from anqs.subspace.deflation import SparseState

@@ -166,7 +166,7 @@ def test_canonical_integrals_are_not_passed_off_as_local(lih):
 
 
 def test_a_long_chain_needs_no_search_and_has_its_published_energy(monkeypatch, tmp_path):
-    for name in ("chemistry.mean_field.lowest_of_spin", "systems.target.rank_starts"):
+    for name in ("chemistry.mean_field.lowest_of_spin", "systems.discovery.rank_starts"):
         monkeypatch.delattr(f"anqs.{name}")
     positions = on_a_slanted_line(np.random.default_rng(0).permutation(30) * 3.6)
     rows = ["H {:.6f} {:.6f} {:.6f}".format(*row * BOHR_IN_ANGSTROM) for row in positions]

@@ -10,8 +10,7 @@ from omegaconf import OmegaConf
 from anqs import chemistry
 from anqs.core.bits import pack
 from anqs.subspace.matrix import Subspace
-from anqs.subspace.perturbation import second_order
-from anqs.subspace.proposals import propose
+from anqs.subspace.proposals import propose, second_order
 from tests.helpers import problem_of
 
 CONF = Path(__file__).parents[3] / "conf"

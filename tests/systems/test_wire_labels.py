@@ -4,7 +4,7 @@ import pytest
 
 import anqs
 from anqs.errors import AnqsWarning, InputError
-from anqs.interop.pennylane import wires_of
+from anqs.runs.pennylane import wires_of
 from anqs.systems.pauli_sums import pauli_system
 
 BRIEF = {"trainer": {"max_steps": 3}}
