@@ -16,8 +16,8 @@ DEGENERATE = 2e-5
 SPARE_ROOTS = 2
 # The most states beyond those asked for: of a degenerate level, or that may lie lower after all.
 MOST_PARTNERS, MOST_RIVALS = 12, 3
-# A sector within both limits is taken whole.
-WHOLE_SIZE, WHOLE_CONNECTIONS = 20_000, 5_000_000
+# A sector within these limits is taken whole. The amplitudes are those of all its roots.
+WHOLE_SIZE, WHOLE_AMPLITUDES, WHOLE_CONNECTIONS = 200_000, 4_000_000, 5_000_000
 
 
 @dataclass(eq=False)
@@ -38,8 +38,8 @@ class SectorRoots:
         sector, self.n_roots = self.sector, n_roots
         probes = sector.random_strings(32, np.random.default_rng(0))
         n_connections = hamiltonian.count_connections(probes).mean() * sector.size
-        is_small = sector.size <= WHOLE_SIZE and n_connections <= WHOLE_CONNECTIONS
-        if sector.size > self.size and not is_small:
+        most = min(WHOLE_SIZE, WHOLE_AMPLITUDES // n_roots) * (n_connections <= WHOLE_CONNECTIONS)
+        if sector.size > max(self.size, most):
             self.roots = selected_ci(hamiltonian, self.seeds, self.size, n_roots, sector)
             return
         bits, self.roots = sector.strings(), []

@@ -116,6 +116,8 @@ def find_targets(problem: Problem, request: Request) -> TargetStates:
             f"states={n} is too many: there are fewer with total_spin={spin:g} in these orbitals.",
         )
     require(len(found) >= n, f"states={n} is too many: the search finds only {len(found)}.")
+    if len(parts) > 1:
+        caveat = search.caveat([p.roots[0] for p in parts if p.roots[0].fills_its_set], caveat)
     guesses = []
     for part, root in found:
         references = References() if caveat else _references(problem, part, root, penalty, spin)

@@ -77,23 +77,17 @@ class Roots:
         energies, mixes = np.linalg.eigh(vectors @ np.transpose([*map(subspace.multiply, vectors)]))
         # Each combination keeps the sign of the state that leads it.
         mixes = np.array([mix * np.sign(mix[np.abs(mix).argmax()]) for mix in mixes.T])
-        vectors, states = mixes @ vectors, []
+        vectors, states, best = mixes @ vectors, [], []
         # A lower root may have the wrong spin, so these are followed by their overlap.
-        lowest, best = subspace.davidson(vectors, RESIDUAL, follow=True)
-        for energy, mix, psi in zip(energies, mixes, vectors.astype(complex), strict=True):
-            state = _under(molecule, self.states[mix.argmax()], energy)
+        lowest, relaxed = subspace.davidson(vectors, RESIDUAL, follow=True)
+        for at, (mix, psi) in enumerate(zip(mixes, vectors.astype(complex), strict=True)):
+            state = _under(molecule, self.states[mix.argmax()], energies[at])
             network = state.network if mix.max() ** 2 > SAME_STATE else None
             states.append(replace(state, bits=bits[psi != 0], psi=psi[psi != 0], network=network))
-        return replace(
-            self,
-            molecule=molecule,
-            states=states,
-            best=[
-                replace(_under(molecule, state, energy), bits=bits, psi=psi, network=None)
-                for state, energy, psi in zip(states, lowest, best, strict=True)
-            ],
-            excess=float(np.abs(energies - lowest).sum()),
-        )
+            state = _under(molecule, state, lowest[at])
+            best.append(replace(state, bits=bits, psi=relaxed[at], network=None))
+        excess = float(np.abs(energies - lowest).sum())
+        return replace(self, molecule=molecule, states=states, best=best, excess=excess)
 
     def is_stale(self, moved: "Roots") -> bool:
         return moved.excess > self.excess + min(max(self.excess, LEAST_STALE), STALE)

@@ -27,6 +27,8 @@ MAX_ROUNDS = 40
 CORE_SIZE = 300
 # Closer than this, in units of the energy scale, either of two sectors will do.
 TIE = 1e-4
+# A state fills its set if its participation ratio is at least this share of it.
+FILLED = 0.1
 # A set can hold a good part of a smaller sector, however the state is spread.
 LARGE_SECTOR = 5_000_000
 # Of the first-order weight beyond a few hundred strings. It is 0.02 to 0.04 for H2O and N2 in
@@ -49,6 +51,12 @@ class Root(NamedTuple):
     leading: np.ndarray
     outside: float = 0.0
     state: SparseState = SparseState(np.empty((0, 1), np.uint64), np.empty(0))
+
+    @property
+    def fills_its_set(self) -> bool:
+        """If so, the correction says little of what lies beyond the set."""
+        participation = 1 / np.sum(np.abs(self.state.psi) ** 4)
+        return self.correction > 0 and participation >= FILLED * len(self.state.psi)
 
     @property
     def doubt(self) -> float:

@@ -31,8 +31,6 @@ MAX_SECTORS, FEW_SECTORS = 256, 16
 FEW_SYMMETRIES = 10
 # A sector is ruled out if it would stay above the lowest with this many times its correction.
 CAUTION = 3.0
-# A state is peaked if its participation ratio is less than this share of its set.
-PEAKED = 0.1
 
 
 def commutes(hamiltonian: Hamiltonian, symmetry: Symmetry) -> bool:
@@ -111,10 +109,11 @@ class SectorSearch:
             state = SparseState(whole.bits, psi)
             is_right = abs(state.on(pack(leading[None]))) > 1e-2 * abs(psi).max()
             return Lowest(leading if is_right else state.leading(hamiltonian.n_qubits), energy)
-        unsure = (at for at in range(1, len(ranked)) if not _is_peaked(ranked[at]))
-        if close := sorted({*rivals(hamiltonian, ranked, CAUTION), *unsure}):
-            named = self._named([ranked[at].leading for at in close])
-            caveat = f"The search could not rule out {named}. {caveat}".strip()
+        close = rivals(hamiltonian, ranked, CAUTION)
+        unsure = [
+            root for at, root in enumerate(ranked[1:], 1) if at in close or root.fills_its_set
+        ]
+        caveat = self.caveat(unsure, caveat)
         if caveat:
             caveat = (
                 f"The sector {self._named([ranked[0].leading])} is used, but another may lie "
@@ -122,6 +121,11 @@ class SectorSearch:
             )
             warnings.warn(caveat, AnqsWarning, stacklevel=2)
         return Lowest(ranked[0].leading, None, caveat)
+
+    def caveat(self, unsure: Sequence[Root], left_out: str) -> str:
+        """Name the sectors of these roots, before what `seeds` said of those that it left out."""
+        named = self._named([root.leading for root in unsure])
+        return f"The search could not rule out {named}. {left_out}".strip() if unsure else left_out
 
     def clearly_below(self, string: np.ndarray) -> np.ndarray | None:
         """A string of another sector, if its state lies clearly below that around `string`."""
@@ -219,12 +223,6 @@ class SectorSearch:
         ranges = [f"{name} from {min(found)} to {max(found)}" for name, found in values.items()]
         example = f"eigenvalues such as {eigenvalues_text(strings[0], self.symmetries)}"
         return f"{len(strings)} sectors with {' and '.join(ranges) or example}"
-
-
-def _is_peaked(root: Root) -> bool:
-    """Else the state fills its set, and the PT2 correction says little of what lies beyond."""
-    participation = 1 / np.sum(np.abs(root.state.psi) ** 4)
-    return not root.correction or participation < PEAKED * len(root.state.psi)
 
 
 def find_reference(

@@ -116,3 +116,11 @@ def test_several_states_come_from_every_sector():
     system = xx_chain([0.2] * 8, step=2)
     found = [guess.energy for guess in targets_of(system, 5).guesses]
     assert found == pytest.approx(np.linalg.eigvalsh(matrix_of(system))[: len(found)])
+
+
+def test_several_spread_states_say_which_sectors_they_could_not_rank(monkeypatch):
+    monkeypatch.setattr("anqs.excited.survey.WHOLE_SIZE", 0)
+    monkeypatch.setattr("anqs.excited.survey.SIZES", (320, 400))
+    targets = targets_of(xx_chain([0.2] * 12), 2)
+    assert "could not rule out" in targets.caveat
+    assert all(guess.references.fci is None for guess in targets.guesses)
