@@ -16,6 +16,7 @@ from anqs.core.cache import content_hash
 from anqs.core.limits import MAX_QUBITS, require_qubits
 from anqs.core.text import parse_number, read_text
 from anqs.errors import AnqsWarning, InputError, require, require_integer
+from anqs.systems.pauli_text import COMMENT
 
 # As users give them: [site, site] or [site, site, weight] for each, or the path of a file.
 BondList = Iterable[Sequence[float]] | str | os.PathLike[str]
@@ -159,7 +160,7 @@ def _checked_shape(shape: Any) -> tuple[int, int]:
 
 def _read_bonds(path: str | os.PathLike[str]) -> list[list[float]]:
     """A bond on each line, below any title and names of columns; or a list as Python prints it."""
-    text = _ATTRIBUTES.sub(r"\1", re.sub(r"#.*", "", read_text(path)))
+    text = _ATTRIBUTES.sub(r"\1", re.sub(COMMENT, "", read_text(path)))
     # Each inner list becomes a line.
     text = re.sub(r"[\[(]([^\[\]()]*)[\])](?:\s*,)?", lambda m: f"{' '.join(m[1].split())}\v", text)
     bonds: list[list[float]] = []

@@ -28,15 +28,17 @@ _EXPONENT = re.compile(r"[dq]|\*\^|(?<=[\d.])(?=[+-]\d{3}$)", re.I)
 _SIGN, _TIMES, _SPACE = re.compile(r"[+-]"), re.compile(r"[*@]"), re.compile(r"\s*")
 _OPEN, _CLOSE, _POWER = re.compile(r"\("), re.compile(r"\)"), re.compile(r"\*\*\s*(\d\d?)(?![\d.])")
 # An operator may follow its coefficient on the same line, and a term its forerunner on the next.
-_BESIDE = re.compile(r"""[ \t]*[,;:]?[ \t]*(?=["']?[IXYZ\[])""", re.I)
+_BESIDE = re.compile(r"[ \t]*[,;:]?[ \t]*(?=[IXYZ\[])", re.I)
 _NEXT_TERM = re.compile(r"\s*[+-]|[ \t]*\n\s*[^\s)]|(?<=\])\s*\S")
+# In a table, a lone dash is an empty cell, and (1.5) may be a negative number.
+_AMBIGUOUS = re.compile(r"^[ \t]*(?:-$|\([\d.]+\)[,;])|[,;]\([\d.]+\)$", re.M)
 _WORD_FIRST = re.compile(
     rf"^[ \t]*((?:[IXYZ](?:_?\d+[ *]?)?)+)[ \t,;:]+({_NUMBER.pattern})[ \t]*$", re.I | re.M
 )
 
 _GATE = re.compile(r"\b(?:qml\.|qp\.)?(?:Pauli(?=[XYZ]))?([XYZ]|I)(?:dentity)?[ \t]*\(")
 _ARGUMENTS = re.compile(r"((?:'[^'\n]*'(?=[,)\]])|\([^()\n]*\)|[^()\n])*+)\)|('[^\n]*?')\)")
-_LABEL, _IDENTITY = re.compile(r"""["']?([IXYZ]+)\b["']?"""), re.compile(r"I+\b")
+_LABEL, _IDENTITY = re.compile(r"([IXYZ]+)\b"), re.compile(r"I+\b")
 _FACTOR = re.compile(r"([IXYZ])_?(\d{1,99})", re.I | re.ASCII)
 _FACTORS = re.compile(rf"\[([^\[\]\n]*)\]|(?:{_FACTOR.pattern}[ \t]*)+", re.I | re.ASCII)
 # Early PennyLane printed `+ (0.5) [Xa Yb]`. Elsewhere such a factor is a slip, and so is [X0Y1].
@@ -54,12 +56,16 @@ _HINTS = {
 
 def read_expression(text: str, path: str) -> WiredSum:
     """Signs or line ends part the terms. Coefficients come first, or last on every line."""
-    text = re.sub(r"[,;\t ]+$", "", text, flags=re.M).rstrip()  # A spreadsheet's empty cells.
+    # Tables have quoted and empty cells. Only gates have quotes that mean something.
+    text = text if _GATE.search(text) else re.sub(r"[\"']", "", text)
+    text = re.sub(r"[,;\t ]+$", "", text, flags=re.M).rstrip()
     require(text, f"{path} holds no term such as 0.5 [X0 Y1].")
     require(
         not text.endswith("+"),
         f"{path} ends in '+', so it is truncated. If it is whole, delete that sign.",
     )
+    if found := _AMBIGUOUS.search(text):
+        raise InputError(f"{path}: {found[0]!r} is ambiguous. Write a minus sign with its number.")
     if not _WORD_FIRST.sub("", text).strip():
         text = _WORD_FIRST.sub(r"\2 \1", text)
     return _Parser(text, path).read()

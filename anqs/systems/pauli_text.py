@@ -14,12 +14,14 @@ from anqs.systems.foreign_operators import labelled_sum, qubits_up_to
 from anqs.systems.pauli_expressions import read_expression
 from anqs.systems.wires import WiredSum
 
-_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|#.*""")
+# A spreadsheet's error in place of a number is no comment.
+COMMENT = r"#(?!N/A|VALUE!|DIV/0!|REF!|NUM!|NULL!|NAME\?).*"
+_COMMENT = re.compile(rf"""('[^'\n]*'|"[^"\n]*")|{COMMENT}""")
 # The first line from OpenFermion's `save_operator`; the likes of `H =` and `Out[3]:`; or the names
 # of a table's columns.
 _TITLE = re.compile(
     r"^[ \t]*QubitOperator:|\A\s*(?![IXYZ][IXYZ\d ]*:)[A-Za-z][\w ]*(?:\[\d+\])?[:=]"
-    r"|\A\s*(?:(?![xyz]+\b)[A-Za-z][a-z_]++[ \t,;]*)+$",
+    r"|\A\s*(?=.*(?i:coef|pauli|weight|term|label|operator))[A-Za-z_\" \t,;]+$",
     re.MULTILINE,
 )
 _NUMPY_SCALAR = re.compile(r"\b(?:np|numpy)\.(?:float|complex|int|str_)\d*(?=\()")

@@ -221,6 +221,7 @@ def test_bonds_are_read_from_a_file(text, tmp_path):
         ("0 1\n1", "line 2: a bond is two sites"),
         ("0 1 1 0\n1 0 0 1", "line 1: a bond is two sites"),
         ("0 1\na b", "line 2: 'a' is not a finite number"),
+        ("0,1,#N/A", "'#N/A' is not a finite number"),
         ("0;1;0,5", "decimal point"),
         ("0 1 0,5", "line 1"),
         (",i,j\n0,1,2", "columns must be site, site"),
