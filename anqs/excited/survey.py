@@ -38,8 +38,8 @@ class SectorRoots:
         sector, self.n_roots = self.sector, n_roots
         probes = sector.random_strings(32, np.random.default_rng(0))
         n_connections = hamiltonian.count_connections(probes).mean() * sector.size
-        most = min(WHOLE_SIZE, WHOLE_AMPLITUDES // n_roots) * (n_connections <= WHOLE_CONNECTIONS)
-        if sector.size > max(self.size, most):
+        most = min(WHOLE_SIZE, WHOLE_AMPLITUDES // n_roots)
+        if sector.size > self.size and (sector.size > most or n_connections > WHOLE_CONNECTIONS):
             self.roots = selected_ci(hamiltonian, self.seeds, self.size, n_roots, sector)
             return
         bits, self.roots = sector.strings(), []
