@@ -7,9 +7,14 @@ from typing import Any
 
 from anqs.errors import require, require_integer, require_number
 
-# After a hand-over the rate starts at this share of the full one. It may grow by GROWTH a step
-# until the energy first rises by ALLOWED_RISE of the tolerance, and by CAUTIOUS_GROWTH after that.
-FIRST_TRUST, GROWTH, CAUTIOUS_GROWTH, ALLOWED_RISE = 0.05, 1.08, 1.01, 0.6
+# After a hand-over the rate starts at FIRST_TRUST of the full one, and stays above LEAST_TRUST. It
+# may grow by GROWTH a step, but only by CAUTIOUS_GROWTH once the energy has risen by ALLOWED_RISE
+# tolerances, until it has fallen by SAFE_FALL of them.
+FIRST_TRUST, LEAST_TRUST, GROWTH, CAUTIOUS_GROWTH = 0.05, 0.02, 1.08, 1.01
+ALLOWED_RISE, SAFE_FALL = 0.6, 10
+# A state that is still FAR tolerances above the best on its set after so many steps has heavy
+# strings of the wrong sign. Those are mended only by way of a higher energy, so the rate is let go.
+PATIENT_STEPS, FAR = 100, 30
 
 
 @dataclass(frozen=True)
@@ -80,10 +85,11 @@ class Trust:
         """Take note of the `energy` at a `step` that had this `share` of the rate."""
         elapsed, self.step = step - self.step, step
         rise = max(energy - self.energy, 1e-30) / (ALLOWED_RISE * tolerance)
-        self.growth = CAUTIOUS_GROWTH if rise > 1 else self.growth
+        if rise > 1 or energy < self.energy - SAFE_FALL * tolerance:
+            self.growth = CAUTIOUS_GROWTH if rise > 1 else GROWTH
         # The noise in the energy grows as the square of the rate, and lags some steps behind it.
         wanted = max(rise ** (-0.5 * min(elapsed / 3, 1)), 0.5)
-        self.share = share * min(wanted, self.growth**elapsed, 1.5)
+        self.share = max(share * min(wanted, self.growth**elapsed, 1.5), LEAST_TRUST)
 
 
 @dataclass
@@ -160,6 +166,8 @@ class Plan:
         step -= self.start
         if self.trust:
             self.trust.observe(step, energy, tolerance, share)
+            is_far = best_possible is not None and energy - best_possible > FAR * tolerance
+            self.trust = None if is_far and step > PATIENT_STEPS else self.trust
         if self.anneal_from is not None:
             return
         if self.start and step <= rule.warmup_steps:

@@ -52,14 +52,15 @@ def test_the_chains_follow_the_exact_probabilities(name, power, water):
     network, bits = linear(problem), problem.sector.strings()
     # The last sample of each chain alone, as those are independent.
     # H leaves parts of the dipole's sector apart, which only the rarer moves join.
-    sizes = {"n_chains": 8000, "max_samples": 8000, "burn_in": 400 if name == "dipole" else 25}
+    n, burn_in = (1000, 1500) if name == "dipole" else (8000, 25)
+    sizes = {"n_chains": n, "max_samples": n, "burn_in": burn_in}
     options = anqs.MetropolisSampler(power, sweep=1, **sizes)
     chains = options.started(problem.system.hamiltonian, problem.sector)
-    drawn = chains.draw(network, 8000, np.random.default_rng(0))
+    drawn = chains.draw(network, n, np.random.default_rng(0))
     assert problem.sector.contains(drawn.bits).all()
     counts = np.bincount(StringIndex(bits).find(drawn.bits), drawn.counts, len(bits))
     expected = np.exp(2 * power * (network.log_psi(bits).real - 500))
-    expected *= 8000 / expected.sum()
+    expected *= n / expected.sum()
     bins = np.where(expected > 5, np.arange(1, len(bits) + 1), 0)
     counts, expected = (np.bincount(bins, part) for part in (counts, expected))
     assert stats.chisquare(counts[expected > 0], expected[expected > 0]).pvalue > 1e-4

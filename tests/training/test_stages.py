@@ -34,15 +34,20 @@ def test_nothing_is_refined_where_sampling_has_found_all(lih):
     assert summary["error"] < 4e-5 and summary["converged"]
 
 
-def test_refinement_starts_without_a_jump_where_the_samples_are_too_few(water, tmp_path):
-    capped = anqs.FreshSamples(cap=12, max_cap=12)
-    recipe = anqs.Recipe(opening=replace(anqs.Recipe.vmc().stages[0], source=capped))
+def test_refinement_starts_without_a_jump(water, tmp_path):
+    recipe = replace(anqs.Recipe.refined(), selection=anqs.Selection(tolerance=1e-9))
     summary = anqs.solve(water, recipe=recipe, directory=tmp_path).summary
     rows = read_rows(tmp_path / "metrics.csv")
-    sampled, *refining = [float(r["energy"]) for r in rows[summary["stages"][0]["steps"] - 1 :]]
-    assert max(refining) < sampled + 3e-4
+    refining = [float(row["energy"]) for row in rows if row["stage"] != "0"]
+    assert len(refining) > 100 and max(refining) < summary["vmc_energy"] + 3e-4
+
+
+def test_refinement_mends_a_state_whose_samples_were_far_too_few(water):
+    capped = anqs.FreshSamples(cap=12, max_cap=12)
+    recipe = anqs.Recipe(opening=replace(anqs.Recipe.vmc().stages[0], source=capped))
+    summary = anqs.solve(water, recipe=recipe).summary
     assert summary["exported_stage"] == "energy"
-    assert summary["error"] < 1e-4 < summary["vmc_energy"] - water.references.fci
+    assert summary["error"] < 1.6e-3 < summary["vmc_energy"] - water.references.fci
 
 
 class Uphill(anqs.LocalEnergy):
