@@ -74,18 +74,22 @@ class Trust:
     Attributes:
         energy: that at the hand-over.
         share: the greatest share of the full rate.
+        gained: the most that the energy has fallen since. Only a third of that may be lost again.
     """
 
     energy: float
     share: float = FIRST_TRUST
     growth: float = GROWTH
     step: int = 0
+    gained: float = 0.0
 
     def observe(self, step: int, energy: float, tolerance: float, share: float) -> None:
         """Take note of the `energy` at a `step` that had this `share` of the rate."""
         elapsed, self.step = step - self.step, step
-        rise = max(energy - self.energy, 1e-30) / (ALLOWED_RISE * tolerance)
-        if rise > 1 or energy < self.energy - SAFE_FALL * tolerance:
+        self.gained = max(self.gained, self.energy - energy)
+        excess = (energy - self.energy + 2 * self.gained / 3) / tolerance
+        rise = max(excess, 1e-30) / ALLOWED_RISE
+        if rise > 1 or excess < -SAFE_FALL:
             self.growth = CAUTIOUS_GROWTH if rise > 1 else GROWTH
         # The noise in the energy grows as the square of the rate, and lags some steps behind it.
         wanted = max(rise ** (-0.5 * min(elapsed / 3, 1)), 0.5)
