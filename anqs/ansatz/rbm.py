@@ -5,7 +5,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import softplus
 
-from anqs.ansatz.jacobian import Factors
 from anqs.ansatz.layout import Layout
 from anqs.ansatz.wave_function import WaveFunction
 from anqs.core.bits import unpack
@@ -31,16 +30,25 @@ class _Machine(nn.Module):
         self.hidden_bias = nn.Parameter(torch.zeros(n_filters)) if bias else None
         self.visible_bias = nn.Parameter(torch.zeros(n_qubits)) if bias else None
 
+    def _angles(self, spins: Tensor) -> Tensor:
+        """[strings, filters, permutations]. To permute the weights is cheaper than the spins."""
+        angles = spins @ self.filters[:, self.permutations].flatten(0, 1).T
+        angles = angles.view(len(spins), len(self.filters), len(self.permutations))
+        return angles if self.hidden_bias is None else angles + self.hidden_bias[:, None]
+
     def forward(self, spins: Tensor) -> Tensor:
-        # [filters, permutations, n_qubits]; permuting the weights is cheaper than the spins.
-        angles = (spins @ self.filters[:, self.permutations].flatten(0, 1).T).unflatten(
-            1, (len(self.filters), -1)
-        )
-        linear: Tensor | int = 0
-        if self.hidden_bias is not None and self.visible_bias is not None:
-            angles = angles + self.hidden_bias[:, None]
-            linear = spins @ self.visible_bias[self.permutations].mean(dim=0)
-        return (softplus(2 * angles) - angles).sum(dim=(1, 2)) + linear
+        angles = self._angles(spins)
+        total = (softplus(2 * angles) - angles).sum(dim=(1, 2))
+        if self.visible_bias is None:
+            return total
+        return total + spins @ self.visible_bias[self.permutations].mean(dim=0)
+
+    @torch.no_grad()
+    def gradients(self, spins: Tensor) -> list[Tensor]:
+        """Of `forward` by each parameter, for each string."""
+        slopes, permuted = self._angles(spins).tanh(), spins[:, self.permutations.argsort(dim=1)]
+        biases = [] if self.hidden_bias is None else [slopes.sum(dim=2), permuted.mean(dim=1)]
+        return [slopes @ permuted, *biases]
 
 
 class RBM(WaveFunction):
@@ -95,5 +103,12 @@ class RBM(WaveFunction):
             phase = phase + self.phase(spins)
         return torch.stack([self.modulus(spins).double(), phase], dim=1)
 
-    def jacobian(self, bits: np.ndarray, factors: Factors | None = None) -> Tensor:
-        return super().jacobian(bits, factors)[: 1 if self.phase is None else 2]
+    def _gradients(self, bits: np.ndarray) -> list[Tensor]:
+        """In closed form, which is far quicker than `torch.func`."""
+        spins = self.prepare(bits)[:, :-1]
+        if self.phase is None:
+            return [rows[:, None] for rows in self.modulus.gradients(spins)]
+        moduli = [torch.stack([rows, 0 * rows], dim=1) for rows in self.modulus.gradients(spins)]
+        return moduli + [
+            torch.stack([0 * rows, rows], dim=1) for rows in self.phase.gradients(spins)
+        ]

@@ -93,14 +93,14 @@ class WaveFunction(nn.Module):
             factors: with them, a parameter's gradient G gives way to left G right.
         """
         gradients = zip(self._gradients(bits), self.parameters(), strict=True)
-        blocks = [rows.reshape(len(bits), 2, *as_matrix(w).shape) for rows, w in gradients]
+        blocks = [rows.reshape(*rows.shape[:2], *as_matrix(w).shape) for rows, w in gradients]
         if factors:
             pairs = zip(blocks, factors, strict=True)
             blocks = [left @ (block @ right) for block, (left, right) in pairs]
         return torch.cat([block.transpose(0, 1).flatten(2) for block in blocks], dim=2)
 
     def _gradients(self, bits: np.ndarray) -> list[Tensor]:
-        """[strings, 2, ...] for each parameter."""
+        """[strings, parts, ...] for each parameter."""
         module, inputs = _OneString(self), self._string_inputs(bits)
         weights = {name: weight.detach() for name, weight in module.named_parameters()}
 

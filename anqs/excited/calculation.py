@@ -5,7 +5,7 @@ import uuid
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from copy import copy, deepcopy
+from copy import deepcopy
 from dataclasses import asdict, replace
 from typing import Any, cast
 
@@ -61,10 +61,10 @@ class TrainerOptions(dict[str, Any]):
         self._first_states = [(c, deepcopy(c.state_dict())) for c in listed(self.get("callbacks"))]
 
     def fresh(self) -> dict[str, Any]:
-        """For the next. A strategy belongs to one Trainer, and early stopping has to start anew."""
+        """For the next, in which early stopping has to start anew."""
         for callback, state in self._first_states:
             callback.load_state_dict(deepcopy(state))
-        return {name: copy(value) if name == "strategy" else value for name, value in self.items()}
+        return dict(self)
 
 
 class StatesCalculation:

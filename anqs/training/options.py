@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
+from copy import copy
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from pytorch_lightning.accelerators import CUDAAccelerator
 from pytorch_lightning.callbacks import Checkpoint, ProgressBar
 from pytorch_lightning.loggers import CSVLogger, Logger
 from pytorch_lightning.plugins import CheckpointIO, ClusterEnvironment
-from pytorch_lightning.strategies import DDPStrategy
+from pytorch_lightning.strategies import DDPStrategy, Strategy
 from pytorch_lightning.trainer.connectors.checkpoint_connector import _CheckpointConnector
 from pytorch_lightning.trainer.connectors.signal_connector import _SignalConnector
 
@@ -130,6 +131,8 @@ def make_trainer(
         "plugins": [checkpoint_io, *_plugins(given)],
     }
     timeout = timedelta(seconds=arguments.pop("timeout", 1800))
+    if isinstance(given.get("strategy"), Strategy):  # Lightning ties one to a single Trainer.
+        arguments["strategy"] = copy(given["strategy"])
     if given.get("strategy") == "ddp":
         # The buffers are constant tables, the same on every rank.
         arguments["strategy"] = DDPStrategy(timeout=timeout, broadcast_buffers=False)

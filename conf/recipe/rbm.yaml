@@ -11,9 +11,13 @@ defaults:
   - override /optimizer: spring
   - override /convergence: recurrent
 
+sampler:
+  sweep: 0.25
 optimizer:
-  lr: 0.03
-  momentum: 0.9
-  whitening: 0.0
+  lr: 0.1
+  momentum: 0.95
+  shift: 1e-5
+  max_distance: 0.1
+  whitening: 0.25
 convergence:
   max_explore_steps: 50

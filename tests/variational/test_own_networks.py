@@ -1,6 +1,7 @@
 """What a user's network may be, and the mistakes that are named before it trains."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -58,6 +59,7 @@ class Branching(Perceptron):
         Perceptron,
         Branching,
         anqs.RBM,
+        partial(anqs.RBM, phase=True, bias=False),
         anqs.ComplexNADE,
     ],
 )
