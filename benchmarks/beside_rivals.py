@@ -1,4 +1,6 @@
-"""DMRG (block2), NetKet and selected CI (PyCI) on spread states; `spread` has anqs on the same.
+"""DMRG (block2), NetKet and selected CI (PyCI) on spread states, and `recipe=rbm` beside NetKet.
+
+`spread` has `recipe=recurrent` on the same. A case may end in a seed: "netket ring40 1".
 
 RIVAL_PYTHON names the interpreter that has NetKet and block2, if it is not this one.
 """
@@ -17,11 +19,12 @@ from anqs.chemistry import write_fcidump
 from anqs.core.runtime import thread_count
 from benchmarks.harness import Table, isolated, system_of
 from benchmarks.solvers import run_selected_ci
-from benchmarks.spread import CASES
+from benchmarks.spread import CASES, run_command
 
 SELECTED_DETERMINANTS = 5_000
 RUNS = {
     "netket ring40": ["--sites", "40"],
+    "rbm ring40": [],
     "dmrg ring40": ["--shape", "40", "--periodic"],
     "dmrg square6": ["--shape", "6", "6"],
     "dmrg h30_2.0": ["--bond-dimension", "50", "--tolerance", "1e-4"],
@@ -36,9 +39,13 @@ def _script(name: str, arguments: Sequence[str]) -> Any:
     return json.loads(printed.stdout.splitlines()[-1])
 
 
-def _found(rival: str, case: str, arguments: list[str]) -> Any:
+def _found(rival: str, case: str, arguments: list[str], seed: str) -> Any:
     if rival == "netket":
-        return _script("netket_ring.py", arguments)
+        return _script("netket_ring.py", [*arguments, "--seed", seed])
+    if rival == "rbm":
+        summary = run_command([*CASES[case], "recipe=rbm", f"seed={seed}"])
+        value, bar = map(summary["network_energy"].get, ("value", "error"))
+        return {"energy": value, "error_bar": bar, "seconds": summary["train_seconds"]}
     if rival == "selected":
         molecule = system_of(
             [*CASES[case], "molecule.orbitals=canonical", "molecule.references=none"]
@@ -56,9 +63,9 @@ def _found(rival: str, case: str, arguments: list[str]) -> Any:
 def main(cases: Sequence[str]) -> None:
     table = Table("case", "error / 1e-3", "relative", "s of solving", "s in all")
     for run in cases or RUNS:
-        rival, case = run.split()
+        rival, case, seed = [*run.split(), "0"][:3]
         exact, start = system_of(CASES[case]).references.fci, perf_counter()
-        found = _found(rival, case, RUNS[run])
+        found = _found(rival, case, RUNS[f"{rival} {case}"], seed)
         bar = f" ± {1e3 * found['error_bar']:.2f}" if "error_bar" in found else ""
         table.add(
             run,
