@@ -96,7 +96,8 @@ def solve(
                     write_convergence_plot(folder.writes, result.summary)
                     if result.measured is not None:
                         plot = folder.writes / stored.CORRELATION_PLOT
-                        write_correlation_plot(plot, result.measured, result.summary["name"])
+                        solved = run.problem.system
+                        write_correlation_plot(plot, result.measured, solved.name, solved.shape)
                     result.save(folder.writes)
                 tracker.summary = result.summary
     return result

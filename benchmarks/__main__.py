@@ -19,6 +19,8 @@ NAMES = (
     "recurrent_step",
     "networks",
     "beside_rivals",
+    "backflow",
+    "backflow_step",
 )
 
 

@@ -32,16 +32,18 @@ RUNS = {
 }
 
 
-def _script(name: str, arguments: Sequence[str]) -> Any:
+def run_script(name: str, arguments: Sequence[str], timeout: float | None = None) -> Any:
     python = os.environ.get("RIVAL_PYTHON", sys.executable)
     path = Path(__file__).parent / "rivals" / name
-    printed = subprocess.run([python, path, *arguments], capture_output=True, text=True, check=True)
+    printed = subprocess.run(
+        [python, path, *arguments], capture_output=True, text=True, check=True, timeout=timeout
+    )
     return json.loads(printed.stdout.splitlines()[-1])
 
 
 def _found(rival: str, case: str, arguments: list[str], seed: str) -> Any:
     if rival == "netket":
-        return _script("netket_ring.py", [*arguments, "--seed", seed])
+        return run_script("netket_ring.py", [*arguments, "--seed", seed])
     if rival == "rbm":
         summary = run_command([*CASES[case], "recipe=rbm", f"seed={seed}"])
         value, bar = map(summary["network_energy"].get, ("value", "error"))
@@ -53,11 +55,11 @@ def _found(rival: str, case: str, arguments: list[str], seed: str) -> Any:
         trace = isolated(run_selected_ci, molecule, SELECTED_DETERMINANTS, thread_count(None))
         return {"energy": trace.energies[-1], "seconds": trace.seconds[-1]}
     if "--shape" in arguments:
-        return _script("dmrg.py", arguments)
+        return run_script("dmrg.py", arguments)
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory) / "chain.fcidump"
         write_fcidump(path, system_of(CASES[case]))
-        return _script("dmrg.py", [*arguments, "--fcidump", str(path)])
+        return run_script("dmrg.py", [*arguments, "--fcidump", str(path)])
 
 
 def main(cases: Sequence[str]) -> None:

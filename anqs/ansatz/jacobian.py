@@ -20,6 +20,14 @@ def as_matrix(weight: Tensor) -> Tensor:
     return weight.reshape(weight.shape[: max(axes, 0)].numel(), -1)
 
 
+def whitened(blocks: Sequence[Tensor], factors: Factors | None) -> Tensor:
+    """[parts, strings, weights] from [strings, parts, rows, columns] of each parameter."""
+    if factors:
+        pairs = zip(blocks, factors, strict=True)
+        blocks = [left @ (block @ right) for block, (left, right) in pairs]
+    return torch.cat([block.transpose(0, 1).flatten(2) for block in blocks], dim=2)
+
+
 class Jacobian(ABC):
     """O has a row for the log-modulus of each string, then for the phases if those are learned."""
 

@@ -7,9 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor, func, nn
 
-from anqs.ansatz.jacobian import DenseJacobian, Factors, Jacobian, as_matrix
+from anqs.ansatz.jacobian import DenseJacobian, Factors, Jacobian, as_matrix, whitened
 from anqs.core.bits import unpack
 from anqs.errors import InputError
+from anqs.hamiltonian.base import Connections
 from anqs.symmetry.pruning import Pruning
 from anqs.symmetry.sector import Sector
 
@@ -29,6 +30,8 @@ class WaveFunction(nn.Module):
     """Subclasses by name. A stored run names its ansatz, and nothing is imported on its word."""
     derived: ClassVar[tuple[str, ...]] = ()
     """The options of the constructor that are derived from the system if they are None."""
+    starting: ClassVar[tuple[str, ...]] = ()
+    """Those of them that only set the first weights, and that a stored network does without."""
 
     def __init_subclass__(cls) -> None:
         WaveFunction.kinds[cls.__name__] = cls
@@ -49,6 +52,10 @@ class WaveFunction(nn.Module):
     def is_autoregressive(self) -> bool:
         """Whether psi is a product of normalised conditionals, so that a tree samples it."""
         return False
+
+    def notes(self) -> list[str]:
+        """What the user should know about the states that it can hold."""
+        return []
 
     def prepare(self, bits: np.ndarray) -> Any:
         """What `forward` takes for the packed strings `bits`. It holds whatever the weights are."""
@@ -76,6 +83,10 @@ class WaveFunction(nn.Module):
             values[part] = as_complex(self(self.prepare(np.ascontiguousarray(bits[part]))))
         return values
 
+    def log_ratios(self, bits: np.ndarray, log_psi: np.ndarray, chunk: Connections) -> np.ndarray:
+        """log psi(x') - log psi(x) for each entry of a `chunk` of the connections of `bits`."""
+        return self.log_psi(chunk.bits) - chunk.spread(log_psi)
+
     def _string_inputs(self, bits: np.ndarray) -> Sequence[Tensor]:
         """Tensors with a row for each string, of which `_one_string` takes one each."""
         return [self.prepare(bits)]
@@ -94,10 +105,7 @@ class WaveFunction(nn.Module):
         """
         gradients = zip(self._gradients(bits), self.parameters(), strict=True)
         blocks = [rows.reshape(*rows.shape[:2], *as_matrix(w).shape) for rows, w in gradients]
-        if factors:
-            pairs = zip(blocks, factors, strict=True)
-            blocks = [left @ (block @ right) for block, (left, right) in pairs]
-        return torch.cat([block.transpose(0, 1).flatten(2) for block in blocks], dim=2)
+        return whitened(blocks, factors)
 
     def _gradients(self, bits: np.ndarray) -> list[Tensor]:
         """[strings, parts, ...] for each parameter."""

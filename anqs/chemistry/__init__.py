@@ -9,6 +9,7 @@ from anqs.chemistry.sources import (
     from_mean_field,
     from_xyz,
     h_chain,
+    h_grid,
 )
 
 __all__ = [
@@ -20,5 +21,6 @@ __all__ = [
     "from_mean_field",
     "from_xyz",
     "h_chain",
+    "h_grid",
     "write_fcidump",
 ]

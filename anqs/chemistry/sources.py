@@ -1,6 +1,7 @@
 """The ways to make a `Molecule`. PySCF is imported only when there is something to compute."""
 
 import json
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from anqs.chemistry.bare_integrals import molecule_of_integrals
@@ -140,6 +142,26 @@ def h_chain(
         orbitals=orbitals,
         references=references,
     )
+
+
+def h_grid(shape: Sequence[int] = (4, 4), spacing: float = 2.8, **options: Any) -> Molecule:
+    """Hydrogen atoms on an open square or cubic grid, by default in STO-6G and local orbitals.
+
+    Args:
+        shape: the atoms along each of two or three axes.
+        spacing: in bohr.
+        options: those of `from_geometry`.
+    """
+    require(
+        isinstance(shape, list | tuple) and len(shape) in (2, 3),
+        f"shape has two or three lengths, such as [6,6] or [4,4,4], not {shape!r}.",
+    )
+    for length in shape:
+        require_integer("Each length in shape", length, 1)
+    require_qubits(2 * math.prod(shape), "Each atom takes at least two: take a smaller shape.")
+    require_number("spacing (in bohr)", spacing, 0.1, 1000)
+    atoms = [("H", *(spacing * at for at in place)) for place in np.ndindex(*[*shape, 1][:3])]
+    return from_geometry(atoms, unit="bohr", **{"basis": "sto-6g", "orbitals": "local"} | options)
 
 
 def from_xyz(

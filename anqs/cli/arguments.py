@@ -30,6 +30,7 @@ Recipes:
   recipe=vmc        learns from its own samples alone; for studying sampling and symmetries
   recipe=fast       fits the network to selected CI; the quickest way to an energy
   recipe=recurrent  a GRU for long chains and lattices, which no list of determinants holds
+  recipe=backflow   a backflow determinant, for electrons in two and three dimensions
   recipe=rbm        the field's baseline: a restricted Boltzmann machine and Markov chains
   recipe=paper      the paper's own network and optimiser, for 30,000 steps
 

@@ -90,6 +90,8 @@ def _sentences(summary: Summary) -> list[str]:
     sampled = [
         f"{name} {v['value']:z.3g} +- {v['error']:.1g}" for name, v in variances.items() if v
     ]
+    if "spin_square_error" in summary:
+        sampled.append(f"<S^2> {summary['spin_square']:z.3f} +- {summary['spin_square_error']:.1g}")
     found = [f"{', '.join(sampled)}."] if sampled else []
     if summary.get("spread"):
         found.append(

@@ -1,16 +1,15 @@
 """What result.json says of the whole network, not only of the set that it was trained on."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from anqs.ansatz.wave_function import WaveFunction
-from anqs.chemistry import Molecule
 from anqs.core.index import StringIndex
 from anqs.core.shards import Shards
 from anqs.errors import TrainingError
 from anqs.hamiltonian.base import Hamiltonian
+from anqs.hamiltonian.integrals import Integrals
 from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.measurement.correlations import Correlations, correlations
@@ -24,7 +23,8 @@ from anqs.systems.system import System
 ELECTRONIC_OBSERVABLES = ("n_electrons", "spin_square", "natural_occupations", "dipole")
 EXACT_SIZE = 60_000
 MIN_SAMPLES, MAX_SAMPLES = 100, 1 << 16
-SPIN_SAMPLES = 2048
+# R-hat is too high on chains of only a few sweeps, so they give more samples.
+SPIN_SAMPLES, CHAIN_SPIN_SAMPLES = 2048, 8192
 TRACE_SAMPLES = 1 << 14
 
 
@@ -91,9 +91,10 @@ def sampled_observables(
         "variance": variance,
         "v_score": factor and {key: factor * part for key, part in variance.items()},
     }
-    if system.molecule is not None and found.one_particle is not None:
-        operator = WithinSector(_spin_square(system.molecule), draws.network.sector)
-        spin = expect(draws, operator, min(n_samples, SPIN_SAMPLES), name="<S^2>")
+    if found.one_particle is not None:
+        n_spin = CHAIN_SPIN_SAMPLES if energy.r_hat else SPIN_SAMPLES
+        operator = WithinSector(_spin_square(draws.network.reference), draws.network.sector)
+        spin = expect(draws, operator, min(n_samples, n_spin), name="<S^2>")
         observables |= {"spin_square": spin.mean, "spin_square_error": spin.error}
         observables["n_electrons"] = float(found.one_particle.value.sum(axis=0).trace())
     return observables, found
@@ -113,8 +114,9 @@ def _v_score_factor(system: System, network: WaveFunction, energy: float) -> flo
     return float(count / (energy - mean) ** 2) if abs(energy - mean) > 1e-9 else None
 
 
-def _spin_square(molecule: Molecule) -> Hamiltonian:
+def _spin_square(reference: np.ndarray) -> Hamiltonian:
     """S^2 is S_- S_+, the spin penalty with no integrals, plus Sz (Sz + 1)."""
-    integrals, sz = molecule.integrals, (molecule.nelec[0] - molecule.nelec[1]) / 2
-    nothing = {name: np.zeros(getattr(integrals, name).shape) for name in ("one_body", "two_body")}
-    return MolecularHamiltonian(replace(integrals, constant=sz * (sz + 1), **nothing), 1.0)
+    norb, sz = len(reference) // 2, (int(reference[::2].sum()) - int(reference[1::2].sum())) / 2
+    one_body, two_body = np.zeros((norb, norb)), np.zeros((norb * (norb + 1) // 2,) * 2)
+    integrals = Integrals(constant=sz * (sz + 1), one_body=one_body, two_body=two_body)
+    return MolecularHamiltonian(integrals, 1.0)

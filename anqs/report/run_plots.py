@@ -116,8 +116,10 @@ def write_convergence_plot(directory: Path, summary: Summary) -> None:
             style.energy_axis(axes, units, list(settled[np.isfinite(settled)]))
 
 
-def write_correlation_plot(path: Path, found: Correlations, name: str) -> None:
-    """Each matrix, and below it its middle row with error bars."""
+def write_correlation_plot(
+    path: Path, found: Correlations, name: str, shape: tuple[int, int] | None = None
+) -> None:
+    """Each matrix, and below it one row with error bars. With a `shape`, that row as a map."""
     shown = {"spin ⟨Szᵢ Szⱼ⟩": found.spin}
     if found.density is not None and found.one_particle is not None:
         value, error = found.one_particle
@@ -130,9 +132,14 @@ def write_correlation_plot(path: Path, found: Correlations, name: str) -> None:
         for (title, (value, error)), (top, bottom) in zip(shown.items(), grid.T, strict=True):
             sites, middle = np.arange(len(value)), len(value) // 2
             apart = np.ma.masked_array(value, np.eye(len(value), dtype=bool))
+            axes = {"title": title, "xlabel": "site j (grey: left out)", "ylabel": "site i"}
+            if shape is not None:
+                middle = shape[0] // 2 * shape[1] + shape[1] // 2
+                apart = apart[middle].reshape(shape)
+                axes |= {"xlabel": "column of j (grey: site i)", "ylabel": "row of j"}
             limit = np.abs(apart.filled(0)).max() or 1.0
             figure.colorbar(top.imshow(apart, cmap=shades, vmin=-limit, vmax=limit), shrink=0.8)
-            top.set(title=title, xlabel="site j (grey: left out)", ylabel="site i")
+            top.set(**axes)
             top.grid(False)
             bottom.errorbar(
                 sites, value[middle], error[middle], fmt="o-", ms=2.5, lw=0.7, color=style.colour(0)

@@ -1,5 +1,6 @@
 """What a run has understood of its input, in a few lines before it trains."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -58,7 +59,9 @@ def _qubits(system: System) -> list[str]:
     given, source = system.description, system.source
     words = len(source.coefficients) if isinstance(source, PauliHamiltonian) else 0
     return [
-        given.get("model", system.name).removesuffix(" with shape"),
+        re.sub(r" (with|and) (shape|boundary|t2)\b", "", given.get("model", system.name)).replace(
+            " and ", " with ", 1
+        ),
         *(f"{key}={_plain(value)}" for key, value in given.items() if key not in _SHOWN_ELSEWHERE),
         f"{words:,} Pauli words",
     ]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
+import anqs.ansatz.backflow
 import anqs.ansatz.complex_nade
 import anqs.ansatz.gru
 import anqs.ansatz.rbm
@@ -106,7 +107,7 @@ def stored_network(
         return None
     try:
         maker = ansatz or partial(kind, **_options(kind, header))  # type: ignore[arg-type, misc]
-        network = make_network(maker, problem, pruning, 0, layout).eval()
+        network = make_network(maker, problem, pruning, 0, layout, is_stored=True).eval()
         if header["settings"].get("trainer", {}).get("precision") == "64-true":
             network.double()
         network.load_state_dict(weights)

@@ -53,7 +53,8 @@ class Summary(TypedDict):
     leading_determinants: list[dict[str, Any]]  # string, amplitude, weight.
     states: list[StateEntry]
 
-    # Of a molecule's exported state. If that is spread, they are sampled or None.
+    # Of a molecule's exported state. If that is spread, they are sampled or None. A Hubbard model
+    # has the sampled ones.
     n_electrons: NotRequired[float | None]
     spin_square: NotRequired[float | None]
     spin_square_error: NotRequired[float]
@@ -134,7 +135,7 @@ def cut_off_by(summary: Summary) -> str:
 
 def units_of(summary: Summary) -> Units:
     """With the name of the method if the reference is only nearly exact."""
-    units = HARTREE if "spin_square" in summary else OPERATORS_OWN
+    units = HARTREE if "natural_occupations" in summary else OPERATORS_OWN
     source = summary.get("fci_source") or ""
     return next((replace(units, exact=m) for m in NEARLY_EXACT if source.startswith(m)), units)
 

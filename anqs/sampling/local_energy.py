@@ -138,7 +138,7 @@ def sampled_local_values(
         filled = np.flatnonzero(np.diff(chunk.indptr))
         if not len(filled):
             continue
-        change = network.log_psi(chunk.bits) - chunk.spread(own_log_psi)
+        change = network.log_ratios(own, own_log_psi, chunk)
         # The network's own precision, in which NumPy's sines are vectorised.
         ratios, turns = np.exp(change.real), change.imag.astype(np.float32)
         terms = chunk.values * ratios * (np.cos(turns) + 1j * np.sin(turns))

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from anqs.ansatz.backflow import Backflow
 from anqs.ansatz.wave_function import WaveFunction
 from anqs.core.shards import ALONE, Shards
 from anqs.errors import TrainingError, require_integer, require_number
 from anqs.hamiltonian.base import Hamiltonian
+from anqs.sampling.backflow_chains import backflow_sweep
 from anqs.sampling.moves import N_UNIFORMS, Moves, propose
 from anqs.sampling.samplers import Sampler
 from anqs.sampling.samples import Samples
@@ -125,9 +127,11 @@ class Chains(Sampler):
         self, ansatz: WaveFunction, bits: np.ndarray, log_moduli: np.ndarray, uniforms: np.ndarray
     ) -> tuple[int, int]:
         """Move `bits` and their `log_moduli` on. Returns the moves accepted and those evaluated."""
+        thresholds = np.log1p(-uniforms[:, :, -1]) / (2 * self.power)
+        if isinstance(ansatz, Backflow) and ansatz.is_fused:
+            return backflow_sweep(ansatz, self.moves, bits, log_moduli, uniforms, thresholds)
         cursors, chains = np.zeros((2, len(bits)), np.int64)
         proposed, accepted, tried = bits.copy(), 0, 0
-        thresholds = np.log1p(-uniforms[:, :, -1]) / (2 * self.power)
         while count := propose(self.moves, bits, uniforms, cursors, proposed, chains):
             moving, new = chains[:count], ansatz.log_psi(proposed[:count]).real
             taken = np.flatnonzero(

@@ -83,7 +83,7 @@ def _is_in_sector(moves: Any, bits: np.ndarray, row: int) -> bool:
 
 
 @helper
-def apply_move(moves: Any, bits: np.ndarray, row: int, uniforms: np.ndarray) -> bool:
+def _apply_move(moves: Any, bits: np.ndarray, row: int, uniforms: np.ndarray) -> bool:
     """Change one string by a random move. Whether it is still in the sector."""
     low, high = 0, len(moves.cumulative)
     while low < high:
@@ -109,6 +109,19 @@ def apply_move(moves: Any, bits: np.ndarray, row: int, uniforms: np.ndarray) -> 
     return _is_in_sector(moves, bits, row)
 
 
+@helper
+def moved(
+    moves: Any, bits: np.ndarray, row: int, out: np.ndarray, at: int, uniforms: np.ndarray
+) -> bool:
+    """Write the string after a random move to out[at]. Whether it is another one of the sector."""
+    for word in range(bits.shape[1]):
+        out[at, word] = bits[row, word]
+    is_inside, has_changed = _apply_move(moves, out, at, uniforms), False
+    for word in range(bits.shape[1]):
+        has_changed |= out[at, word] != bits[row, word]
+    return is_inside and has_changed
+
+
 @kernel
 def propose(
     moves: Any,
@@ -126,14 +139,8 @@ def propose(
     count = 0
     for chain in range(len(bits)):
         while cursors[chain] < uniforms.shape[1]:
-            for word in range(bits.shape[1]):
-                proposed[count, word] = bits[chain, word]
-            is_inside = apply_move(moves, proposed, count, uniforms[chain, cursors[chain]])
             cursors[chain] += 1
-            has_changed = False
-            for word in range(bits.shape[1]):
-                has_changed |= proposed[count, word] != bits[chain, word]
-            if is_inside and has_changed:
+            if moved(moves, bits, chain, proposed, count, uniforms[chain, cursors[chain] - 1]):
                 chains[count] = chain
                 count += 1
                 break

@@ -39,6 +39,15 @@ class Scales(NamedTuple):
     bonds: float
 
 
+def bonds_per_site(hamiltonian: Hamiltonian, sector: Sector) -> float:
+    """The pairs of qubits that strong elements flip, by the qubits: 1 on a ring, 2 on a torus."""
+    probes = probe_strings(sector)
+    thresholds = np.full(len(probes), STRONG * scales_of(hamiltonian, sector).hopping)
+    chunks = hamiltonian.connections(probes, thresholds)
+    flipped = np.unique(np.concatenate([c.bits ^ c.spread(probes) for c in chunks]), axis=0)
+    return float(np.sum(np.bitwise_count(flipped).sum(axis=1) == 2) / sector.n_qubits)
+
+
 def scales_of(hamiltonian: Hamiltonian, sector: Sector) -> Scales:
     probes = probe_strings(sector)
     for floor in FLOORS:

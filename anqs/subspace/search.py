@@ -34,6 +34,7 @@ LARGE_SECTOR = 5_000_000
 # Of the first-order weight beyond a few hundred strings. It is 0.02 to 0.04 for H2O and N2 in
 # cc-pVDZ, and 0.07 to 0.4 for chains and lattices.
 SPREAD_WEIGHT = 0.05
+SPREAD = "The state looks spread over more determinants than a list can hold"
 
 
 class Root(NamedTuple):
@@ -174,11 +175,13 @@ def looks_spread(
     return rank_starts(hamiltonian, reference[None])[0].outside > SPREAD_WEIGHT
 
 
-def advice(needs_local_orbitals: bool) -> str:
-    command, python = "recipe=recurrent", "recipe=anqs.Recipe.recurrent()"
+def advice(needs_local_orbitals: bool, recipe: str = "recurrent", reason: str = SPREAD) -> str:
+    """The `recipe` to take instead. In delocalised orbitals a chain cannot be told from a sheet."""
+    command, python, other = f"recipe={recipe}", f"recipe=anqs.Recipe.{recipe}()", ""
     if needs_local_orbitals:
         command, python = f"{command} molecule.orbitals=local", f"{python} and orbitals='local'"
+        other = " Unless the molecule is a chain, take recipe=backflow." * (recipe == "recurrent")
     return (
-        "The state looks spread over more determinants than a list can hold, so this energy will "
-        f"be far off. Run the same command with {command} (in Python, {python})."
+        f"{reason}, so this energy will be far off. Run the same command with {command} (in "
+        f"Python, {python}).{other}"
     )

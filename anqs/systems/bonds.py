@@ -1,5 +1,6 @@
 """Which sites of a lattice model are joined: on a chain, a square lattice or any graph."""
 
+import math
 import os
 import re
 import warnings
@@ -24,6 +25,8 @@ BondList = Iterable[Sequence[float]] | str | os.PathLike[str]
 Bonds = dict[tuple[int, int], float]
 
 _LARGEST_WEIGHT = 1e12
+# The factor of a bond that crosses the edge.
+_BOUNDARIES = {"open": 0.0, "periodic": 1.0, "antiperiodic": -1.0}
 # NetworkX ends each line of an edge list with the edge's attributes.
 _ATTRIBUTES = re.compile(r"\{(?:'weight': ([^{},]*))?\}")
 _NO_SITE = re.compile(r"|w|weight|coupling|strength|value|index|id", re.IGNORECASE)
@@ -37,12 +40,13 @@ class Lattice:
     """Sites, numbered row by row if there is a `shape`.
 
     Attributes:
+        boundaries: past the last row, and past the last column.
         listed: "bonds" and "second_bonds", where the user's replace those of the chain or shape.
     """
 
     n_sites: int
     shape: tuple[int, int] | None
-    periodic: bool
+    boundaries: tuple[str, str]
     listed: Mapping[str, Bonds]
 
     @classmethod
@@ -54,6 +58,7 @@ class Lattice:
         *,
         default_sites: int = 16,
         qubits_per_site: int = 1,
+        boundary: str | Sequence[str] | None = None,
         **lists: BondList | None,
     ) -> "Lattice":
         require(isinstance(periodic, bool), f"periodic must be true or false, not {periodic!r}.")
@@ -88,15 +93,27 @@ class Lattice:
             sites = f"Site {free[0]} has" if len(free) == 1 else f"Sites {str(free)[1:-1]} have"
             message = f"{sites} no bond. Sites are counted from 0, so there are {n_sites} in all."
             warnings.warn(message, AnqsWarning, stacklevel=3)
-        return cls(n_sites=n_sites, shape=grid, periodic=periodic, listed=listed)
+        require(boundary is None or "bonds" not in listed, "boundary does not apply to bonds.")
+        boundary = ("periodic" if periodic else "open") if boundary is None else boundary
+        names = [boundary] if isinstance(boundary, str) else _entries(boundary) or []
+        require(
+            len(names) in (1, 2 if grid else 1) and all(str(name) in _BOUNDARIES for name in names),
+            f"boundary is one of {', '.join(_BOUNDARIES)}, or one for each length of shape; not "
+            f"{boundary!r}.",
+        )
+        return cls(n_sites=n_sites, shape=grid, boundaries=(names[0], names[-1]), listed=listed)
 
     def describe(self, model: str) -> dict[str, Any]:
         # A stored run is compared by the keys that it has, so the model's name lists the others.
-        given = " and ".join(["shape"] * (self.shape is not None) + list(self.listed))
+        is_plain = self.boundaries in (("open", "open"), ("periodic", "periodic"))
+        keys = ["shape"] * (self.shape is not None) + ["boundary"] * (not is_plain)
+        given = " and ".join([*keys, *self.listed])
         description: dict[str, Any] = {"model": f"{model} with {given}" if given else model}
         description["n_sites"] = self.n_sites
-        if "bonds" not in self.listed:
-            description["periodic"] = self.periodic
+        if not is_plain:
+            description["boundary"] = list(self.boundaries[0 if self.shape else 1 :])
+        elif "bonds" not in self.listed:
+            description["periodic"] = self.boundaries[0] == "periodic"
         if self.shape is not None:
             description["shape"] = list(self.shape)
         for name, bonds in self.listed.items():
@@ -122,14 +139,16 @@ class Lattice:
         """Each pair of sites once, also on a lattice so short that two paths join them."""
         rows, columns = self.shape or (1, self.n_sites)
         steps = (_SQUARE_STEPS if self.shape else _CHAIN_STEPS)[kind]
-        paths = Counter[tuple[int, int]]()
+        paths, weights = Counter[tuple[int, int]](), Bonds()
         for row, column, (down, right) in product(range(rows), range(columns), steps):
-            ends = ((row + down, rows), (column + right, columns))
-            if all(0 <= at < length or (self.periodic and length > 1) for at, length in ends):
-                site = row * columns + column
-                other = (row + down) % rows * columns + (column + right) % columns
-                if other != site:
-                    paths[min(site, other), max(site, other)] += 1
+            ends = zip((row + down, column + right), (rows, columns), self.boundaries, strict=True)
+            crossed = [_BOUNDARIES[edge] * (n > 1) for at, n, edge in ends if not 0 <= at < n]
+            site = row * columns + column
+            other = (row + down) % rows * columns + (column + right) % columns
+            if all(crossed) and other != site:
+                pair = min(site, other), max(site, other)
+                paths[pair] += 1
+                weights.setdefault(pair, math.prod(crossed, start=1.0))
         if max(paths.values(), default=0) > 1:
             where = f"a periodic {rows} x {columns} lattice" if self.shape else None
             warnings.warn(
@@ -140,7 +159,7 @@ class Lattice:
                 AnqsWarning,
                 stacklevel=4,
             )
-        return dict.fromkeys(paths, 1.0)
+        return weights
 
 
 def _entries(value: Any) -> list[Any] | None:

@@ -19,6 +19,8 @@ MAX_SEARCHED_QUBITS = 20
 _BETHE = "Bethe ansatz, solved numerically"
 _DIAGONALISED = "exact diagonalisation, from VarBench (varbench/varbench, Apache-2.0)"
 _SAMPLED = "QMC, from VarBench (varbench/varbench, Apache-2.0)"
+_DAGOTTO = "exact diagonalisation, from Dagotto et al., Phys. Rev. B 45, 10741"
+_QIN = "QMC, from Qin, Shi and Zhang, arXiv:1605.09421"
 _HEISENBERG = {"model": "heisenberg", "j": 1, "delta": 1, "magnetisation": 0}
 _J1J2 = {"model": "j1j2", "j1": 1, "j2": 0.5, "magnetisation": 0}
 _HUBBARD = {"model": "hubbard", "t": 1, "u": 4, "n_up": 5, "n_down": 5}
@@ -35,6 +37,11 @@ _KNOWN: Sequence[tuple[dict[str, Any], int | list[int], bool, float, str]] = (
     (_J1J2, [4, 4], True, -8.45792335139484, _DIAGONALISED),
     (_J1J2, [6, 6], True, -18.1371475400715, _DIAGONALISED),
     (_HUBBARD, [4, 4], True, -19.580937525419095, _DIAGONALISED),
+    (_HUBBARD | {"u": 8}, [4, 4], True, -17.5103666949, _DIAGONALISED),
+    (_HUBBARD | {"u": 8, "n_up": 7, "n_down": 7}, [4, 4], True, -11.86884, _DAGOTTO),
+    (_HUBBARD | {"n_up": 8, "n_down": 8}, [4, 4], True, -13.6218548212, _DIAGONALISED),
+    (_HUBBARD | {"n_up": 18, "n_down": 18}, [6, 6], True, -30.865, _QIN),
+    (_HUBBARD | {"n_up": 32, "n_down": 32}, [8, 8], True, -55.063, _SAMPLED),
 )
 
 
@@ -124,23 +131,40 @@ def hubbard(
     n_down: int | None = None,
     shape: Sequence[int] | None = None,
     bonds: BondList | None = None,
+    t2: float = 0.0,
+    second_bonds: BondList | None = None,
+    boundary: str | Sequence[str] | None = None,
 ) -> System:
-    """Hopping -t on each bond and u n_up n_down on each site; qubit = 2 site + spin.
+    """The Hubbard model; qubit = 2 site + spin.
 
     Args:
-        n_sites: by default those of `shape` or `bonds` (see `heisenberg`), else 8.
+        n_sites: by default those of `shape` or `bonds`, else 8.
+        t, t2: the hopping is -t between neighbours and -t2 between next neighbours.
+        u: the coefficient of n_up n_down on each site.
         n_up, n_down: the electrons; half filling by default.
+        periodic, shape, bonds, second_bonds: as for `j1j2`.
+        boundary: in place of `periodic`: "open", "periodic" or "antiperiodic", or one of them for
+            each length of `shape`. An electron that crosses an antiperiodic edge changes sign.
     """
-    lattice = Lattice.of(n_sites, shape, periodic, default_sites=8, qubits_per_site=2, bonds=bonds)
-    description, n_sites = _describe("hubbard", lattice, t=t, u=u), lattice.n_sites
+    graph: dict[str, Any] = {"bonds": bonds, "second_bonds": second_bonds, "boundary": boundary}
+    lattice = Lattice.of(n_sites, shape, periodic, default_sites=8, qubits_per_site=2, **graph)
+    description, n_sites = _describe("hubbard", lattice, t=t, u=u, t2=t2), lattice.n_sites
+    if t2:
+        description["model"] += " and t2"
+    else:
+        del description["t2"]  # So the runs that were stored without it are recognised.
+    require(
+        bonds is None or second_bonds is not None or not t2,
+        "With bonds, t2 needs second_bonds too: the pairs of sites that it joins.",
+    )
     n_up = (n_sites + 1) // 2 if n_up is None else n_up
     n_down = n_sites // 2 if n_down is None else n_down
     for name, count in (("n_up", n_up), ("n_down", n_down)):
         require_integer(name, count, 0)
         require(count <= n_sites, f"{name}={count} does not fit on {n_sites} sites.")
-    hoppings = lattice.couplings(-t)
+    hoppings, further = lattice.couplings(-t), lattice.couplings(-t2, "second_bonds")
     terms: list[PauliTerm] = []
-    for (first, second), hopping in hoppings.items():
+    for (first, second), hopping in (*hoppings.items(), *further.items()):
         for low, high in ((2 * first, 2 * second), (2 * first + 1, 2 * second + 1)):
             string = dict.fromkeys(range(low + 1, high), "Z")
             terms += [(hopping / 2, {low: axis, **string, high: axis}) for axis in "XY"]

@@ -10,22 +10,20 @@ from anqs.systems.system import System
 
 
 def translations_of(system: System, sector: Sector) -> np.ndarray:
-    """[translations, n_qubits]: the shifts of the sites that keep H and the sector, 0 among them.
-
-    The signs of H's elements are not compared, so they leave the moduli of a state alone.
-    """
+    """[translations, n_qubits]: the shifts of the sites that `keeps_moduli`, 0 among them."""
     per_site = 2 if "spin" in system.conserved else 1
     qubits = np.arange(sector.n_qubits).reshape(*(system.shape or (1, -1)), per_site)
-    probes = unpack(probe_strings(sector, 16), sector.n_qubits)
-    unmoved, found = _row_sizes(system.hamiltonian, pack(probes)), []
-    for shift in np.ndindex(qubits.shape[:2]):
-        order = np.roll(qubits, shift, axis=(0, 1)).ravel()
-        moved = pack(probes[:, order])
-        if not sector.contains(moved).all():
-            continue
-        if np.allclose(_row_sizes(system.hamiltonian, moved), unmoved, rtol=1e-7):
-            found.append(order)
-    return np.array(found)
+    orders = (np.roll(qubits, shift, axis=(0, 1)).ravel() for shift in np.ndindex(qubits.shape[:2]))
+    return np.array([order for order in orders if keeps_moduli(system.hamiltonian, sector, order)])
+
+
+def keeps_moduli(hamiltonian: Hamiltonian, sector: Sector, order: np.ndarray) -> bool:
+    """Whether this order of the qubits keeps the sector and the sizes of H's elements."""
+    probes = probe_strings(sector, 16)
+    moved = pack(unpack(probes, sector.n_qubits)[:, order])
+    return bool(sector.contains(moved).all()) and np.allclose(
+        _row_sizes(hamiltonian, moved), _row_sizes(hamiltonian, probes), rtol=1e-7
+    )
 
 
 def _row_sizes(hamiltonian: Hamiltonian, bits: np.ndarray) -> np.ndarray:

@@ -46,6 +46,7 @@ def make_sampling(
     memory: MemoryBudget,
     hamiltonian: Hamiltonian | None = None,
     layout: Layout | None = None,
+    is_stored: bool = False,
 ) -> SamplingDataModule:
     penalty = max(spin_penalty, problem.spin_penalty)
     hamiltonian = hamiltonian or problem.system.model.penalised(penalty)
@@ -53,7 +54,7 @@ def make_sampling(
         size = min(recipe.selection.initial, recipe.selection.max_determinants, problem.sector.size)
         row = hamiltonian.count_connections(pack(problem.reference[None]))[0]
         memory.require_room(size, size * min(size, row))
-    network = make_network(recipe.ansatz, problem, pruning, seed, layout)
+    network = make_network(recipe.ansatz, problem, pruning, seed, layout, is_stored)
     rng = np.random.default_rng(seed)
     state = VariationalState(network, hamiltonian, recipe.sampler, rng, ALONE, memory.work_share)
     return SamplingDataModule(state, recipe, memory)
@@ -114,7 +115,8 @@ class Calculation:
         begin("Making the network.")
         layout = stored_layout(saved["anqs"]) if saved else None
         parts = request.recipe, request.pruning, request.seed, request.spin_penalty
-        data = make_sampling(problem, *parts, memory, part.hamiltonian if part else None, layout)
+        trained_on = part.hamiltonian if part else None
+        data = make_sampling(problem, *parts, memory, trained_on, layout, bool(saved))
         if not saved:
             require_sound(data.state.network)
         saving = folder.path, checkpointing or Checkpointing(), self._header

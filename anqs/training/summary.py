@@ -161,7 +161,7 @@ def summarise(
         **{name: fit.data.counts.get(name) for name in CHAIN_COLUMNS},
         **observables,
         "warnings": [*system.model.notes, *found],
-        "notes": list(problem.notes),
+        "notes": [*problem.notes, *state.network.notes()],
         "threads": threads,
         "processes": state.shards.size,
         "settings": settings,

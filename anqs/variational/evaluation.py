@@ -157,8 +157,9 @@ class Evaluation:
             ansatz, system.hamiltonian, np.random.default_rng([seed, 1]), sampler, shards
         )
         sampled, found = sampled_observables(system, draws, int(self.samples))
-        if not observables["spread"]:
-            sampled = {key: sampled[key] for key in ("network_energy", "variance", "v_score")}
+        if not observables["spread"] and system.molecule:
+            exact = "spin_square", "spin_square_error", "n_electrons"
+            sampled = {key: value for key, value in sampled.items() if key not in exact}
         if is_whole:
             sampled["network_energy"] = {
                 "value": observables["energy"],

@@ -13,11 +13,12 @@ from anqs.errors import AnqsError, InputError, require, settings_of
 from anqs.subspace.probes import probe_strings
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.layouts import layout_of
+from anqs.systems.mean_field import mean_field_of
 from anqs.systems.problem import Problem
 from anqs.systems.translations import translations_of
 from anqs.variational.description import options_of
 
-_DERIVE = {"layout": layout_of, "translations": translations_of}
+_DERIVE = {"layout": layout_of, "translations": translations_of, "mean_field": mean_field_of}
 
 
 def make_network(
@@ -26,13 +27,14 @@ def make_network(
     pruning: Pruning,
     seed: int,
     layout: Layout | None = None,
+    is_stored: bool = False,
 ) -> WaveFunction:
-    """A stored `layout` replaces the one that would be derived from the system."""
+    """A stored `layout` replaces the derived one, and a network that `is_stored` needs no start."""
     kind, options = options_of(ansatz)
     if layout is not None:
         ansatz, options["layout"] = partial(ansatz, layout=layout), layout
     for name in getattr(kind, "derived", ()):
-        if options.get(name, False) is None:
+        if options.get(name, False) is None and not (is_stored and name in kind.starting):
             ansatz = partial(ansatz, **{name: _DERIVE[name](problem.system, problem.sector)})
     with torch.random.fork_rng(devices=[]), settings_of("ansatz"):
         torch.default_generator.manual_seed(seed)  # torch.manual_seed would reseed the GPUs too.

@@ -8,22 +8,27 @@ from typing import Any
 
 import torch
 
+from anqs.ansatz.backflow import Backflow
 from anqs.ansatz.real_nade import RealNADE
 from anqs.ansatz.wave_function import WaveFunction
 from anqs.errors import AnqsWarning, require, require_integer, require_number
+from anqs.sampling.local_energy import SMALL_SECTOR
 from anqs.sampling.samplers import BinomialSampler, Sampler
 from anqs.sampling.schedule import Schedule
-from anqs.subspace.search import advice, looks_spread
+from anqs.subspace.probes import bonds_per_site
+from anqs.subspace.search import SPREAD, advice, looks_spread
 from anqs.subspace.selection import Selection
 from anqs.systems.problem import Problem
 from anqs.variational.convergence import Convergence
-from anqs.variational.description import describe
+from anqs.variational.description import describe, options_of
 from anqs.variational.objectives import EigenvectorFit, Fitted, Objective, SampledSpaceEnergy
 from anqs.variational.optimisers.soap import SOAP
 from anqs.variational.presets import configured_parts
 from anqs.variational.sources import FreshSamples
 
 PAPER_STEPS = 30_000
+# With more bonds than this for each site, electrons can pass one another.
+CHAIN_BONDS = 1.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +126,11 @@ class Recipe:
         return cls.named("rbm")
 
     @classmethod
+    def backflow(cls) -> "Recipe":
+        """For electrons in two and three dimensions: a backflow determinant and Metropolis."""
+        return cls.named("backflow")
+
+    @classmethod
     def recurrent(cls, steps: int | None = None) -> "Recipe":
         """For a spread state: a GRU, SPRING and semistochastic local energies. Use it with MU.
 
@@ -171,10 +181,23 @@ class Recipe:
 
 
 def warn_of_another_recipe(problem: Problem, recipe: Recipe) -> None:
-    """Say before training if the recipe cannot hold the state."""
-    system, molecule = problem.system, problem.system.molecule
+    """Say before training if the recipe cannot hold the state, and name the one that can."""
+    system, sector, molecule = problem.system, problem.sector, problem.system.molecule
     is_delocalised = molecule is not None and not molecule.sites
-    if recipe.is_for_spread_states and not is_delocalised:
+    has_signs = "spin" in system.conserved and sector.size > SMALL_SECTOR and not is_delocalised
+    has_signs = has_signs and bonds_per_site(system.hamiltonian, sector) > CHAIN_BONDS
+    is_backflow = options_of(recipe.ansatz)[0] is Backflow
+    if is_backflow:
+        # Those of an FCIDUMP are taken as they are, and may well be local.
+        is_unfit = is_delocalised and molecule is not None and molecule.orbitals is not None
+        reason = "A backflow determinant needs local orbitals"
+    elif recipe.is_for_spread_states and not is_delocalised:
+        is_unfit = has_signs
+        reason = "This network cannot learn the signs of electrons in two or three dimensions"
+    else:
+        is_unfit = looks_spread(system.hamiltonian, problem.reference, sector.size, bool(molecule))
+        reason = SPREAD
+    if not is_unfit:
         return
-    if looks_spread(system.hamiltonian, problem.reference, problem.sector.size, bool(molecule)):
-        warnings.warn(advice(is_delocalised), AnqsWarning, stacklevel=4)
+    name = "backflow" if has_signs or is_backflow else "recurrent"
+    warnings.warn(advice(is_delocalised, name, reason), AnqsWarning, stacklevel=4)

@@ -13,6 +13,7 @@ from anqs.errors import AnqsWarning, InputError
 from anqs.runs.request import require_same_run
 from anqs.symmetry.quantum_numbers import z2_generators
 from anqs.systems.discovery import Lowest, SectorSearch
+from anqs.systems.mean_field import hubbard_terms
 from anqs.systems.system import System
 from tests.helpers import problem_of
 
@@ -233,3 +234,41 @@ def test_bad_files_of_bonds_name_the_cause(text, message, tmp_path):
     (tmp_path / "bonds.txt").write_text(text)
     with pytest.raises(InputError, match=message):
         anqs.ising(bonds=tmp_path / "bonds.txt")
+
+
+@pytest.mark.parametrize(
+    "boundary", [["periodic", "antiperiodic"], "antiperiodic", ["antiperiodic", "open"]], ids=str
+)
+def test_a_hubbard_model_has_the_bands_of_its_boundaries(boundary):
+    shape, names = (3, 5), [boundary] * 2 if isinstance(boundary, str) else boundary
+    system = anqs.hubbard(shape=shape, t2=-0.3, boundary=boundary)
+    momenta = {
+        "periodic": lambda n: 2 * np.pi * np.arange(n) / n,
+        "antiperiodic": lambda n: np.pi * (2 * np.arange(n) + 1) / n,
+        "open": lambda n: np.pi * np.arange(1, n + 1) / (n + 1),
+    }
+    x, y = np.meshgrid(*(np.cos(momenta[name](n)) for name, n in zip(names, shape, strict=True)))
+    bands = np.sort(-2 * (x + y) + 4 * 0.3 * x * y, axis=None)
+    np.testing.assert_allclose(
+        np.linalg.eigvalsh(hubbard_terms(system.hamiltonian)[0]), bands, atol=1e-12
+    )
+
+
+def test_a_stored_hubbard_run_is_not_taken_for_one_with_more_terms():
+    plain = anqs.hubbard(6, periodic=True).description
+    assert anqs.hubbard(6, boundary="periodic", t2=0.0).description == plain
+    for options in ({"boundary": "antiperiodic"}, {"periodic": True, "t2": 0.1}):
+        assert anqs.hubbard(6, **options).description["model"] != plain["model"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"boundary": "twisted"},
+        {"boundary": ["open", "open"]},
+        {"boundary": "open", "bonds": [[0, 1]]},
+    ],
+)
+def test_a_boundary_that_does_not_fit_is_refused(options):
+    with pytest.raises(anqs.AnqsError, match="boundary"):
+        anqs.hubbard(**options)

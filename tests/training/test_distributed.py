@@ -69,7 +69,10 @@ def figures_on_fixed_sets(molecule, shards):
 
 def spread_steps(shards):
     gru = replace(anqs.Recipe.recurrent(), ansatz=partial(anqs.GRU, hidden=16))
-    return [*steps_of(gru, shards), *steps_of(anqs.Recipe.rbm(), shards)]
+    return [
+        *steps_of(gru, shards),
+        *(e for r in (anqs.Recipe.rbm(), anqs.Recipe.backflow()) for e in steps_of(r, shards)),
+    ]
 
 
 def steps_of(recipe, shards):

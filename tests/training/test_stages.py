@@ -11,9 +11,11 @@ from tests.helpers import pyscf_energy, read_rows
 BRIEF = anqs.Convergence(max_explore_steps=10, anneal_ratio=(1, 1))
 
 
-@pytest.mark.parametrize("recipe", ["fast", "vmc", "refined", "paper", "recurrent", "rbm"])
+@pytest.mark.parametrize(
+    "recipe", ["fast", "vmc", "refined", "paper", "recurrent", "rbm", "backflow"]
+)
 def test_steps_sets_the_length_of_any_run(recipe, train, tmp_path):
-    lattice = "molecule=heisenberg", "molecule.shape=[2,4]", "evaluation.samples=100"
+    lattice = "molecule=hubbard", "molecule.n_sites=4", "evaluation.samples=100"
     train(*lattice, f"recipe={recipe}", "steps=41", "logger=csv", "hydra.run.dir=run")
     summary, rows = anqs.load("run").summary, read_rows(tmp_path / "run" / "metrics.csv")
     assert (summary["steps"], summary["stopped_by"]) == (41, "convergence")

@@ -5,6 +5,7 @@ Loops over rows this short cost more to set up than to run, if they are left to 
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -98,19 +99,64 @@ def exp(_: Any, value: Any) -> Any:
     return VECTOR(VECTOR), lambda _c, builder, _s, args: emit_exp(builder, args[0])
 
 
+def _butterfly(builder: Any, value: Any, distances: tuple[int, ...], combine: Any) -> Any:
+    for distance in distances:
+        value = combine(
+            value, _shuffled(builder, value, [lane ^ distance for lane in range(WIDTH)])
+        )
+    return value
+
+
 def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        value = args[0]
-        for distance in (8, 4, 2, 1):
-            partner = _shuffled(builder, value, [lane ^ distance for lane in range(WIDTH)])
-            value = combine(builder, value, partner)
-        return builder.extract_element(value, _INT32(0))
+        lanes = _butterfly(builder, args[0], (8, 4, 2, 1), partial(combine, builder))
+        return builder.extract_element(lanes, _INT32(0))
 
     return intrinsic(lambda _, value: (types.float32(VECTOR), emit))
 
 
+def _greater(builder: Any, first: Any, second: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", first, second), first, second)
+
+
 total = _reduction(lambda builder, a, b: builder.fadd(a, b))
-greatest = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+greatest = _reduction(_greater)
+
+
+@intrinsic
+def sums_of_four(_: Any, value: Any) -> Any:
+    """Each lane gets the sum of its group of four."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _butterfly(builder, args[0], (2, 1), builder.fadd)
+
+    return VECTOR(VECTOR), emit
+
+
+@intrinsic
+def tagged_maximum(_: Any, best: Any, value: Any, column: Any) -> Any:
+    """Lane by lane, the greater of `best` and |value|, which gets its column as its lowest byte.
+
+    So the `tag` of the `greatest` lane says where the largest magnitude of a row stands.
+    """
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        integers = ir.VectorType(_INT32, WIDTH)
+        first = builder.insert_element(integers(None), builder.trunc(args[2], _INT32), _INT32(0))
+        columns = builder.add(_shuffled(builder, first, [0] * WIDTH), integers(list(range(WIDTH))))
+        sizes = builder.and_(builder.bitcast(args[1], integers), integers([0x7FFFFF00] * WIDTH))
+        return _greater(builder, builder.bitcast(builder.or_(sizes, columns), _LANES), args[0])
+
+    return VECTOR(VECTOR, VECTOR, types.int64), emit
+
+
+@intrinsic
+def tag(_: Any, number: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        lowest = builder.and_(builder.bitcast(args[0], _INT32), _INT32(0xFF))
+        return builder.zext(lowest, ir.IntType(64))
+
+    return types.int64(types.float32), emit
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

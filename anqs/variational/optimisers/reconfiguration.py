@@ -191,6 +191,9 @@ class SPRING(_Reconfiguration):
         whitening: the power of the Kronecker factors that O is whitened with; 0 is the published
             method.
         refresh: steps between renewals of those factors.
+        bond_power: with b strong bonds for each site, the steps are b to this power times shorter
+            and more. Such a state takes more weights to describe, and each of them adds noise.
+        lr_qubits: if set, `lr` holds for so many qubits, and is in inverse proportion to them.
     """
 
     reads_gradient = False
@@ -204,20 +207,27 @@ class SPRING(_Reconfiguration):
         max_distance: float = 0.03,
         whitening: float = 0.35,
         refresh: int = 50,
+        bond_power: float = 2.0,
+        lr_qubits: int | None = None,
     ) -> None:
         require_number("optimizer.momentum", momentum, 0, 0.9999)
         require_number("optimizer.whitening", whitening, 0, 0.5)
         require_integer("optimizer.refresh", refresh, 1)
+        require_number("optimizer.bond_power", bond_power, 0, 4)
         super().__init__(params, lr, shift, max_distance)
+        if lr_qubits is not None:
+            require_integer("optimizer.lr_qubits", lr_qubits, 1)
+        self.bond_power, self.lr_qubits = bond_power, lr_qubits
         self.momentum, self.whitening, self.refresh = momentum, whitening, refresh
 
     def slowdown(self, state: VariationalState) -> float:
-        """A state with more bonds takes more weights to describe, and each of them adds noise."""
-        return state.local_energies.scales.bonds**2
+        return state.local_energies.scales.bonds**self.bond_power
 
     def prepare(self, state: VariationalState, batch: Batch, loss: Loss) -> None:
         weights = np.maximum(_probabilities(batch, loss)[batch.rows] * batch.inverse_chance, 1e-200)
         derivative = loss.derivative / (state.local_energies.scales.hopping * self.slowdown(state))
+        if self.lr_qubits:
+            derivative *= self.lr_qubits / state.hamiltonian.n_qubits
         bits = batch.strings.bits[batch.rows]
         self.observe(Observation(state.network, bits, weights / weights.sum(), derivative))
 
