@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
+from pyscf import fci, gto, scf
 
+import anqs
 from anqs import chemistry
 from anqs.core.bits import pack
 from anqs.subspace.matrix import Subspace
@@ -82,7 +84,7 @@ def check_quoted_energy(molecule):
 
 def test_every_preset_is_checked():
     names = {path.stem for path in (CONF / "molecule").glob("*.yaml")}
-    others = {"inline", "xyz", "fcidump", "pauli", "h_chain", "n2_ccpvdz"}
+    others = {"inline", "xyz", "fcidump", "pauli", "h_chain", "h_grid", "n2_ccpvdz"}
     others |= {"heisenberg", "j1j2", "hubbard", "ising"}
     assert names - others == set(EXPECTED)
 
@@ -138,3 +140,11 @@ def test_file_configs(tmp_path):
     molecule = build("fcidump", f"molecule.path={tmp_path}/h2.fcidump")
     assert molecule.name == "h2"
     assert molecule.references.fci == pytest.approx(EXPECTED["h2"][3], abs=1e-7)
+
+
+def test_a_hydrogen_grid_has_the_energy_of_its_geometry():
+    corners = [("H", (x, y, z)) for x in (0, 2.8) for y in (0, 2.8) for z in (0, 2.8)]
+    cube = gto.M(atom=corners, unit="bohr", basis="sto-6g", verbose=0)
+    energy = fci.FCI(scf.RHF(cube).run()).kernel(nroots=3)[0][0]
+    grid = anqs.from_preset("h_grid", shape=[2, 2, 2])
+    assert grid.references.fci == pytest.approx(energy, abs=1e-6)
