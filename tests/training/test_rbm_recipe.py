@@ -19,7 +19,7 @@ def solve(system, steps, **options):
 @pytest.fixture(scope="module")
 def ring(tmp_path_factory):
     """Its sector is too large to export."""
-    return solve(anqs.heisenberg(20), 200, directory=tmp_path_factory.mktemp("ring"))
+    return solve(anqs.heisenberg(20), 400, directory=tmp_path_factory.mktemp("ring"))
 
 
 def test_a_ring_converges_and_its_chains_are_logged(ring):
