@@ -52,21 +52,44 @@ def solve(
     progress: bool = False,
     on_start: Callable[[], None] | None = None,
 ) -> Result:
-    """Find the lowest states. The defaults are the fast recipe, MU-2 and every symmetry.
+    """Train a network on a system, and return its lowest states.
+
+    Python threads that call it at the same time take turns. A `multiprocessing` pool may be forked
+    after a run. PySCF then has one thread in each worker, because its OpenMP cannot start again
+    after a fork; with `spawn` it has them all.
 
     Args:
-        system: from one of the `from_...` functions. None takes the one stored in `directory`.
-        states: how many, with the system's Sz, of any total spin and of any irrep not named. Each
-            has its own network, and a degenerate level is found whole.
-        total_spin: S; keeps the states of this spin only.
-        spin_penalty: train on H + spin_penalty S_- S_+, which raises the states of higher spin.
+        system: from one of the `from_...` functions or a lattice model. None takes the one stored
+            in `directory`.
+        recipe: the network and how it is trained. The default is `Recipe()`, the fast recipe.
+        pruning: what the sampler does with branches that leave the sector; by default MU-2.
+        symmetry: the symmetries that define the sector; by default all that are found.
+        states: how many states to find, at most 200. They have the system's Sz, any total spin, and
+            any irrep unless one is named. A degenerate level is found whole.
+        total_spin: S (0, 0.5, 1, ...); keeps the states of this spin only.
+        seed: with the same number of threads on the same machine, a seed gives the same numbers.
+        spin_penalty: in Ha. Training takes H + spin_penalty (S^2 - Sz (Sz + 1)), which raises the
+            states of higher spin. `energy` is that of H alone; the history includes the penalty.
         directory: where the run's files go. If it holds this same run, that is continued; if it
             holds another, the call is refused. None writes nothing.
-        init_from: a run, or its directory, whose weights are the starting point.
+        init_from: a run, or its directory, whose weights are the starting point. The ansatz must
+            agree. A NADE also needs the same number of qubits, and starts well only if the orbitals
+            agree in order and sign, as they do for one molecule from one cache.
         trainer: arguments of Lightning's `Trainer`, such as `max_steps` and `max_time`.
-        memory_gb: the budget of each process; by default most of what is available.
-        progress: whether to say on stderr what is solved, and how far it has come.
+        evaluation: which observables to compute after training.
+        checkpoint: how often to save, if there is a `directory`.
+        logger: where the run appears on W&B. It needs a `directory`.
+        threads: by default OMP_NUM_THREADS or SLURM_CPUS_PER_TASK, and else all the cores within a
+            container's quota. On Linux idle threads spin while their cores are free and sleep
+            otherwise, unless OMP_WAIT_POLICY or GOMP_SPINCOUNT is set. OpenBLAS gets one thread.
+        memory_gb: the budget of each process in GB. By default a node's processes share 80% of the
+            lowest of the machine's memory, the cgroup's limit and what Slurm granted.
+        progress: whether to show a status line on stderr. Without it the phases still go to the
+            logger "anqs" at level INFO.
         on_start: called once the directory is known to be this run's, before training.
+
+    Returns:
+        The `Result`, with the energy, the wave function and the network.
     """
     require(logger is None or directory is not None, "A W&B logger needs a directory.")
     parts = recipe or Recipe(), pruning or Pruning(), symmetry or SymmetrySet()

@@ -210,11 +210,13 @@ class Backflow(WaveFunction):
 
     @property
     def is_fused(self) -> bool:
+        """Whether the compiled kernels apply to the network as it stands."""
         is_plain = self.head.dtype == torch.float32 and self.head.device.type == "cpu"
         return self.fused and is_plain and type(self).forward is Backflow.forward
 
     @torch.no_grad()
     def kernel_weights(self) -> kernels.Weights:
+        """The current weights, as the arrays that the kernels read."""
         padded = (
             pad(table, (0, -table.shape[1] % WIDTH))
             for table in (torch.cat([*self.orbitals]), self.pairs)

@@ -26,7 +26,7 @@ class Ansatz(WaveFunction):
     Args:
         sector, pruning: what the conditionals are masked with.
         reference: a string of the sector that is likely to matter, [n_qubits].
-        qubits_per_level: 1, 2, 4 or 8.
+        qubits_per_level: how many qubits one conditional decides: 1, 2, 4 or 8.
     """
 
     allowed: Tensor
@@ -48,7 +48,7 @@ class Ansatz(WaveFunction):
         raise NotImplementedError
 
     def eager_conditionals(self, nodes: Nodes) -> Tensor:
-        """log psi(outcome | prefix) through autograd: [nodes, 2, outcomes], modulus then phase."""
+        """log psi(outcome | prefix) of `nodes` by autograd: [nodes, 2, outcomes], modulus first."""
         masks, parameter = self.masks, next(self.parameters())
         lengths = np.repeat(np.arange(masks.n_levels) * masks.width, nodes.counts)
         spins = 1 - 2 * unpack(nodes.bits, masks.n_qubits).view(np.int8)
@@ -64,7 +64,7 @@ class Ansatz(WaveFunction):
         return torch.stack([modulus, phase], dim=1)
 
     def conditionals(self, nodes: Nodes) -> Tensor:
-        """`eager_conditionals` in chunks, recomputed for the backward pass if there are many."""
+        """`eager_conditionals` of `nodes` in chunks, recomputed for the backward pass if many."""
         n_nodes = len(nodes.states)
         if n_nodes <= CHUNK_NODES:
             return self.eager_conditionals(nodes)
@@ -85,7 +85,7 @@ class Ansatz(WaveFunction):
         return torch.no_grad()(lambda nodes: self.conditionals(nodes).cpu().numpy())
 
     def sum_paths(self, table: Tensor, paths: np.ndarray) -> Tensor:
-        """Add up the conditionals along each string's path; float64 [strings, 2]."""
+        """Add up the conditionals of `table` along each of `paths`; float64 [strings, 2]."""
         n_outcomes = self.masks.n_outcomes
         levels, strings = np.nonzero(paths != NO_CHOICE)
         entries = torch.as_tensor(paths[levels, strings], device=table.device).long()
@@ -101,7 +101,7 @@ class Ansatz(WaveFunction):
         return bits
 
     def prefix_tree(self, bits: np.ndarray) -> PrefixTree:
-        """What `forward` takes for these packed strings."""
+        """What `forward` takes for the packed strings `bits`."""
         return PrefixTree.of(self._arranged(bits), self.masks)
 
     def prepare(self, bits: np.ndarray) -> Any:

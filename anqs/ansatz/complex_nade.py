@@ -17,9 +17,14 @@ from anqs.symmetry.sector import Sector
 
 
 class ComplexNADE(FusedAnsatz):
-    """tanh, then a leaky ReLU on the real and imaginary parts, then the normalised output.
+    """The paper's network: a complex perceptron with two hidden layers for each level.
+
+    The first layer ends in tanh, and the second in a leaky ReLU on the real and imaginary parts.
+    The paper prints its slope as -0.01; anqs uses the usual +0.01.
 
     Args:
+        sector, pruning, reference, qubits_per_level: as for `Ansatz`.
+        hidden: the width of each hidden layer.
         fused: use the compiled passes where they apply: float32 on a CPU, and `hidden` a multiple
             of 16. Elsewhere autograd computes the same.
     """

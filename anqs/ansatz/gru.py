@@ -31,9 +31,17 @@ class GRU(RecurrentAnsatz):
     It starts close to uniform in the sector, or in canonical orbitals peaked on the reference. No
     weight's shape depends on the number of qubits.
 
+    The cell is told the outcomes of its neighbours, its distance from the edges, and how far the
+    filling so far is from the mean. A square lattice with even sides is read in a snake of 2 x 2
+    spins or 1 x 2 sites, and a patch takes the hidden states of the one before and the one above.
+    Any other system is read along its narrowest band. Results keep the user's numbering.
+
     Args:
-        hidden: by default 32, or 48 where a patch takes the states of two neighbours.
-        phase: whether it learns one. By default it does unless the sign rule is exact.
+        sector, pruning, reference: as for `Ansatz`.
+        hidden: the width of the hidden state; by default 32, or 48 where a patch takes the states
+            of two neighbours.
+        phase: whether the network learns a phase. By default it does unless the sign rule is exact,
+            which is tested on 128 random strings.
         fused: use the compiled passes where they apply: float32 on a CPU, and `hidden` a multiple
             of 16. Elsewhere autograd computes the same.
         layout: `solve` derives it from H.

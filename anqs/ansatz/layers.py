@@ -12,6 +12,12 @@ class LevelLinear(nn.Module):
     """One affine map for each level, stored as [levels, inputs + 1, outputs], the bias last.
 
     Complex weights have real storage with a last axis of 2, which DDP can average.
+
+    Args:
+        n_levels: how many maps there are.
+        n_inputs, n_outputs: the widths of a row before and after.
+        fan_in: for each level, how many inputs are in use, which scales its starting weights.
+        is_complex: whether the weights are complex.
     """
 
     def __init__(
@@ -31,7 +37,7 @@ class LevelLinear(nn.Module):
         self.weight = nn.Parameter(weight)
 
     def forward(self, inputs: Tensor, counts: list[int]) -> Tensor:
-        """Map rows that are sorted by level, `counts[level]` of each."""
+        """Map `inputs` [rows, n_inputs] to [rows, n_outputs]; `counts` has each level's rows."""
         weight = torch.view_as_complex(self.weight) if self.weight.ndim == 4 else self.weight
         inputs = inputs.to(weight.dtype)
         if max(counts) == len(inputs):

@@ -32,8 +32,10 @@ class RealNADE(FusedAnsatz):
     It sees how the prefix differs from the reference, and starts peaked on the reference.
 
     Args:
-        fused: use the compiled passes where they apply: float32 on a CPU, at least four qubits
-            a level, and `hidden` a multiple of 16. Elsewhere autograd computes the same.
+        sector, pruning, reference, qubits_per_level: as for `Ansatz`.
+        hidden: the width of each hidden layer.
+        fused: use the compiled passes where they apply: float32 on a CPU, at least four qubits a
+            level, and `hidden` a multiple of 16. Elsewhere autograd computes the same.
     """
 
     reference_spins: Tensor

@@ -88,6 +88,7 @@ class RecurrentAnsatz(Ansatz):
         The number and the widths of the carried tensors may change from level to level.
 
         Args:
+            level: its number, from 0.
             carry: what each prefix's parent handed on.
             previous: int64 [prefixes], the outcome on the level above; 0 on level 0.
             states: int64 [prefixes], rows of `masks`. They stand for the partial quantum numbers.
@@ -97,7 +98,13 @@ class RecurrentAnsatz(Ansatz):
     def advance(
         self, level: int, carry: Carry, links: Links, states: np.ndarray
     ) -> tuple[Tensor, Carry]:
-        """The conditionals and the carry of a level, from the carry of the level above."""
+        """The conditionals and the carry of a level, from the carry of the level above.
+
+        Args:
+            level, states: as for `step`.
+            carry: that of all prefixes on the level above.
+            links: each prefix's parent there, and the outcome that led from it.
+        """
         indices = np.stack([links.parents, links.previous, states], dtype=np.int64)
         parents, previous, rows = torch.as_tensor(indices, device=self.allowed.device)
         if level == 0:

@@ -62,14 +62,19 @@ class _Block(nn.Module):
 
 
 class Transformer(RecurrentAnsatz):
-    """No weight's shape depends on the number of qubits, so a small system can start a larger one.
+    """A decoder with one token for each level, and cached keys and values.
 
     A level's token holds the previous outcome, the position, and the share of the physical
-    completions under each outcome. Unphysical outcomes get no weight under any pruning.
+    completions under each outcome. Attention has a learned bias for each distance. Unphysical
+    outcomes get no weight under any pruning. No weight's shape depends on the number of qubits, so
+    a small system can start a larger one.
 
     Args:
+        sector, pruning, reference, qubits_per_level: as for `Ansatz`.
         hidden: the width of a token, a multiple of `heads`.
-        peaked: start peaked on the reference, and not uniform over the sector.
+        layers: the number of decoder blocks.
+        heads: the attention heads of each block.
+        peaked: start peaked on the reference, which suits molecules, and not uniform in the sector.
         layout: gives the order of reading and the sign rule; `solve` derives it from H.
     """
 

@@ -84,7 +84,11 @@ class WaveFunction(nn.Module):
         return values
 
     def log_ratios(self, bits: np.ndarray, log_psi: np.ndarray, chunk: Connections) -> np.ndarray:
-        """log psi(x') - log psi(x) for each entry of a `chunk` of the connections of `bits`."""
+        """log psi(x') - log psi(x) for each entry of a `chunk` of the connections of `bits`.
+
+        Args:
+            log_psi: complex [strings], that of `bits`.
+        """
         return self.log_psi(chunk.bits) - chunk.spread(log_psi)
 
     def _string_inputs(self, bits: np.ndarray) -> Sequence[Tensor]:

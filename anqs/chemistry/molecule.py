@@ -43,9 +43,12 @@ class Molecule:
     """A Hamiltonian in its active orbitals, and the symmetry sector to solve it in.
 
     Attributes:
+        name: for display.
+        integrals: `constant`, `one_body` [norb, norb] and the packed `two_body`, in Ha.
         nelec: active electrons, (alpha, beta).
         reference: a determinant of the target sector; uint8 [2, norb], alpha then beta.
         z2_generators: uint8 [n_z2, 2 norb], 1 where Z acts; qubit = 2 orbital + spin.
+        references: the energies of other methods in the same active space and sector.
         dipole: None if only the Hamiltonian is known.
         orbitals: AO coefficients of the active orbitals, [nao, norb], or None.
         description: JSON values that identify the system, with no name or path.
@@ -79,6 +82,7 @@ class Molecule:
 
     @property
     def norb(self) -> int:
+        """The number of active spatial orbitals. Each takes two qubits."""
         return self.integrals.norb
 
     def to_state(self) -> dict[str, Any]:
@@ -97,7 +101,7 @@ class Molecule:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "Molecule":
-        """The inverse of `to_state`."""
+        """The molecule whose `to_state` gave this `state`."""
         fields = {name: copy(state[name]) for name in _PLAIN if name in state}
         fields |= {name: tuple(state[name]) for name in _TUPLES if name in state}
         fields |= {name: np.asarray(state[name]) for name in _ARRAYS if state[name] is not None}

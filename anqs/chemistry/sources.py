@@ -61,26 +61,44 @@ def from_geometry(
     references: str = "auto",
     known_fci: Mapping[str, Any] | None = None,
 ) -> Molecule:
-    """A molecule in symmetry-adapted RHF or ROHF orbitals. The set-up is cached on disk.
+    """A molecule in symmetry-adapted RHF or ROHF orbitals, from the positions of its atoms.
+
+    An SCF that does not converge is retried with a level shift, damping, other guesses and a
+    second-order solver. An unstable solution gives a warning (checked up to 200 basis functions),
+    as does an active space that splits degenerate orbitals.
+
+    Integrals below 1e-8 Ha, and those that the point group forbids, are set to zero. The Z2
+    generators are found from the rest, so they commute exactly with the H that is solved.
 
     Args:
-        atoms: a list of [symbol, x, y, z], text such as "N 0 0 0; N 0 0 1.1", or a Z-matrix such
-            as "O; H 1 r; H 1 r 2 104.5; r = 0.96".
+        atoms: a list of [symbol, x, y, z], text such as "N 0 0 0; N 0 0 1.1", or a Z-matrix such as
+            "O; H 1 r; H 1 r 2 104.5; r = 0.96". At most 1,000. A ghost atom is written as in PySCF
+            (`ghost-He`, `X-He`), Psi4 (`@He`, `Gh(He)`), Gaussian (`He-Bq`) or ORCA (`He:`).
         name: for display; the formula by default.
-        basis: the name of a PySCF basis or the path of a file, or one of these for each element.
-        ecp: the core potential, named likewise. By default each basis brings its own; False
-            keeps every electron.
-        spin: 2S, the number of unpaired electrons; the lowest possible by default.
+        basis: the name of a PySCF basis or the path of a file, or one of these for each element. At
+            most 1,000 functions, of which at most 128 orbitals may stay active.
+        ecp: the core potential, named likewise; False keeps every electron. By default the def2,
+            LANL, Stuttgart, SBKJC, CRENB, ccECP, BFD and `-pp` bases bring their own, and a GTH
+            basis gets `gth-pade`. A basis with no 1s shell is refused without one.
+        charge: the total, in units of the proton's.
+        spin: the number of unpaired electrons, n_alpha - n_beta = 2 Sz; the lowest possible by
+            default. Unless `irrep` is set, the state's total spin is S = Sz. Open shells use ROHF.
         unit: "angstrom" or "bohr", for `atoms` and `bond_length`.
-        frozen_core: the number of orbitals to keep filled, or True for the chemical core.
-        active_space: [n_electrons, n_orbitals] around the highest occupied orbital.
-        irrep: the target in the abelian point group, or "hf" for that of Hartree-Fock. By default
-            the lowest state of total spin `spin` is solved, in whichever irrep it lies.
-        orbitals: "canonical", "natural", or "local" for orbitals on single atoms, ordered so that
-            neighbours interact most.
-        bond_length: stretches a diatomic molecule about its midpoint.
+        frozen_core: the number of orbitals to keep filled, or True for PySCF's chemical core.
+        active_space: [n_electrons, n_orbitals]; the orbitals below it are frozen.
+        irrep: the target in the abelian point group with PySCF's axes, such as "B1u", or "hf" for
+            that of Hartree-Fock. Linear molecules and atoms use C2v or D2h. By default a small
+            selected CI looks for the irrep of the lowest state.
+        orbitals: "canonical", "natural" or "local". Natural orbitals diagonalise the CCSD density,
+            or MP2's where CCSD is too dear, and leave the Hartree-Fock determinant unchanged. Local
+            orbitals lie on single atoms, ordered so that neighbours interact most.
+        bond_length: stretches a diatomic molecule about its midpoint, in `unit`.
         references: "auto" for every affordable reference energy, "none" for HF alone.
-        known_fci: `energy`, `source` and `fingerprint` of an FCI value too dear to compute.
+        known_fci: `energy` in Ha, `source` and `fingerprint` of an FCI value too dear to compute.
+            It is dropped if the system is no longer the one of the fingerprint.
+
+    Returns:
+        The `Molecule`. Its set-up is cached on disk.
     """
     rows, notes = atom_rows(atoms), list[str]()
     labels = [row[0] for row in rows if row]
@@ -128,7 +146,20 @@ def h_chain(
     orbitals: str = "local",
     references: str = "auto",
 ) -> Molecule:
-    """Hydrogen atoms on the z axis, `spacing` bohr apart. See `from_geometry` for the rest."""
+    """Equally spaced hydrogen atoms on the z axis.
+
+    FCI is computed up to H10, and for H12 up to about 2 bohr. In STO-6G, H30 and H50 at 1.8, 2.0
+    and 3.6 bohr carry the DMRG energy of Motta et al. (Phys. Rev. X 7, 031059; CC BY 4.0) as
+    `references.fci`, also when they come from a file.
+
+    Args:
+        n_atoms: how many.
+        spacing: between neighbours, in bohr.
+        name, basis, charge, spin, orbitals, references: as for `from_geometry`.
+
+    Returns:
+        The `Molecule`.
+    """
     require_integer("n_atoms", n_atoms, 1)
     require_qubits(2 * n_atoms, "Each atom takes at least two: lower n_atoms.")
     require_number("spacing (in bohr)", spacing, 0.1, 1000)
@@ -149,8 +180,11 @@ def h_grid(shape: Sequence[int] = (4, 4), spacing: float = 2.8, **options: Any) 
 
     Args:
         shape: the atoms along each of two or three axes.
-        spacing: in bohr.
-        options: those of `from_geometry`.
+        spacing: between neighbours, in bohr.
+        options: as for `from_geometry`.
+
+    Returns:
+        The `Molecule`.
     """
     require(
         isinstance(shape, list | tuple) and len(shape) in (2, 3),
@@ -171,12 +205,20 @@ def from_xyz(
     name: str | None = None,
     **options: Any,
 ) -> Molecule:
-    """A molecule from a geometry file, with the `options` of `from_geometry`.
+    """A molecule from a geometry file.
 
-    The content settles the format: XYZ, a Z-matrix, MOL, SDF, PDB, Turbomole's coord, Molden, or
-    an input of Gaussian, ORCA, Psi4, Q-Chem, NWChem, GAMESS or Molpro.
-    A file with several frames needs `frame`: 0 is the first and -1 the last. `charge`, `spin`
-    and `unit`, if left out or None, follow what the file states.
+    The content settles the format: XYZ, a Z-matrix, MOL, SDF, PDB, Turbomole's coord, Molden, or an
+    input of Gaussian, ORCA, Psi4, Q-Chem, NWChem, GAMESS or Molpro.
+
+    Args:
+        path: the file, which may be compressed.
+        frame: which of a file's several frames, records or jobs: 0 is the first and -1 the last.
+        name: for display; the file's name by default.
+        options: as for `from_geometry`. If `charge`, `spin` or `unit` is left out or None, it
+            follows what the file states.
+
+    Returns:
+        The `Molecule`.
     """
     found = read_frame(path, frame)
     settled, notes = follow_remarks(found, options, Path(path).name)
@@ -209,13 +251,20 @@ def from_fcidump(
     """A molecule from another program's integrals, with the occupied orbitals moved first.
 
     Args:
-        spin: 2S; the file's MS2 by default.
-        irrep: the target, numbered as in ORBSYM. By default the sector of the lowest state is
-            searched for, whatever ISYM says.
+        path: the FCIDUMP file, which may be compressed. It has at most 128 orbitals.
+        name: for display; the file's name by default.
+        spin: n_alpha - n_beta = 2 Sz; the file's MS2 by default. The state may have any total spin.
+        irrep: the target, numbered as in ORBSYM, which PySCF counts from 0 and Molpro from 1. By
+            default the sector of the lowest state is searched for, whatever ISYM says.
+        frozen_core: the number of orbitals to keep filled. It and `active_space` sort the orbitals
+            by the diagonal of the Fock matrix.
+        active_space, references: as for `from_geometry`.
         core_energy: the constant in Ha, for a file that has no line for it.
-        orbitals: "local" if they lie on single atoms or sites. They are then ordered so that
-            neighbours interact most.
-        frozen_core, active_space, references: as for `from_geometry`.
+        orbitals: "canonical" takes them as they are. "local" says that they lie on single atoms or
+            sites, and orders them so that neighbours interact most.
+
+    Returns:
+        The `Molecule`.
     """
     options = Options(frozen_core, active_space, irrep, orbitals, references)
     if core_energy is not None:
@@ -251,12 +300,17 @@ def from_integrals(
         one_body: h_pq in Ha, [norb, norb].
         two_body: (pq|rs) in chemists' order, in full or in any packing of PySCF's.
         nelec: (alpha, beta), or a total that gets the lowest spin.
-        frozen_core, active_space, references: as for `from_geometry`. A frozen core or an
-            active space sorts the orbitals by energy.
+        constant: the nuclear repulsion and any core energy, in Ha.
+        name: for display.
+        frozen_core, active_space, references: as for `from_geometry`. A frozen core or an active
+            space sorts the orbitals by energy.
         reorder: whether to move the occupied orbitals first.
         orbsym, irrep: the irreps of the orbitals and the target, numbered as in an FCIDUMP. By
             default the sector of the lowest state is searched for.
         orbitals: as for `from_fcidump`.
+
+    Returns:
+        The `Molecule`.
     """
     require(
         not reorder or orbitals != "local",
@@ -281,7 +335,19 @@ def from_mean_field(
     orbitals: str = "canonical",
     references: str = "auto",
 ) -> Molecule:
-    """A molecule in the orbitals of a finished PySCF RHF or ROHF run; see `from_geometry`."""
+    """A molecule in the orbitals of a finished PySCF calculation.
+
+    It takes the orbitals, `get_hcore` and `energy_nuc`, with exact two-electron integrals. So X2C,
+    point charges and applied fields carry over. A solvent model, a dispersion correction or a
+    changed `get_veff` does not, and gives a warning.
+
+    Args:
+        mf: a molecular RHF, ROHF or restricted Kohn-Sham object. Periodic cells are refused.
+        name, frozen_core, active_space, irrep, orbitals, references: as for `from_geometry`.
+
+    Returns:
+        The `Molecule`.
+    """
     from anqs.chemistry.hartree_fock.scf import mean_field_notes, require_restricted
     from anqs.chemistry.mean_field import build_molecule
 

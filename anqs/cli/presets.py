@@ -61,10 +61,15 @@ SourcesRegistry.instance().types["file"] = FileConfigSource
 def from_preset(
     preset: str, /, *, config_dir: str | os.PathLike[str] | None = None, **options: Any
 ) -> "Molecule | System":
-    """The system of `molecule=PRESET`. Each option is one of its keys, such as `basis`.
+    """The system that `molecule=PRESET` gives on the command line.
 
     Args:
+        preset: any option of the group `molecule`, such as "n2" or "heisenberg".
         config_dir: as `--config-dir`, a directory with files of your own in molecule/.
+        options: new values for the preset's keys, such as `basis` or `bond_length`.
+
+    Returns:
+        A `Molecule`, or a `System` for a lattice or a Pauli sum.
     """
     # A loader of its own leaves alone the state of a Hydra application that calls this.
     search_path = create_config_search_path(str(CONFIG_DIRECTORY))

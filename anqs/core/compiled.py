@@ -2,6 +2,17 @@
 
 Python calls a `kernel`, and kernels call the helpers. Most are compiled without reference counting,
 which costs time to compile and atomic operations, so their caller has to allocate for them.
+
+A first run waits for Numba, so kernels are written to compile quickly:
+
+- `kernel` is for what Python calls, and `helper`, `summing_helper` or `inlined` for what kernels
+  call. `threaded` takes the place of `prange`.
+- Write loops, with no NumPy array functions or slice assignment. Only `allocating` and
+  `counting_kernel` may make arrays, and only the second may take a random generator.
+- Pass a caller's arrays through `plain`, so that each kernel is compiled once for each dtype.
+
+A change to any kernel's source renews them all. They are kept in `__pycache__`, in NUMBA_CACHE_DIR
+if that is set, or in the user's cache if the package is read-only.
 """
 
 import hashlib

@@ -1,4 +1,9 @@
-"""The memory budget: what a run needs at the least, and how large its set may grow."""
+"""The memory budget: what a run needs at the least, and how large its set may grow.
+
+A run needs about 0.9 GB for its libraries and 50 bytes for each two-electron integral. Its set
+takes 2.5 kB a determinant and 12 bytes a non-zero of H (40 for a Pauli sum), and local energies and
+the correction shrink their work space to match. `python -m benchmarks costs` checks this.
+"""
 
 from dataclasses import dataclass
 from typing import Any

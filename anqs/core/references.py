@@ -14,7 +14,20 @@ NOISY_STREAK = 10
 
 @dataclass(frozen=True, kw_only=True)
 class References:
-    """Energies in Ha, or None where not computed. `fci` is the exact energy of any system."""
+    """The energies of other methods, in Ha for a molecule. They never steer training.
+
+    All belong to the run's active space and sector. One that failed or was too dear is None.
+
+    Attributes:
+        hf: Hartree-Fock. Unless the orbitals are local it is the energy of the sector's reference
+            determinant, which need not be self-consistent for another irrep or bare integrals.
+        cisd, ccsd, ccsd_t: CISD, CCSD and CCSD(T), by PySCF.
+        fci: the exact energy of the state that is solved, for any kind of system. It is computed up
+            to about the size of PH3 in STO-3G. For a Pauli sum the limits are 200,000 strings and
+            2e7 elements of H, and every other sector must have been compared. Those limits also
+            hold where the options of a run select another state than the molecule's own.
+        fci_source: where that energy is from.
+    """
 
     hf: float | None = None
     cisd: float | None = None

@@ -21,20 +21,33 @@ from anqs.variational.evaluation import Evaluation
 
 
 class FCISolver(CIFunctions):
-    """`mc.fcisolver = anqs.FCISolver(mol)`. Each root in `mc.ci` is then a `Result`.
+    """An active-space solver for PySCF: `mc.fcisolver = anqs.FCISolver(mol)`.
 
-    Where memory allows it is PySCF's array of CI coefficients as well.
+    Each root in `mc.ci` is a `Result`, made real by dropping the noise in its phases. It is also
+    PySCF's array of CI coefficients if six copies of every root fit in memory. Natural orbitals
+    turn the array exactly; a network is trained in them once one is needed. A checkpoint file holds
+    only arrays, so after `update_from_chk` the next `kernel` trains anew.
+
+    CASSCF, scanners and solvent models call the solver many times. It keeps its states while no
+    integral has moved by 2e-3 Ha and their distance from the best states on their determinants has
+    not doubled (by at least 1e-8 Ha and at most 1e-6 Ha), which lets PySCF's convergence test pass.
+    Otherwise it trains again: briefly if that distance has grown by less than 0.01 Ha and the
+    recipe has no `Convergence` of your own, and in full if that fails.
 
     Args:
         mol: needed only to give `wfnsym` by name.
         options: arguments of `solve`, such as `seed`, `recipe` or `spin_penalty`.
 
     Attributes:
-        nroots: how many states to find.
-        orbsym, wfnsym: the irreps of the orbitals and the target, which PySCF sets for a molecule
-            with symmetry. Without them the lowest sector is searched for.
-        spin: 2 Sz. If it is set, it decides how the active electrons divide, as in PySCF.
-        max_memory: in MB, for whole CI vectors; None takes that of the CASCI or CASSCF.
+        nroots: how many states to find, of any total spin. A degenerate level may be cut.
+        orbsym: the irreps of the orbitals, which PySCF sets for a molecule with symmetry.
+        wfnsym: the target irrep. Without it, that of `ci0` is taken, and for several roots that of
+            the first determinant; otherwise the lowest sector is searched for. Sigma and Delta
+            states of a linear molecule share an abelian irrep, so up to eight further states are
+            trained until enough have the right |Lz|. That is not checked if a pi or delta orbital
+            lacks its partner in the active space.
+        spin: n_alpha - n_beta = 2 Sz. If it is set, it decides how the active electrons divide.
+        max_memory: in MB, for whole CI vectors; None takes what is left of `mc.max_memory`.
     """
 
     def __init__(self, mol: Any = None, **options: Any) -> None:
@@ -53,6 +66,7 @@ class FCISolver(CIFunctions):
         self._trained: Roots | None = None
 
     def dump_flags(self, verbose: Any = None) -> "FCISolver":
+        """Log the settings at PySCF's level `verbose`, and return the solver."""
         log = logger.new_logger(self, verbose)
         log.info("******** %s ********", self.__class__)
         log.info("nroots = %s, spin = %s, wfnsym = %s", self.nroots, self.spin, self.wfnsym)
@@ -69,10 +83,20 @@ class FCISolver(CIFunctions):
         ecore: float = 0.0,
         **overrides: Any,
     ) -> tuple[Any, Any]:
-        """The networks' energies and states; for one root, not in lists.
+        """Solve the active space.
 
-        Any `ci0` means that the call goes on from this solver's last. No array can be loaded into
-        a network, and between CASSCF's iterations PySCF may pass a mere flag.
+        Args:
+            h1e: the one-electron integrals in Ha, [norb, norb].
+            eri: the two-electron integrals in Ha, in any packing of PySCF's.
+            norb: the number of active orbitals.
+            nelec: the active electrons, as a total or (alpha, beta).
+            ci0: any value means that the call goes on from this solver's last. No array can be
+                loaded into a network, and between CASSCF's iterations PySCF may pass a mere flag.
+            ecore: the constant in Ha.
+            overrides: attributes for this call alone, such as `nroots`.
+
+        Returns:
+            The networks' energies in Ha and their states; for one root, not in lists.
         """
         space = space_of(self, norb, nelec)
         self._offered_memory = overrides.get("max_memory") or self._offered_memory
@@ -109,6 +133,10 @@ class FCISolver(CIFunctions):
         """CASSCF's inner iterations: the states relax on their determinants, with no training.
 
         That only steers the orbitals. What CASSCF reports comes from `kernel`.
+
+        Args:
+            h1e, eri, ecore: as for `kernel`.
+            ci0: the states to relax.
         """
         trained = self._trained
         if h1e is None or trained is None:

@@ -10,7 +10,14 @@ from anqs.errors import AnqsError, require
 
 
 def write_report(directory: str | os.PathLike[str]) -> Path:
-    """Write report.html, report.csv and report_*.png into `directory`; return the page's path."""
+    """Write report.html, report.csv and report_*.png, as `anqs-report` does.
+
+    Args:
+        directory: a run, or a folder with runs below it. The files are written there.
+
+    Returns:
+        The path of the page.
+    """
     directory = Path(directory)
     # Each refusal comes before the imports that it does not need.
     require(os.path.lexists(directory), f"There is no directory {directory}. Check the path.")

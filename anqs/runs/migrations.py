@@ -1,4 +1,10 @@
-"""Checkpoints of earlier format versions, brought up to date as they are read."""
+"""Checkpoints of earlier format versions, brought up to date as they are read.
+
+Before version 4, result.json lacks `exported_stage` and the keys on Markov chains. Before version 3
+it lacks `states`, which `Result.states` makes up for, and in version 1 also the keys on stages and
+on convergence. If such a run is continued after its fit stage, that stage's energy is null and its
+seconds are in proportion to its steps.
+"""
 
 import math
 from typing import Any

@@ -24,16 +24,16 @@ class StateEntry(TypedDict, total=False):
     energy: float
     spin_square: float | None
     irrep: str | int | None
-    error: float | None
+    error: float | None  # `energy` less the exact one, if the sector could be diagonalised.
     excitation_energy: float  # Above the lowest state, from which the transitions start too.
     excitation_energy_ev: float | None
-    transition_dipole: list[float] | None
-    oscillator_strength: float | None
+    transition_dipole: list[float] | None  # In atomic units, with an arbitrary sign.
+    oscillator_strength: float | None  # 2/3 of the excitation energy times that dipole squared.
     dipole: list[float] | None
     sector: dict[str, str]
     n_determinants: int
     network: int  # The network that it overlaps most.
-    is_one_network: bool  # Whether it is that network's own state.
+    is_one_network: bool  # Whether it is that network's own state, to an overlap of 0.999.
 
 
 class Summary(TypedDict):
@@ -50,7 +50,7 @@ class Summary(TypedDict):
     outside_probability: float  # The network's probability outside the set.
     above_subspace: float | None  # `energy` less the lowest eigenvalue on the set.
     correction: dict[str, float] | None  # subspace_energy, second_order, corrected_energy, error.
-    leading_determinants: list[dict[str, Any]]  # string, amplitude, weight.
+    leading_determinants: list[dict[str, Any]]  # Ten, as string (2, a, b, 0), amplitude, weight.
     states: list[StateEntry]
 
     # Of a molecule's exported state. If that is spread, they are sampled or None. A Hubbard model
@@ -59,12 +59,14 @@ class Summary(TypedDict):
     spin_square: NotRequired[float | None]
     spin_square_error: NotRequired[float]
     natural_occupations: NotRequired[list[float] | None]
-    dipole: NotRequired[list[float] | None]
+    dipole: NotRequired[list[float] | None]  # In atomic units, about the input's origin.
 
     # Of the whole network.
     network_energy: dict[str, Any]  # value, error, method, and samples if it is sampled.
     spread: NotRequired[bool]  # Whether the set is too small a part of it to stand for it.
+    # <H^2> - <H>^2, from two independent local energies of a sample, so that their noise drops out.
     variance: NotRequired[dict[str, float]]  # value, error.
+    # VarBench's N variance / (E - the mean of H)^2, where N counts the spins or the electrons.
     v_score: NotRequired[dict[str, float] | None]  # value, error.
 
     # Of the system.
@@ -92,6 +94,8 @@ class Summary(TypedDict):
     train_seconds: float
     seconds_by_phase: dict[str, float]
     lowest_estimate_biased_low: float | None  # The paper's figure of merit.
+    # When the energy first came within 1.6 mHa of FCI, or below CCSD (within 0.001 mHa of an exact
+    # CCSD). A noisy estimate must stay there for 10 steps.
     steps_to_chemical_accuracy: int | None
     seconds_to_chemical_accuracy: float | None
     steps_to_ccsd: int | None
@@ -99,7 +103,7 @@ class Summary(TypedDict):
 
     # Of the run.
     warnings: list[str]
-    notes: list[str]
+    notes: list[str]  # Which state was solved, and how to choose another.
     threads: int
     processes: int
     settings: dict[str, Any]  # All that decides the result.

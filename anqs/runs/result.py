@@ -43,15 +43,19 @@ from anqs.systems.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The state is the network's own amplitudes on a set of strings.
+    """A finished run. Its state is the network's own amplitudes on a set of strings.
 
     For a molecule a string is uint8 [2, orbitals], alpha then beta, and amplitudes follow PySCF's
-    sign convention. For a Pauli sum it is uint8 [n_qubits].
+    sign convention. For a lattice or a Pauli sum it is uint8 [n_qubits].
 
     Attributes:
         summary: the content of result.json.
-        bits, psi: the state as packed strings and normalised amplitudes in the qubit basis.
-        higher: those two of each further state.
+        problem: the system and the sector in which it was solved.
+        bits: the state's strings, packed into uint64 [strings, words].
+        psi: its normalised amplitudes in the qubit basis, complex [strings].
+        network: the trained torch module; None if its class could not be found on loading.
+        directory: where the run's files are; None if it wrote none.
+        higher: `bits` and `psi` of each further state.
         measured: the correlations that the run has sampled, if its recipe is for spread states.
         chains: where the run's Markov chains ended, if it had any.
     """
@@ -68,7 +72,7 @@ class Result:
 
     @cached_property
     def states(self) -> list[State]:
-        """By rising energy, and orthonormal. All else here is of the first."""
+        """Each `State` by rising energy. They are orthonormal. Other members describe the first."""
         entries = self.summary.get("states") or [
             cast(StateEntry, state_labels(self.problem.system, self.bits, self.psi, self.summary))
         ]
@@ -77,26 +81,33 @@ class Result:
 
     @property
     def energy(self) -> float:
-        """<psi|H|psi> of the state: an upper bound to the ground-state energy."""
+        """<psi|H|psi> of the state, in Ha for a molecule: an upper bound to the exact energy."""
         return self.summary["energy"]
 
     @property
     def references(self) -> References:
+        """The energies of other methods for the same system and sector."""
         return self.problem.references
 
     @property
     def occupations(self) -> np.ndarray:
-        """The strings of the state."""
+        """The strings of the state: uint8 [strings, 2, orbitals] or [strings, n_qubits]."""
         return self._model.strings(self.bits)[0]
 
     @property
     def amplitudes(self) -> np.ndarray:
+        """The normalised amplitude of each of `occupations`, complex [strings]."""
         return self.psi * self._model.strings(self.bits)[1]
 
     def evaluate(self, strings: Any) -> np.ndarray:
-        """The network's amplitudes on any strings; 0 outside the sector.
+        """The network's amplitudes on any strings.
 
-        They have the scale and the global phase of `amplitudes`.
+        Args:
+            strings: zeros and ones, shaped like `occupations`.
+
+        Returns:
+            Complex [strings], with the scale and the global phase of `amplitudes`. A string outside
+            the sector gets 0.
         """
         network = self._network()
         bits = self._model.packed(np.asarray(strings))
@@ -108,10 +119,15 @@ class Result:
         return values * self._model.strings(bits)[1]
 
     def sample(self, n_samples: int, seed: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Distinct strings drawn from the whole network, and their counts.
+        """Draw strings from the whole network.
 
-        Under MU-d and DU the counts add up to the samples that stayed in the sector. Markov chains
-        round `n_samples` up to whole sweeps.
+        Args:
+            n_samples: how many. Markov chains round it up to whole sweeps.
+            seed: of the draw; None takes a fresh one.
+
+        Returns:
+            The distinct strings, shaped like `occupations`, and how often each was drawn. Under
+            MU-d and DU the counts add up to the samples that stayed in the sector.
         """
         require_number("n_samples", n_samples, 1, MAX_SAMPLES)
         drawn = self._draws(seed).counted(int(n_samples))
@@ -120,15 +136,23 @@ class Result:
     def expect(
         self, operator: Any = None, n_samples: int = 16_384, seed: int | None = None
     ) -> Measured:
-        """The `value` and standard `error` of an operator in the whole network, from fresh samples.
+        """The expectation value of an operator in the whole network, from fresh samples.
 
-        The pair also has the attributes of `Stats`, such as `variance` and `r_hat`.
+        No value is clipped, and no element of the operator is dropped. A state is peaked if 4,096
+        samples hold fewer than 512 distinct strings. Plain samples would miss its tail, so its
+        heavy strings are summed exactly. The others come from a tempered draw and from the
+        operator's couplings, and each weighs |psi|^2 over its chance of being drawn.
 
         Args:
             operator: H by default. Any Hermitian Pauli sum: of PennyLane, Qiskit or OpenFermion, a
                 file, a system, or terms such as `[(0.5, {0: "X", 1: "X"})]`.
-            n_samples: how many to draw, with the run's own kind of sampler.
-            seed: of the draw.
+            n_samples: how many to draw, with the run's own kind of sampler. For a peaked state it
+                limits the distinct strings.
+            seed: of the draw; None takes a fresh one.
+
+        Returns:
+            The pair `value, error`, with one standard error. It also has the attributes of `Stats`,
+            such as `variance` and `r_hat`.
         """
         system = self.problem.system
         measured = system.hamiltonian
@@ -138,7 +162,16 @@ class Result:
             return expect(self._draws(seed), measured, n_samples).as_pair()
 
     def correlations(self, n_samples: int | None = None, seed: int | None = None) -> Correlations:
-        """Of the whole network, with error bars. With no argument, the run's own if it has any."""
+        """Spin and density correlations of the whole network, by sampling.
+
+        Args:
+            n_samples: how many to draw; by default 16,384.
+            seed: of the draw. With neither argument, the run's own are returned if it has any.
+
+        Returns:
+            The `Correlations`. Their error bars allow for one string that was never met, so they
+            err on the wide side.
+        """
         if self.measured is not None and n_samples is None and seed is None:
             return self.measured
         electrons = has_electrons(self.problem.system)
@@ -169,12 +202,19 @@ class Result:
             )
 
     def state_vector(self) -> np.ndarray:
-        """The state in the qubit basis, [2^n_qubits], with qubit 0 the most significant."""
+        """The state as complex [2^n_qubits], qubit 0 the most significant; up to 28 qubits."""
         self._warn_if_spread()
         return export.state_vector(self.bits, self.psi, self.problem.sector.n_qubits)
 
     def to_pennylane(self, sparse: bool = False) -> Any:
-        """A `StatePrep` of the state, or a `Superposition`, which takes one more wire for work."""
+        """A PennyLane operation that prepares the state.
+
+        Args:
+            sparse: whether to list the strings, in place of the whole state vector.
+
+        Returns:
+            A `StatePrep`, or if sparse a `Superposition`, which takes one more wire for work.
+        """
         self._warn_if_spread()
         wires = export.wires_of(self.problem.system)
         return export.preparation(self.bits, self.psi, len(wires), sparse, wires)
@@ -190,6 +230,7 @@ class Result:
         return self._densities.one_particle
 
     def rdm1(self) -> np.ndarray:
+        """<p+ q> summed over spins, [orbitals, orbitals], in the run's orbitals."""
         return self.rdm1s().sum(axis=0)
 
     def rdm2(self) -> np.ndarray:
@@ -224,7 +265,7 @@ class Result:
         return self.network
 
     def save(self, directory: Path) -> None:
-        """Write the wave function, the Hamiltonian and last result.json, which marks the end."""
+        """Write the state and H into `directory`, and last result.json, which marks the end."""
         (directory / stored.RESULT).unlink(missing_ok=True)
         write_states(directory / stored.WAVEFUNCTION, {"": self.states[0]})
         if "networks" in self.summary:
@@ -238,10 +279,15 @@ class Result:
 def load(
     directory: str | PathLike[str], ansatz: Callable[..., WaveFunction] | None = None
 ) -> Result:
-    """Open a finished run.
+    """Open a finished run. Nothing in its directory is run as code.
 
     Args:
-        ansatz: as in the run's recipe; needed only if it has options that cannot be stored.
+        directory: the run's, as `solve` or the command wrote it.
+        ansatz: as in the run's recipe. It is needed only for a network of your own whose options
+            are more than plain values, or layers and functions that a name restores.
+
+    Returns:
+        The `Result`.
     """
     return finished_run(Path(directory), stored.read_checkpoint(Path(directory)), ansatz)
 

@@ -18,10 +18,12 @@ from anqs.systems.system import System
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """One state. Its strings and amplitudes are as in `Result`.
+    """One of `Result.states`.
 
     Attributes:
         summary: its entry under `states` in result.json.
+        bits, psi: its packed strings and amplitudes in the qubit basis, as in `Result`.
+        model: turns those into `occupations` and `amplitudes`.
     """
 
     summary: Mapping[str, Any]
@@ -31,22 +33,27 @@ class State:
 
     @property
     def energy(self) -> float:
+        """<psi|H|psi>, in Ha for a molecule."""
         return self.summary["energy"]
 
     @property
     def spin_square(self) -> float | None:
+        """<S^2>, or None where it is not known."""
         return self.summary["spin_square"]
 
     @property
     def irrep(self) -> str | int | None:
+        """As `from_geometry` takes it. None for a Pauli sum or local orbitals."""
         return self.summary["irrep"]
 
     @property
     def occupations(self) -> np.ndarray:
+        """Its strings: uint8 [strings, 2, orbitals] or [strings, n_qubits]."""
         return self.model.strings(self.bits)[0]
 
     @property
     def amplitudes(self) -> np.ndarray:
+        """The normalised amplitude of each string, [strings]."""
         return self.psi * self.model.strings(self.bits)[1]
 
 

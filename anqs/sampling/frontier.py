@@ -96,9 +96,13 @@ class Frontier:
     The network's parameters must not change on the way. With several ranks the work is shared,
     and every rank must make the same choices.
 
+    Args:
+        ansatz: the network whose tree is walked.
+        shards: this rank's share of the work.
+
     Attributes:
-        bits: the packed prefixes, with zeros after them; whole strings after the last level.
-            Until then the qubits stand in the order of the network's `layout`, if it has one.
+        bits: the packed prefixes, with zeros after them; whole strings after the last level. Until
+            then the qubits stand in the order of the network's `layout`, if it has one.
         states: the state of each in `Masks`.
     """
 
@@ -127,6 +131,7 @@ class Frontier:
         """Conditional probabilities to a power, not normalised; float64 [prefixes, outcomes].
 
         Args:
+            power: 1 gives the probabilities themselves, and less flattens them.
             smoothing: the share of each prefix's weight that is added to its physical outcomes.
         """
         masks = self._masks
@@ -141,7 +146,10 @@ class Frontier:
         return self._shards.agreed(weights)
 
     def extend(self, parents: np.ndarray, outcomes: np.ndarray) -> None:
-        """Move on to these children. They stay in tree order if they come as from `np.nonzero`."""
+        """Move on to the children that `parents` and `outcomes` name, both int [children].
+
+        They stay in tree order if they come as from `np.nonzero`.
+        """
         links = Links(*(plain(rows, np.int64) for rows in (parents, outcomes)))
         if links.parents.ndim != 1 or links.parents.shape != links.previous.shape:
             raise ValueError("`extend` takes two lists: parents, and an outcome for each parent.")

@@ -28,8 +28,10 @@ class LocalEnergies:
     """Untruncated. The network is evaluated once on each string that H reaches from the samples.
 
     Args:
-        memory_share: the part of the usual work space (about 2.5 GB) that may be used. Past it
-            the samples are taken in several groups.
+        hamiltonian, ansatz: the operator and the wave function.
+        shards: this rank's share of the work.
+        memory_share: the part of the usual work space (about 2.5 GB) that may be used. Past it the
+            samples are taken in several groups.
         rng: the state's own, for an objective that samples elements of H.
     """
 
@@ -48,10 +50,11 @@ class LocalEnergies:
 
     @cached_property
     def scales(self) -> Scales:
+        """The typical sizes of the elements of H."""
         return scales_of(self.hamiltonian, self.ansatz.sector)
 
     def __call__(self, bits: np.ndarray, log_psi: np.ndarray) -> np.ndarray:
-        """H_loc of distinct strings in tree order, whose complex log psi is known."""
+        """H_loc, complex [strings], of distinct `bits` in tree order with their `log_psi`."""
         # exp(log psi) of a network that is not normalised can leave the range of float64.
         self._log_scale = 0 if self.ansatz.is_autoregressive else log_psi.real.max(initial=-1e300)
         log_psi = log_psi - self._log_scale

@@ -27,12 +27,13 @@ MIN_MOVES = 8
 
 @dataclass(frozen=True, kw_only=True)
 class MetropolisSampler(Sampler):
-    """The options of `Chains`, which go on from draw to draw. `smoothing` does not apply.
+    """Markov chains for any wave function. They go on from draw to draw, and are checkpointed.
 
     Attributes:
         power: the chains sample |psi|^(2 power).
-        n_chains: how many there are. Ranks divide them in blocks of 32.
-        sweep: the moves that a chain tries between two samples, for each qubit.
+        n_chains: how many chains there are. Ranks divide them in blocks of 32, and get the same
+            samples as one process. `smoothing` does not apply to them.
+        sweep: the moves that a chain tries between two samples, for each qubit; at least 8 in all.
         burn_in: sweeps that are dropped at the start, and before each measurement.
         max_samples: a draw takes Ns samples, rounded up to whole sweeps, but at most so many.
     """

@@ -65,7 +65,7 @@ class Sampler(ABC):
         """
 
     def started(self, hamiltonian: Hamiltonian, sector: Sector) -> "Sampler":
-        """The sampler at work on one system. Only one that has a state is another object."""
+        """The sampler at work on a `hamiltonian` in a `sector`; a new one if it has a state."""
         return self
 
     def for_measuring(self) -> "Sampler":
@@ -73,25 +73,27 @@ class Sampler(ABC):
         return BinomialSampler()
 
     def state_dict(self) -> dict[str, Any]:
+        """What a checkpoint must hold for the sampler to go on."""
         return {}
 
     def load_state_dict(self, saved: dict[str, Any]) -> None:  # noqa: B027
         """Take up what `state_dict` has `saved`."""
 
     def with_smoothing(self, smoothing: float) -> "Sampler":
+        """The same sampler with another `smoothing`."""
         changed = copy(self)  # A subclass may have a constructor of its own.
         object.__setattr__(changed, "smoothing", smoothing)
         return changed
 
     def weights(self, frontier: Frontier, rng: np.random.Generator) -> np.ndarray:
-        """The frontier's, tempered and smoothed."""
+        """The weights of the `frontier`, tempered, and smoothed by shares that `rng` draws."""
         if not self.smoothing:
             return frontier.weights(self.power)
         # Shares that vary widely try other strings at each step, and leave most of the cap alone.
         return frontier.weights(self.power, self.smoothing * rng.random(len(frontier)) ** SPREAD)
 
     def most_distinct(self, n_samples: int, cap: int | None) -> int:
-        """How many prefixes a draw may keep on each level."""
+        """How many prefixes a draw of `n_samples` under a `cap` may keep on each level."""
         return min(limit for limit in (n_samples, cap, self.max_distinct) if limit is not None)
 
 

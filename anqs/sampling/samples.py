@@ -33,6 +33,7 @@ class Samples:
     """Packed strings of the sector. Those of `Sampler.draw` are distinct and in tree order.
 
     Attributes:
+        bits: the strings, packed into uint64 [strings, words].
         counts: how often each was drawn.
         priority: larger for the strings that a tighter cap would have kept.
         born: whether the counts follow |psi|^2, and so can serve as weights.
@@ -58,7 +59,7 @@ class Samples:
 
     @classmethod
     def one_by_one(cls, bits: np.ndarray, n_chains: int | None = None) -> "Samples":
-        """Draws from |psi|^2 with a row for each, so the strings `bits` may repeat."""
+        """Draws from |psi|^2 with a row of `bits` for each, from `n_chains` chains if any."""
         ones = np.ones(len(bits), np.int64)
         return cls(bits, ones, ones, True, n_chains=n_chains)
 

@@ -11,9 +11,11 @@ MAX_SAMPLES = 1e13
 
 @dataclass(frozen=True)
 class Schedule:
-    """Ns is `n_samples[k]` until `until[k]` steps are done; the last value holds from then on.
+    """Ns, the number of samples, by step. The default is the paper's (Appendix B).
 
-    The default is the paper's (Appendix B).
+    Attributes:
+        n_samples: the values that Ns takes in turn. The last one holds to the end.
+        until: the steps after which Ns moves to its next value; one fewer than `n_samples`.
     """
 
     n_samples: Sequence[float] = (1e5, 1e6, 1e7, 1e8)
@@ -32,4 +34,5 @@ class Schedule:
             require_integer("Each step of schedule.until", step, before + 1)
 
     def __call__(self, steps_done: int) -> int:
+        """Ns for the step that follows `steps_done` steps."""
         return int(self.n_samples[sum(steps_done >= step for step in self.until)])

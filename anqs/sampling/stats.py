@@ -72,6 +72,7 @@ class Stats:
 
     @property
     def value(self) -> Any:
+        """Another name for `mean`."""
         return self.mean
 
     def as_pair(self) -> Measured:
@@ -82,6 +83,7 @@ class Stats:
 
     @property
     def has_mixed(self) -> bool:
+        """Whether R-hat shows no sign that the Markov chains are stuck."""
         return self.r_hat is None or self.r_hat <= MIXED
 
     def __iter__(self) -> Iterator[Any]:

@@ -33,14 +33,17 @@ class Draw(Protocol):
 
 @dataclass(frozen=True)
 class Selection:
-    """How the set is renewed.
+    """Selected CI: how the set of determinants that a stage trains on is renewed.
 
     Attributes:
-        propose: let H propose determinants. Without, all new ones come from the sampler.
-        sampled_share: the part of the budget that is reserved for the sampler.
-        initial, growth, max_determinants: the budget starts at `initial` and is multiplied by
-            `growth` at each renewal, until the set is good enough or a limit is reached.
-        tolerance: good enough means that second-order theory finds less energy than this outside.
+        propose: whether H proposes determinants, by heat-bath screening. If not, all new ones come
+            from the sampler.
+        sampled_share: the part of the set that is reserved for the sampler.
+        initial: the number of determinants in the first set.
+        growth: the factor by which the set grows at each renewal, until it is good enough.
+        max_determinants: the set grows no further than this, or than memory allows.
+        tolerance: in Ha. The set is good enough once second-order theory finds less energy than
+            this outside it.
         every: steps between renewals of a small set. Larger and settled sets are kept longer.
         batch_size: a larger set is trained on minibatches of about this size, drawn by weight.
     """
@@ -68,6 +71,12 @@ class Selection:
         """The next set in tree order, and a guess of its eigenvector.
 
         Old and proposed strings compete by the energy that they carry; then come the samples.
+
+        Args:
+            old: the present set.
+            proposal: the strings that H couples to it most strongly.
+            samples: the sampler's latest draw.
+            budget: the most strings that the new set may have.
         """
         ranked = np.concatenate([old.bits, proposal.bits])
         amplitudes = np.concatenate([old.target.vector, proposal.amplitudes])

@@ -11,9 +11,10 @@ from anqs.symmetry.sector import UNPHYSICAL, Sector
 
 @dataclass(frozen=True)
 class Pruning:
-    """MU-d: mask unphysical subtrees, but on the last `depth` qubits discard their samples.
+    """MU-d: mask unphysical subtrees, but on the last d qubits discard their samples.
 
-    Depth 0 is MU. Depth None is DU, which masks nothing.
+    Attributes:
+        depth: d, in qubits. 0 is MU, which masks everywhere, and None is DU, which masks nothing.
     """
 
     depth: int | None = 2
@@ -24,9 +25,11 @@ class Pruning:
 
     @property
     def name(self) -> str:
+        """As on the command line: "mu", "mu2" or "du"."""
         return {None: "du", 0: "mu"}.get(self.depth, f"mu{self.depth}")
 
     def masked_qubits(self, n_qubits: int) -> int:
+        """How many of `n_qubits` qubits are masked, counted from the first."""
         return 0 if self.depth is None else max(n_qubits - self.depth, 0)
 
 

@@ -40,17 +40,18 @@ class Symmetry:
     def additive(
         cls, name: str, local: Sequence[tuple[Any, Any]], modulus: int | None = None
     ) -> "Symmetry":
-        """The sum of the local eigenvalues, optionally modulo a number."""
+        """The symmetry `name` that adds up the `local` eigenvalues, modulo `modulus` if given."""
         if modulus is None:
             return cls(name, local)
         return cls(name, local, lambda partial, value: (partial + value) % modulus)
 
     @classmethod
     def multiplicative(cls, name: str, local: Sequence[tuple[Any, Any]]) -> "Symmetry":
-        """The product of the local eigenvalues."""
+        """The symmetry `name` that multiplies the `local` eigenvalues."""
         return cls(name, local, operator.mul, 1)
 
     def require_size(self, n_qubits: int) -> None:
+        """Refuse a symmetry that is not defined on exactly `n_qubits` qubits."""
         require(
             len(self.local) == n_qubits,
             f"The symmetry {self.name!r} acts on {len(self.local)} qubits, "
@@ -86,6 +87,7 @@ class Symmetry:
         return labels
 
     def eigenvalue(self, string: np.ndarray) -> Any:
+        """The eigenvalue of one `string` of zeros and ones, [n_qubits]."""
         return self.automaton[1][self.labels(np.asarray(string)[None])[0]]
 
 

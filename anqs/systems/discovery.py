@@ -1,4 +1,10 @@
-"""Which symmetries a Hamiltonian has, and in which of their sectors its lowest states lie."""
+"""Which symmetries a Hamiltonian has, and in which of their sectors its lowest states lie.
+
+If all the sectors together have at most 2^20 strings and 2e7 elements of H, they are diagonalised
+at once, so the choice is exact. Otherwise it is a heuristic. A sector is left out if its lowest
+diagonal element lies above the lowest by more than twice the largest second-order sum of up to 48
+rows of H. A small selected CI with a PT2 correction compares up to 256 others.
+"""
 
 import warnings
 from collections.abc import Sequence

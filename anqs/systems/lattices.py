@@ -59,11 +59,17 @@ def heisenberg(
 
     Args:
         n_sites: by default those of `shape` or `bonds`, else 16.
+        j: the exchange coupling, which sets the unit of energy; positive is antiferromagnetic.
+        delta: the anisotropy, which multiplies Sz Sz.
+        periodic: whether the chain closes to a ring, or the square lattice to a torus.
         magnetisation: the total Sz; by default 0, or 1/2 for an odd number of sites.
         shape: (rows, columns) of a square lattice, whose sites are numbered row by row.
-        bonds: [site, site] or [site, site, weight] for each bond of any graph, or a file with
-            one on each line. They replace the bonds of the chain or of `shape`, and `periodic`
-            then has no effect.
+        bonds: [site, site] or [site, site, weight] for each bond of any graph, or a file with one
+            on each line. They replace the bonds of the chain or of `shape`, and `periodic` then has
+            no effect.
+
+    Returns:
+        The `System`.
     """
     lattice = Lattice.of(n_sites, shape, periodic, bonds=bonds)
     description = _describe("heisenberg", lattice, j=j, delta=delta)
@@ -84,8 +90,13 @@ def j1j2(
     """j1 S . S between neighbours and j2 S . S between next neighbours; see `heisenberg`.
 
     Args:
-        second_bonds: the bonds of j2, in place of a chain's next neighbours or a square
-            lattice's diagonals.
+        n_sites, periodic, magnetisation, shape, bonds: as for `heisenberg`.
+        j1, j2: the couplings of neighbours and of next neighbours; positive is antiferromagnetic.
+        second_bonds: the bonds of j2, in place of a chain's next neighbours or a square lattice's
+            diagonals.
+
+    Returns:
+        The `System`, whose energies are in the unit of the couplings.
     """
     lattice = Lattice.of(n_sites, shape, periodic, bonds=bonds, second_bonds=second_bonds)
     description = _describe("j1j2", lattice, j1=j1, j2=j2)
@@ -109,6 +120,14 @@ def ising(
     """-j Z Z on each bond and -h X on each site, in Pauli matrices; see `heisenberg`.
 
     A chain is critical at h = |j|. No amplitude of the ground state is negative.
+
+    Args:
+        n_sites, periodic, shape, bonds: as for `heisenberg`.
+        j: the coupling of neighbours; positive is ferromagnetic.
+        h: the transverse field, in the unit of `j`.
+
+    Returns:
+        The `System`.
     """
     lattice = Lattice.of(n_sites, shape, periodic, bonds=bonds)
     description = _describe("ising", lattice, j=j, h=h)
@@ -145,6 +164,9 @@ def hubbard(
         periodic, shape, bonds, second_bonds: as for `j1j2`.
         boundary: in place of `periodic`: "open", "periodic" or "antiperiodic", or one of them for
             each length of `shape`. An electron that crosses an antiperiodic edge changes sign.
+
+    Returns:
+        The `System`, whose energies are in the unit of the couplings.
     """
     graph: dict[str, Any] = {"bonds": bonds, "second_bonds": second_bonds, "boundary": boundary}
     lattice = Lattice.of(n_sites, shape, periodic, default_sites=8, qubits_per_site=2, **graph)

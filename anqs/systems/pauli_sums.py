@@ -32,9 +32,12 @@ def from_pauli(
 
     Args:
         path: the file, or the operator.
+        n_qubits: adds idle qubits after the operator's own, up to 256 in all.
         name: what results call the system; by default the file's name.
-        n_qubits: adds idle qubits after the operator's own.
-        wire_order: as in `from_pennylane`.
+        wire_order: as for `from_pennylane`.
+
+    Returns:
+        The `System`, whose energies are in the operator's own unit.
     """
     is_file = isinstance(path, str | os.PathLike)
     operator = read_operator(path) if is_file else operator_sum(path)
@@ -49,14 +52,28 @@ def from_pennylane(
     """A Pauli sum from a PennyLane operator or `PauliSentence`. Results keep its wire labels.
 
     Args:
-        wire_order: the wire of each qubit. By default whole numbers stand for themselves, and
-            other labels are taken in the operator's order.
+        operator: a Hermitian sum of Pauli words. Labels may be text, numbers or tuples of them.
+        wire_order: the wire of each qubit. By default whole numbers from 0 to 255 stand for
+            themselves, so a gap is an idle qubit, and other labels come in the operator's order.
+            result.json lists them as `settings.system.wires`.
+        name: for display.
+
+    Returns:
+        The `System`, whose energies are in the operator's own unit.
     """
     return _wired_system(name, pennylane_sum(operator), wire_order, None)
 
 
 def from_qiskit(operator: Any, *, name: str = "operator") -> System:
-    """A Pauli sum from a `SparsePauliOp` or a `Pauli`. Qubit 0 is a label's rightmost letter."""
+    """A Pauli sum from Qiskit. Qubit 0 is a label's rightmost letter.
+
+    Args:
+        operator: a `SparsePauliOp` or a `Pauli`, with no free parameters.
+        name: for display.
+
+    Returns:
+        The `System`, whose energies are in the operator's own unit.
+    """
     return _wired_system(name, qiskit_sum(operator), None, None)
 
 
@@ -66,7 +83,13 @@ def from_openfermion(
     """A Pauli sum from a `QubitOperator`, or by Jordan-Wigner from an operator on fermions.
 
     Args:
+        operator: a `QubitOperator`, `FermionOperator`, `InteractionOperator` or
+            `QuadraticHamiltonian`.
         n_qubits: by default one more than the highest qubit that the sum acts on.
+        name: for display.
+
+    Returns:
+        The `System`, whose energies are in the operator's own unit.
     """
     return _wired_system(name, openfermion_sum(operator), None, n_qubits)
 

@@ -1,4 +1,20 @@
-"""Files of Pauli sums: written out term by term, or Python as Qiskit prints it."""
+"""Files of Pauli sums: written out term by term, or Python as Qiskit prints it.
+
+A file holds a term on each line, or one library's printout. Its text is never run.
+
+- By hand: `0.5 X0 Y1` or `0.5 YX` on each line, or `{"II": -1.5, "YX": 0.5}`.
+- OpenFermion: `-1.5 [] + (0.5+0j) [X0 Y1]`, also as it saves plain text.
+- Qiskit: a printed `SparsePauliOp`, `Pauli` or `PauliSumOp`, `to_list()` or `to_sparse_list()`. A
+  printed `SparsePauliOp` has only 8 decimals, and above 1,000 terms it is cut, which is refused.
+  `print(operator.to_list())` is whole.
+- PennyLane: a printed operator or `PauliSentence`, of this release or an earlier one. A
+  `PauliSentence` prints no quotes, so its label `'0'` is read as the number 0.
+
+A space, `*`, comma, semicolon or colon parts a coefficient from its word. The coefficient may come
+last if it does so on every line. A number alone could be a count or a cut term, so write a constant
+as `-1.5 I`. `#` starts a comment, and a title such as `H =` is skipped. Equal words are summed. A
+file that ends within a term is refused, and so is a sum that is not Hermitian.
+"""
 
 import ast
 import os

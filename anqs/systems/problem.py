@@ -30,9 +30,11 @@ class SymmetrySet:
 
     Attributes:
         use: which of the system's own: "number" (or magnetisation), "spin" and "z2".
-        custom: more symmetries, or functions that make one from the number of qubits.
-        sector: eigenvalues by symmetry name. The others are those of the reference determinant
-            or, if it does not fit or there is none, of the lowest sector found.
+        custom: more symmetries, or functions that make one from the number of qubits. One that does
+            not commute with H is refused; the test tries every string up to 12 qubits, and 512
+            random ones beyond. Together they may have 200,000 partial eigenvalues on a qubit.
+        sector: eigenvalues by symmetry name. The others are those of the reference determinant or,
+            if it does not fit or there is none, of the lowest sector found.
     """
 
     use: Sequence[str] = KINDS
@@ -48,6 +50,7 @@ class SymmetrySet:
         require(isinstance(self.sector, Mapping), "symmetry.sector maps names to eigenvalues.")
 
     def made_custom(self, n_qubits: int) -> list[Symmetry]:
+        """The `custom` symmetries, each made for `n_qubits` qubits."""
         made = [entry(n_qubits) if callable(entry) else entry for entry in self.custom]
         for symmetry in made:
             require(
@@ -57,6 +60,7 @@ class SymmetrySet:
         return made
 
     def describe(self, n_qubits: int) -> dict[str, Any]:
+        """The choice as plain values, for a system of `n_qubits` qubits."""
         return {
             "use": sorted(self.use),
             "custom": [symmetry.name for symmetry in self.made_custom(n_qubits)],

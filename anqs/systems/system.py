@@ -21,11 +21,13 @@ class System:
     """The input of a calculation.
 
     Attributes:
+        name: for display.
         source: the molecule or the Pauli sum.
         conserved: the names in ADDITIVE that commute with H.
         z2_generators: [n_z2, n_qubits], 1 where Z acts.
         sector: eigenvalues that define the system, such as a lattice's filling, by name.
         reference: a string of the wanted sector, [n_qubits]; None if it has to be searched for.
+        references: the energies of other methods, with the exact one as `fci` if it is known.
         description: plain values that identify the system, to refuse a wrong resume.
         shape: (rows, columns) if the sites form a grid, on which they are numbered row by row.
     """
@@ -42,6 +44,7 @@ class System:
 
     @classmethod
     def of(cls, given: "System | Molecule") -> "System":
+        """The `given` system itself, or that of a molecule."""
         require(
             isinstance(given, System | Molecule),
             f"Make the system with an anqs.from_... function; {type(given).__name__} is none.",
@@ -50,6 +53,7 @@ class System:
 
     @classmethod
     def of_molecule(cls, molecule: Molecule) -> "System":
+        """The system of a `molecule`, which conserves its electrons and their Sz."""
         return cls(
             name=molecule.name,
             source=molecule,
@@ -63,10 +67,12 @@ class System:
 
     @property
     def molecule(self) -> Molecule | None:
+        """The `Molecule`, or None for a lattice or a Pauli sum."""
         return self.source if isinstance(self.source, Molecule) else None
 
     @property
     def n_qubits(self) -> int:
+        """The length of a string."""
         return self.z2_generators.shape[1]
 
     @cached_property
@@ -77,10 +83,12 @@ class System:
 
     @property
     def hamiltonian(self) -> Hamiltonian:
+        """H, which gives matrix elements between packed strings."""
         return self.model.hamiltonian
 
     @cached_property
     def symmetries(self) -> tuple[Symmetry, ...]:
+        """All that commute with H: those that are `conserved`, and then the Z2 generators."""
         additive = (ADDITIVE[name](self.n_qubits) for name in self.conserved)
         return (*additive, *z2_symmetries(self.z2_generators))
 
@@ -102,6 +110,7 @@ class System:
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "System":
+        """The system whose `to_state` gave this `state`."""
         if "molecule" in state:
             return cls.of_molecule(Molecule.from_state(state["molecule"]))
         return cls(

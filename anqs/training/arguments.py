@@ -1,4 +1,30 @@
-"""Which arguments of Lightning's `Trainer` apply to a run, and what they mean for it."""
+"""Which arguments of Lightning's `Trainer` apply to a run, and what they mean for it.
+
+`+trainer.NAME=VALUE` or `solve(trainer={...})` passes one on. One that cannot work is refused by
+name before the run starts.
+
+- `max_epochs`, `min_epochs`, `limit_train_batches`: an epoch is 10 steps, or `limit_train_batches`.
+  Of `max_epochs` and `max_steps` the lower counts.
+- `min_steps` holds off every stop but a signal or a ceiling. The learning rate is zero once the run
+  has annealed, so to train for longer raise `convergence.min_explore_steps`.
+- `fast_dev_run` is a ceiling of that many steps.
+- `gradient_clip_val`, `gradient_clip_algorithm` and `precision` change the result, so a run
+  continues only with the same values. `precision` is `32-true`, `64-true`, `bf16-mixed` or
+  `16-mixed`; the compiled networks ignore the mixed ones.
+- `callbacks`, `logger` and `plugins` take one or a list, beside those of anqs. Callbacks see the
+  columns of metrics.csv when an epoch ends, so `EarlyStopping("energy")` works. A `ModelCheckpoint`
+  saves its own files, but a run continues only from `checkpoints/last.ckpt`.
+- `enable_checkpointing`, `enable_progress_bar` and `enable_model_summary` are off by default. They
+  add Lightning's own, which write to `default_root_dir`.
+- `accelerator` is `cpu`, `cuda` or `auto`. `auto` keeps the built-in networks on the CPU, where
+  their kernels are, and takes a GPU for a network of your own. Apple GPUs lack float64.
+- `strategy` is `auto`, `single_device`, `ddp` and its `find_unused_parameters` forms, or such an
+  object.
+- `profiler`, `deterministic`, `detect_anomaly` and the rest are as in Lightning.
+- Refused are other strategies and precisions, a `CheckpointIO` plugin, `accumulate_grad_batches`,
+  `overfit_batches`, `barebones`, `val_check_interval`, `check_val_every_n_epoch` and
+  `model_registry`.
+"""
 
 import difflib
 import inspect

@@ -22,7 +22,12 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM, *slurm.WARNING_SIGNALS)
 
 @dataclass(frozen=True)
 class Checkpointing:
-    """When to save, besides after the first step, on a signal and at the end."""
+    """When to save, besides after the first step, on a signal and at the end.
+
+    Attributes:
+        every_seconds: the time between two checkpoints, in seconds.
+        every_steps: if set, a checkpoint is also saved after every so many steps.
+    """
 
     every_seconds: float = 20
     every_steps: int | None = None

@@ -36,6 +36,10 @@ class Wandb:
 
     Attributes:
         project: "anqs" if W&B's settings name none either.
+        entity: the user or team that owns the project.
+        name: of the run; in a sweep, by default what varies.
+        group: of the run; in a sweep, by default the sweep's name.
+        tags: labels to filter by.
         mode: "auto" follows W&B's settings, but is online only for a user who is logged in.
         config: more values to show and group by.
         default_name, default_group: for when neither these options nor W&B's settings give one.

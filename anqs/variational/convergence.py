@@ -25,10 +25,17 @@ class Convergence:
     state on it, or has come less than `patience` of the remaining way in the last third of the run.
 
     Attributes:
-        hold_steps, decay_power: from this step on the learning rate falls as step^-decay_power.
-        max_explore_steps: start annealing here in any case.
-        anneal_ratio: the least and the greatest length of the annealing, relative to the
-            exploring. In between it is the square root of the remaining way over `tolerance`.
+        warmup_steps: the steps over which the learning rate rises to its full value.
+        hold_steps: the step up to which it stays there.
+        decay_power: after that it falls as step^-decay_power.
+        min_explore_steps: exploring lasts at least so many steps.
+        max_explore_steps: the step at which annealing starts in any case.
+        tolerance: in Ha for a molecule. Exploring ends once the network is this close to the best
+            state on a settled set.
+        patience: exploring also ends once the last third of the run has covered less than this
+            share of the remaining way.
+        anneal_ratio: the least and the greatest length of the annealing, relative to the exploring.
+            In between it is the square root of the remaining way over `tolerance`.
         energy_share: the last part of the annealing, in which the energy replaces the fit.
     """
 
@@ -58,7 +65,7 @@ class Convergence:
         require_number("The greatest convergence.anneal_ratio", ratios[1], ratios[0])
 
     def stretched(self, factor: float) -> "Convergence":
-        """The same course over more steps."""
+        """The same course over `factor` times as many steps."""
         names = "min_explore_steps", "max_explore_steps"
         steps: dict[str, Any] = {name: round(factor * getattr(self, name)) for name in names}
         return replace(self, **steps)

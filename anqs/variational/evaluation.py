@@ -53,9 +53,15 @@ class Evaluation:
     """Which observables to compute besides `energy`.
 
     Attributes:
-        max_connections: the work that `network_energy` and the correction may each do exactly,
-            in matrix elements. More gives smaller error bars.
-        samples: for the observables of a spread state, which are all sampled.
+        network_energy: whether to measure the energy of the whole network.
+        correction: whether to estimate the energy outside the set, by Epstein-Nesbet perturbation
+            theory on the set's lowest eigenvector. Terms beyond `max_connections` are summed on a
+            random share of the outside determinants, which is unbiased. Without it, a selected set
+            is judged by the estimates of its last renewal, and a run that only sampled is not
+            judged.
+        max_connections: the work that `network_energy` and the correction may each do exactly, in
+            matrix elements. More gives smaller error bars.
+        samples: how many samples measure a spread state, whose observables are all sampled.
     """
 
     network_energy: bool = True
@@ -84,6 +90,12 @@ class Evaluation:
 
         The correction takes `penalised`, the operator that was trained on. Without its spin
         penalty, the lowest state on the set could be the one that the user excluded.
+
+        Args:
+            system, ansatz: what was solved, and the trained network.
+            seed, sampler: for the samples that measure the whole network.
+            shards: this rank's share of the work.
+            memory_share: the part of their usual work space that local energies may use.
         """
         hamiltonian = system.hamiltonian
         psi = shards.agreed(_normalised(ansatz.log_psi(bits)))
@@ -140,6 +152,9 @@ class Evaluation:
         """The same for a network that was trained as a spread state, and its correlations.
 
         If it is spread, only `energy` and the leading determinants belong to the state on `bits`.
+
+        Args:
+            system, ansatz, seed, shards, sampler: as for a call.
         """
         plain = replace(self, network_energy=False, correction=False)
         psi, observables = plain(

@@ -26,6 +26,8 @@ class Estimate:
     """The energy, the variance of the local energy, and the derivative for each string.
 
     Attributes:
+        energy, variance: the mean and the variance of the local energy, in the units of H.
+        derivative: of the objective by each row's log psi, complex [rows].
         target: a better state on the same strings, if the objective has come upon one.
         weights: the probability that it gives each string, if it has corrected the batch's.
     """
@@ -79,7 +81,11 @@ class Objective(ABC):
         local_energies: LocalEnergies,
         whole: Estimate | None,
     ) -> np.ndarray:
-        """The derivative that a step descends; `whole` is its estimate on the whole set, if any."""
+        """The derivative that a step descends; `whole` is its estimate on the whole set, if any.
+
+        Args:
+            batch, log_psi, local_energies: as for a call.
+        """
         if whole is None:
             return self(batch, log_psi, local_energies).derivative
         return whole.derivative[batch.rows] * batch.inverse_chance
@@ -97,6 +103,9 @@ class LocalEnergy(Objective):
     """The paper's estimator, with untruncated local energies.
 
     Samples are weighted by their counts where those follow |psi|^2, and else by |psi|^2 itself.
+
+    Attributes:
+        leak_weight: as for `SampledSpaceEnergy`. The paper has none.
     """
 
     leak_weight: float = 0.0
@@ -203,7 +212,7 @@ class EigenvectorFit:
     Each string's error is weighted by what it costs in energy.
 
     Attributes:
-        leak_weight: as in `SampledSpaceEnergy`.
+        leak_weight: as for `SampledSpaceEnergy`.
     """
 
     leak_weight: float = 0.5
@@ -212,6 +221,7 @@ class EigenvectorFit:
         require_number("fit.leak_weight", self.leak_weight, 0)
 
     def derivative(self, batch: Batch) -> np.ndarray:
+        """The derivative of the misfit by log psi, for each row of the `batch`."""
         strings, rows, scale = batch.strings, batch.rows, batch.inverse_chance
         fit = fit_derivative(
             strings.psi[rows], strings.target.vector[rows], strings.costs[rows], scale

@@ -25,9 +25,12 @@ class PreconditionedEnergy(Objective):
     take an amplitude through zero to the other sign. Energies are in units of H's energy scale.
 
     Attributes:
+        steps: how many Jacobi steps make the target.
+        rate: the damping of each; 1 is a full Jacobi step.
+        shift: added to the denominator, in Ha for a molecule. It limits the step of a low string.
         emphasis: a string of probability p counts p^-emphasis times more than in the energy. That
             teaches the network the rare strings, from which it guesses those not yet drawn.
-        leak_weight: as in `SampledSpaceEnergy`.
+        leak_weight: as for `SampledSpaceEnergy`.
     """
 
     steps: int = 3

@@ -63,6 +63,7 @@ class Stage:
         require_number("A stage's until", self.until, 0, 1)
 
     def continues(self, before: "Stage") -> bool:
+        """Whether it keeps the determinants and the learning rate of the stage `before`."""
         same = (self.source, self.convergence) == (before.source, before.convergence)
         return same and before.until <= self.until
 
@@ -102,7 +103,7 @@ class Recipe:
 
     @classmethod
     def named(cls, name: str) -> "Recipe":
-        """That of `recipe=NAME`, which conf/recipe defines. Its pruning is left to `solve`."""
+        """The recipe that `recipe=NAME` gives for this `name`. Its pruning is left to `solve`."""
         return cls(**configured_parts(name, (part.name for part in fields(cls))))
 
     @classmethod
@@ -156,6 +157,7 @@ class Recipe:
 
     @cached_property
     def stages(self) -> list[Stage]:
+        """The stages that the parts make, in the order in which they run."""
         rule, stages = self.convergence, list(self._opening)
         stage = partial(
             Stage, source=self.selection or self.samples or FreshSamples(), convergence=rule
@@ -170,6 +172,7 @@ class Recipe:
 
     @property
     def is_for_spread_states(self) -> bool:
+        """Whether the run is measured by sampling, as no set need hold its state."""
         return self.objective.for_spread_states
 
     def describe(self) -> dict[str, Any]:

@@ -85,11 +85,13 @@ class FreshSamples:
     """Every step draws from the current network. The defaults are the paper's: no cap.
 
     Attributes:
-        cap, growth, max_cap: the most distinct samples. It starts at `cap` or, for a large system,
-            above it, and is multiplied by `growth` at each review that finds it too small.
+        cap: the most distinct samples at first, or three for each string that H joins to the
+            reference if that is more. None sets no cap.
+        growth: the factor by which the cap grows at each review that finds it too small.
+        max_cap: the cap grows no further than this, or than memory allows.
         tolerance: the energy that 1,000 samples are worth. A cap is too small if the samples fill
-            it and the energy has fallen by their worth since it last grew. It has settled once
-            two reviews gain less than that.
+            it and the energy has fallen by their worth since it last grew. It has settled once two
+            reviews gain less than that.
         every: steps between reviews of the first cap. Larger ones are kept longer.
         smoothing: in place of the sampler's own; see `Sampler`.
     """
@@ -113,14 +115,24 @@ class FreshSamples:
         return samples
 
     def exported(self, latest: np.ndarray, state: VariationalState, seed: int) -> np.ndarray:
-        """The strings to export of a large sector: the heaviest of the `latest` samples."""
+        """The strings to export of a large sector: the heaviest of the `latest` samples.
+
+        Args:
+            state, seed: for a source that draws them anew.
+        """
         room = int(MAX_SAMPLED_STRINGS * state.memory_share)
         return latest[np.sort(largest(state.network.log_psi(latest).real, room))]
 
 
 @dataclass(frozen=True)
 class BlurredSamples(FreshSamples):
-    """Draws from |psi|^2, of which the share `blur` then takes a step along H; see `Blur`."""
+    """Draws from |psi|^2, of which some then take a step along a strong element of H.
+
+    Weights undo the step. So a string whose amplitude has become far too small is still met.
+
+    Attributes:
+        blur: the greatest share of the samples that take such a step.
+    """
 
     blur: float = 0.4
 

@@ -55,6 +55,9 @@ class VariationalState:
     """Samples, and gives expectation values and gradients. `of` makes one for a system.
 
     Attributes:
+        network, hamiltonian, sampler: the wave function, H, and what draws the samples.
+        rng: the source of randomness, which is the same on every rank.
+        shards: this rank's share of the work.
         memory_share: the part of their usual work space that local energies may use.
         stopwatch: the time that it has spent, by phase.
     """
@@ -98,6 +101,7 @@ class VariationalState:
 
     @cached_property
     def local_energies(self) -> LocalEnergies:
+        """The `LocalEnergies` of this network and H."""
         return LocalEnergies(
             self.hamiltonian, self.network, self.shards, self.memory_share, self.rng
         )
@@ -122,9 +126,11 @@ class VariationalState:
         return Draws.of(self.network, self.hamiltonian, rng, self.sampler, self.shards)
 
     def string_set(self, bits: np.ndarray, guess: np.ndarray | None = None) -> StringSet:
+        """The packed strings `bits` with H among them, and a `guess` of its lowest eigenvector."""
         return StringSet(bits, self.network, self.hamiltonian, self.shards, guess)
 
     def batch(self, samples: Samples) -> Batch:
+        """The `Batch` that trains on these `samples`."""
         return Batch(self.string_set(samples.bits), born_weights=samples.weights, samples=samples)
 
     def expect(self, n_samples: float, operator: Hamiltonian | None = None) -> Stats:

@@ -2,6 +2,15 @@
 
 PySCF's own parsers evaluate what they cannot read as a number, and the Basis Set Exchange's pass
 over lines that they do not know.
+
+The formats are those of NWChem, Gaussian (also as Psi4 and Q-Chem write it), ORCA, Molpro,
+Turbomole and GAMESS. A value of `basis` is a path if such a file exists, if it has a slash, or if
+it ends like `.nw` or `.gbs`. The file's core potentials are used, and `ecp=path` takes these alone.
+The cache and a run's identity follow the numbers in the file, not its name.
+
+Functions are spherical unless the file says `CARTESIAN`, which is followed with a warning. A
+missing element, a block with no end, a shell above I, a spin-orbit potential and NWChem's `library`
+are refused by name. So are the formats of Dalton, Molcas, CFOUR and CP2K, and JSON.
 """
 
 import os

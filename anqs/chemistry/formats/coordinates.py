@@ -1,6 +1,18 @@
 """The block of atoms that most formats share, in Cartesian coordinates or as a Z-matrix.
 
 Every line of a block is understood or refused, and no text is ever evaluated.
+
+A Z-matrix may stand in a program's input, alone in a file, or inline. Angles are in degrees. As in
+PySCF, the second atom lies on x and the third in the xz plane.
+
+- An earlier atom is named by its number, from 1, or by its label.
+- A variable is defined as `r = 0.96` or `r 0.96`, and used as `r` or `-r`. A Gaussian scan gives
+  its first value.
+- `X`, `XX`, `Du`, `DA` and `Bq` are dummy atoms, which are dropped once the others are placed.
+- A line `0 3`, `units bohr` or `units=au` is followed. Inline, it also replaces the defaults
+  `charge=0` and `unit=angstrom`.
+- Refused are formulas, radians, Cartesian rows among the others, Gaussian's two bond angles, and a
+  dihedral angle about three atoms on a line.
 """
 
 import re

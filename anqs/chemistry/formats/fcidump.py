@@ -1,4 +1,15 @@
-"""FCIDUMP files: the restricted, real ones of Molpro, Psi4, Q-Chem, PySCF, Dice and block2."""
+"""FCIDUMP files: the restricted, real ones of Molpro, Psi4, Q-Chem, PySCF, Dice and block2.
+
+Integrals are in chemists' order, and orbitals may come in any order. Unrestricted and relativistic
+files are refused, and so are the 4-fold integrals of complex orbitals.
+
+A missing core-energy line (`0 0 0 0`) can mark a cut file. A lattice model is then read with a
+constant of 0 and a warning, and a molecule is refused. `core_energy` supplies the value for both.
+
+`ORBSYM` and `ISYM` are not trusted: the lowest sector is used, with a warning if `ISYM` names
+another. In a file that anqs writes, `ORBSYM` numbers the irreps by its Z2 generators, not by
+Molpro's names. To read back a run whose sector is not the lowest, set `irrep` to the file's `ISYM`.
+"""
 
 import io
 import os

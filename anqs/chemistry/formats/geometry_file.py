@@ -1,4 +1,13 @@
-"""Settles the format of a geometry, and follows what it states of charge, spin and unit."""
+"""Settles the format of a geometry, and follows what it states of charge, spin and unit.
+
+The content settles the format, whatever the file's name. Each line of the geometry is then
+understood, or refused with its number. A charge, spin or unit that the file states is followed,
+with a warning, unless the user sets it. A bond below 0.58 of the covalent radii gives a warning,
+and so does a geometry that has bonds only if its unit is bohr.
+
+Programs' outputs, MOL2, CIF, POSCAR, cube, Tinker, GROMACS, MOPAC, Dalton, CP2K, Quantum ESPRESSO,
+FHI-aims, JSON and XML files are refused by name.
+"""
 
 import os
 import re

@@ -1,4 +1,9 @@
-"""A file as numbered lines, whether or not it is compressed, and whatever its name says."""
+"""A file as numbered lines, whether or not it is compressed, and whatever its name says.
+
+Files may be UTF-8, UTF-16 or UTF-32, with any line ends. Numbers may have Fortran exponents
+(`1.5D-03`), but need a decimal point and not a comma. Geometries, FCIDUMP files and basis sets may
+be packed with gzip, bzip2 or xz. A cut or damaged archive is refused.
+"""
 
 import bz2
 import gzip

@@ -1,6 +1,24 @@
 """The geometry, charge, spin and unit in the input files of quantum chemistry programs.
 
 Each reader finds the block of atoms in one job, and takes its program's own marks off the rows.
+
+The method and the basis in the file are ignored.
+
+- Gaussian: Cartesian rows or a Z-matrix, variables, `Units`, isotopes, fragments and freeze codes.
+  ONIOM layers are ignored, with a warning. `Znuc` and `Tv` are refused.
+- ORCA: `* xyz`, `* int`, `* gzmt` and `! Bohrs`. `* xyzfile`, coordinates in `%coords` and point
+  charges are refused.
+- Psi4 and Q-Chem: `molecule {}` and `$molecule`, with fragments, `units` and `INPUT_BOHR`. If only
+  Psi4's fragments state charges and spins, these are added up.
+- NWChem: `geometry` with `units`, `zmatrix` and `symmetry`; `charge`, `mult`, `nopen` and
+  `triplet`. Point charges and periodic systems are refused.
+- GAMESS: `$DATA` with its point group; `ICHARG`, `MULT`, `UNITS`, and `COORD=UNIQUE`, `CART` or
+  `ZMT`. Basis functions inside `$DATA` are refused.
+- Molpro: `geometry={}`, variables with units, `charge`, `spin` and `wf`. A Z-matrix is in bohr
+  unless the file says `angstrom`. `dummy` is refused.
+
+For NWChem and GAMESS, the atoms that are equivalent under D2h or one of its subgroups are added.
+Other groups are refused.
 """
 
 import math

@@ -1,4 +1,13 @@
-"""Files that hold a structure in columns: MOL and SDF, PDB, Turbomole's coord, and Molden."""
+"""Files that hold a structure in columns: MOL and SDF, PDB, Turbomole's coord, and Molden.
+
+- MOL and SDF: V2000, with formal charges and radicals. A 2D drawing or a free valence gives a
+  warning, and no hydrogen is added. V3000 is refused.
+- PDB: `ATOM` and `HETATM`, with charges. The element is that of columns 77 and 78, or else of the
+  name. Alternate locations are refused.
+- Turbomole: `$coord`, in bohr or with xtb's `angs`, and the charge and spin of `$eht`, `$chrg` and
+  `$spin`. Periodic systems are refused.
+- Molden: `[Atoms]`. A warning says if the orbitals are those of an ion.
+"""
 
 import re
 from collections.abc import Iterator, Sequence

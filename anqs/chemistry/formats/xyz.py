@@ -1,4 +1,15 @@
-"""XYZ and extended XYZ files, and lists of atoms or Z-matrices with no format around them."""
+"""XYZ and extended XYZ files, and lists of atoms or Z-matrices with no format around them.
+
+The count and comment lines are optional. An element is a symbol in any case, an atomic number or a
+label such as `C1`. Extra columns are ignored, and the `Properties=` columns of extended XYZ are
+followed. Text may stand before and after the atoms, unless it could be an atom itself.
+
+- `charge=-1`, `multiplicity=3`, `units=bohr` or a line `0 3` above the atoms is followed.
+- `spin=1`, a bare `bohr` and `Lattice=` are ignored, with a warning.
+- A whole number that could be x or a flag before it is refused, unless `Properties=` or another row
+  settles it.
+- A label such as `HE1` or `CA` is read as that element, with a warning that it may be a PDB name.
+"""
 
 import re
 from collections.abc import Iterator, Sequence

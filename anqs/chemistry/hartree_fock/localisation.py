@@ -1,4 +1,21 @@
-"""Orbitals that each lie on one atom: their order, and a determinant of the state in them."""
+"""Orbitals that each lie on one atom: their order, and a determinant of the state in them.
+
+With the whole basis active they are the Löwdin orbitals. Otherwise the active space is cut from the
+canonical orbitals, and the Löwdin orbitals that it represents best are projected into it and made
+orthonormal. Atoms follow a path along the strongest Fock and exchange elements, whatever their
+order in the input, and the orbitals of one atom stand side by side, the tightest first. Bare
+integrals are only reordered; their repulsions tell which orbitals share an atom.
+
+- A symmetry that moves an atom is no longer diagonal. A reflection that leaves every atom in place
+  survives if its plane is normal to x, y or z. `irrep` is refused unless every orbital still lies
+  in one irrep.
+- Up to 50,000 determinants the state is chosen as in canonical orbitals. Beyond, it is the lowest
+  with that Sz, of any total spin, in Hartree-Fock's sector of the surviving symmetries.
+- The reference determinant has a low energy, with unpaired spins opposite across bonds.
+- HF, CISD and coupled cluster are those of the canonical orbitals, with no check of stability. They
+  are computed up to the size of H20, and CCSD is dropped if it takes over 50 iterations or an
+  amplitude exceeds 0.6.
+"""
 
 import math
 from contextlib import suppress

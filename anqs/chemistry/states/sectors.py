@@ -1,4 +1,9 @@
-"""Which Z2 sector holds the lowest state, when no Hartree-Fock determinant says so."""
+"""Which Z2 sector holds the lowest state, when no Hartree-Fock determinant says so.
+
+A small selected CI compares at most 32 sectors: every start on 250 determinants, at most 16 close
+ones on 2,000, and at most 3 on 20,000. It warns when it cannot tell two apart. It can err for a
+model that conserves more than electron number, spin and parities.
+"""
 
 from typing import Any
 

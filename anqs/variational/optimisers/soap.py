@@ -26,16 +26,21 @@ def _refine(statistics: Tensor, basis: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class SOAP(torch.optim.Optimizer):
-    """Each level of a layer has its own preconditioner, and all levels are updated at once.
+    """Adam in the eigenbasis of Shampoo's preconditioner (Vyas et al., arXiv:2409.11321).
 
-    Gradients are scaled to unit norm on each level. They shrink by orders of magnitude during a
-    run, faster than the running averages could follow.
+    Each level of a layer has its own preconditioner, and all levels are updated at once. Gradients
+    are scaled to unit norm on each level. They shrink by orders of magnitude during a run, faster
+    than the running averages could follow.
 
     Args:
+        params: the network's parameters.
+        lr: the full learning rate.
+        betas: the decay of the running means of the gradient and of its square.
         refresh: steps between updates of the eigenbases.
         damping: shortens the step along directions whose mean square gradient exceeds 1 / damping
             of the average. At 0 it is the published method, which steps equally far in every
             direction, and the stiffest few then set the noise floor of the energy.
+        eps: keeps the denominator of the update above zero.
     """
 
     def __init__(
