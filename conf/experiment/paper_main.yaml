@@ -1,5 +1,5 @@
 # @package _global_
-# The paper's main results and times to CCSD: 120 jobs.
+# The paper's main results and times to CCSD, on its eleven molecules and its second C2: 120 jobs.
 defaults:
   - override /recipe: paper
 

@@ -1,2 +1,3 @@
 # @package _global_
+# No fit stage.
 fit: null

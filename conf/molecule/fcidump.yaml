@@ -2,7 +2,7 @@
 _target_: anqs.from_fcidump
 name: null  # the file's name
 path: ???
-spin: null  # 2S; null is the file's MS2
+spin: null  # n_alpha - n_beta; null is the file's MS2
 irrep: null  # a number as in ORBSYM; null searches for the lowest state
 frozen_core: 0  # a number of orbitals
 active_space: null  # [n_electrons, n_orbitals]

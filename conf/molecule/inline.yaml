@@ -7,7 +7,7 @@ atoms: ???
 basis: "sto-3g"  # or the path of a file
 ecp: null  # a core potential by name or path; null is the basis's own
 charge: 0
-spin: null  # 2S; null is the lowest possible
+spin: null  # n_alpha - n_beta; null is the lowest possible
 unit: angstrom  # or bohr
 frozen_core: 0  # a number of orbitals, or true for the chemical core
 active_space: null  # [n_electrons, n_orbitals]

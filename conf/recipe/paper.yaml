@@ -1,4 +1,5 @@
 # @package _global_
+# The paper's own network, estimator and optimiser.
 defaults:
   - override /ansatz: complex_nade
   - override /selection: none

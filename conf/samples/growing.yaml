@@ -1,3 +1,4 @@
+# Fresh samples at every step, under a cap that grows while that pays.
 _target_: anqs.FreshSamples
 cap: 1000
 growth: 1.5

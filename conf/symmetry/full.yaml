@@ -1,3 +1,4 @@
+# Electron number (or magnetisation), Sz, and the Z2 symmetries that H has.
 _target_: anqs.SymmetrySet
 use: [number, spin, z2]
 custom: []  # functions from the number of qubits to a Symmetry

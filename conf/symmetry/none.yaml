@@ -1,2 +1,3 @@
+# No symmetry: every string is allowed.
 defaults: [full, _self_]
 use: []

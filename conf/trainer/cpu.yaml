@@ -1,2 +1,3 @@
+# Stay on the CPU.
 defaults: [default, _self_]
 accelerator: cpu

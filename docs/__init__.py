@@ -1,0 +1,1 @@
+"""What the manual is built with: `make docs` and `make figures`."""

@@ -1,0 +1,1 @@
+"""The MkDocs site: its config, its hooks and the generated reference."""
