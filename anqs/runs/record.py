@@ -62,6 +62,7 @@ class Summary(TypedDict):
     dipole: NotRequired[list[float] | None]  # In atomic units, about the input's origin.
 
     # Of the whole network.
+    n_weights: int  # Real numbers; a complex weight counts twice.
     network_energy: dict[str, Any]  # value, error, method, and samples if it is sampled.
     spread: NotRequired[bool]  # Whether the set is too small a part of it to stand for it.
     # <H^2> - <H>^2, from two independent local energies of a sample, so that their noise drops out.

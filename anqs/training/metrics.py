@@ -4,6 +4,7 @@ import csv
 import io
 from contextlib import ExitStack
 from pathlib import Path
+from time import process_time
 from typing import Any
 
 import torch
@@ -46,11 +47,17 @@ COLUMNS = (
     "stage",
     "samples_discarded",
     *CHAIN_COLUMNS,
+    "cpu_seconds",
 )
 
 
 class MetricsFile:
-    """Rows are flushed as they come. On resuming, rows past the checkpoint are dropped."""
+    """Rows are flushed as they come. On resuming, rows past the checkpoint are dropped.
+
+    Args:
+        path: the file.
+        steps_done: the step of the checkpoint, or 0.
+    """
 
     def __init__(self, path: Path, steps_done: int) -> None:
         self.path = path
@@ -72,6 +79,12 @@ class MetricsFile:
 class Recorder(Callback):
     """Writes a row for each step that measured the energy or lost all its samples.
 
+    Args:
+        references: the energies that the error and the times to reach a level are taken from.
+        path: of metrics.csv; None writes no file.
+        progress: whether to show a progress bar.
+        units: those of the error on that bar.
+
     Attributes:
         reached: for "chemical_accuracy" and "ccsd", the step and seconds at which it was reached.
     """
@@ -86,6 +99,7 @@ class Recorder(Callback):
         self._latest: dict[str, float] = {}
         self._file: MetricsFile | None = None
         self._showing = ExitStack()
+        self._cpu_start = 0.0
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         step = pl_module.sampling.step
@@ -98,7 +112,10 @@ class Recorder(Callback):
         if trainer.is_global_zero and self.progress:
             self._showing.enter_context(progress.showing("Training"))
         self._show(trainer, pl_module)
-        pl_module.sampling.state.stopwatch.start()
+        stopwatch = pl_module.sampling.state.stopwatch
+        stopwatch.start()
+        # A checkpoint of an earlier release has only the time on the clock.
+        self._cpu_start = process_time() - self._latest.get("cpu_seconds", stopwatch.read())
 
     def on_train_batch_end(
         self, trainer: Trainer, pl_module: Any, outputs: Any, batch: Any, batch_idx: int
@@ -129,6 +146,7 @@ class Recorder(Callback):
         sampling, estimate, stopwatch = driver.sampling, driver.estimate, driver.state.stopwatch
         row = {"step": sampling.step, "seconds": round(stopwatch.read(), 4), **sampling.counts}
         row |= {f"seconds_{name}": round(s, 4) for name, s in stopwatch.seconds.items()}
+        row["cpu_seconds"] = round(process_time() - self._cpu_start, 4)
         row["determinants"] = len(batch.strings)
         row["learning_rate"] = driver.optimizer.param_groups[0]["lr"]
         row["stage"] = driver.stepped

@@ -149,6 +149,7 @@ def summarise(
         "sector_size": problem.sector.size,
         "sector_size_with_z2": _size(problem, system.symmetries),
         "sector_size_without_z2": _size(problem, system.symmetries[: len(system.conserved)]),
+        "n_weights": sum(weight.numel() for weight in state.network.parameters()),
         "steps": fit.data.step,
         "stages": [record for _, record in stages if record["steps"]],
         "exported_stage": driver.exported_stage,
