@@ -1,6 +1,7 @@
 """The fast recipe's ansatz: a real NADE with several qubits a level."""
 
 import math
+from typing import Any
 
 import numba
 import numpy as np
@@ -13,7 +14,7 @@ from anqs.ansatz.kernels import real_kernels
 from anqs.ansatz.kernels.blocks import BLOCK
 from anqs.ansatz.kernels.simd import TILE_COLUMNS
 from anqs.ansatz.layers import LevelLinear
-from anqs.ansatz.state_features import excitations
+from anqs.ansatz.state_features import excitations, projection_offsets
 from anqs.ansatz.tree import Nodes
 from anqs.core.bits import pack
 from anqs.errors import require_integer
@@ -24,21 +25,37 @@ MODULUS_SCALE, PHASE_SCALE = map(float, real_kernels.OUTPUT_SCALES)
 KEPT_BYTES = 64_000_000
 INITIAL_GAINS = (2.5, 2.0, 0.25)
 BIAS_PER_EXCITATION = -2.0 / MODULUS_SCALE
+# In the projected start, each qubit that differs from the reference multiplies the probability by
+# ODDS / n_qubits. So the reference has about the same weight in a system of any size.
+ODDS = 1.6
+# What is left of the random output there. Phases of exactly zero would have no gradient.
+SYMMETRY_BREAKING = 1e-3
 
 
 class RealNADE(FusedAnsatz):
     """Two hidden SiLU layers with a residual link; a log-modulus and a phase for each outcome.
 
-    It sees how the prefix differs from the reference, and starts peaked on the reference.
+        It sees how the prefix differs from the reference, and starts peaked on the reference.
 
-    Args:
-        sector, pruning, reference, qubits_per_level: as for `Ansatz`.
-        hidden: the width of each hidden layer.
-        fused: use the compiled passes where they apply: float32 on a CPU, at least four qubits a
-            level, and `hidden` a multiple of 16. Elsewhere autograd computes the same.
+        Args:
+            sector, pruning, reference, qubits_per_level: as for `Ansatz`.
+    <<<<<<< Updated upstream
+            hidden: the width of each hidden layer.
+            fused: use the compiled passes where they apply: float32 on a CPU, at least four qubits a
+                level, and `hidden` a multiple of 16. Elsewhere autograd computes the same.
+    =======
+            hidden: the width of both hidden layers.
+            fused: use the compiled passes where they apply: float32 on a CPU, at least four qubits
+                a level, and `hidden` a multiple of 16. Elsewhere autograd computes the same.
+            projected: start from a product state's projection on the sector, which is the same under
+                every pruning. Otherwise the start depends on the masks. It takes fixed offsets to the
+                logits, so weights that are loaded bring their own value of this option.
+    >>>>>>> Stashed changes
     """
 
     reference_spins: Tensor
+    is_projected: Tensor
+    offsets: Tensor
 
     def __init__(
         self,
@@ -48,6 +65,7 @@ class RealNADE(FusedAnsatz):
         qubits_per_level: int = 4,
         hidden: int = 80,
         fused: bool = True,
+        projected: bool = False,
     ) -> None:
         super().__init__(sector, pruning, reference, qubits_per_level)
         require_integer("ansatz.hidden", hidden, 1)
@@ -67,13 +85,43 @@ class RealNADE(FusedAnsatz):
         self.packed_reference = pack(self.reference[None])[0]
         self.register_buffer("reference_spins", 1 - 2 * torch.tensor(self.reference).float(), False)
 
-        differing = torch.tensor(excitations(self.masks, self.reference))
+        self.register_buffer("is_projected", torch.tensor(bool(projected)))
+        self._derive_offsets()
+
+        start = BIAS_PER_EXCITATION * torch.tensor(excitations(self.masks, self.reference))
         with torch.no_grad():
             for layer, gain in zip(
                 (self.first, self.second, self.last), INITIAL_GAINS, strict=True
             ):
                 layer.weight.mul_(gain)
-            self.last.weight[:, -1, :n_outcomes] = BIAS_PER_EXCITATION * differing
+            if projected:
+                self.last.weight.mul_(SYMMETRY_BREAKING)
+                start = torch.tensor(self._product_state() / (2 * MODULUS_SCALE))
+            self.last.weight[:, -1, :n_outcomes] = start
+
+    def _product_state(self) -> np.ndarray:
+        """Its log-probabilities [levels, outcomes], not normalised."""
+        odds = min(ODDS / self.masks.n_qubits, 0.1)
+        return math.log(odds) * excitations(self.masks, self.reference)
+
+    def _derive_offsets(self) -> None:
+        """To the log-moduli, [states, outcomes]; there are no rows unless it is projected."""
+        offsets = np.zeros((0, self.masks.n_outcomes))
+        if self.is_projected:
+            offsets = projection_offsets(self.masks, self._product_state()) / 2
+        self.register_buffer("offsets", torch.tensor(offsets).to(self.last.weight), False)
+
+    def _load_from_state_dict(self, state_dict: Any, prefix: str, *more: Any) -> None:
+        state_dict.setdefault(f"{prefix}is_projected", torch.tensor(False))  # Earlier releases'.
+        super()._load_from_state_dict(state_dict, prefix, *more)
+        self._derive_offsets()
+
+    def _normalised(self, logits: Tensor, states: np.ndarray | Tensor) -> Tensor:
+        if len(self.offsets):
+            modulus, phase = logits.unbind(dim=1)
+            offsets = self.offsets[torch.as_tensor(states, device=self.offsets.device)]
+            logits = torch.stack([modulus + offsets, phase], dim=1)
+        return super()._normalised(logits, states)
 
     def logits(self, prefixes: Tensor, counts: list[int]) -> Tensor:
         differs = torch.relu(-prefixes * self.reference_spins)
@@ -110,6 +158,7 @@ class RealNADE(FusedAnsatz):
             table,
             self._kept[:wanted],
             numba.get_num_threads(),
+            self.offsets.numpy(),
         )
 
     def _add_gradients(

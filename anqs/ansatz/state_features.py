@@ -1,4 +1,4 @@
-"""What a network with shared weights is told about a prefix's partial quantum numbers."""
+"""What a network is told about a prefix's partial quantum numbers, and where it starts."""
 
 import numpy as np
 
@@ -25,6 +25,24 @@ def excitations(masks: Masks, reference: np.ndarray) -> np.ndarray:
 def peaked_offsets(masks: Masks, reference: np.ndarray) -> np.ndarray:
     """Offsets for a start at the reference: each qubit that differs makes a string rarer."""
     return PER_EXCITATION * excitations(masks, reference)[state_levels(masks)]
+
+
+def projection_offsets(masks: Masks, log_weights: np.ndarray) -> np.ndarray:
+    """[states, outcomes]; the log-probability of a product state that the masks leave below each.
+
+    A mask hands the probability of the outcomes that it forbids to the others, and so changes the
+    state within the sector. Conditionals that add these offsets to the product state's
+    `log_weights` [levels, outcomes] give its projection on the sector, whatever the pruning.
+    """
+    levels = state_levels(masks)
+    log_weights = log_weights - np.logaddexp.reduce(log_weights, axis=1, keepdims=True)
+    # The last entry stands for the leaf, and for UNPHYSICAL, below which nothing is masked.
+    left = np.zeros(len(levels) + 1)
+    for level in reversed(range(masks.n_levels)):
+        states = np.flatnonzero(levels == level)
+        below = log_weights[level] + left[masks.child[states]]
+        left[states] = np.logaddexp.reduce(np.where(masks.allowed[states], below, -np.inf), axis=1)
+    return left[masks.child]
 
 
 def state_features(masks: Masks, places: np.ndarray) -> np.ndarray:

@@ -117,7 +117,7 @@ def take_weights(ansatz: WaveFunction, source: Result | str | os.PathLike[str]) 
     else:
         weights = ansatz_weights(stored.read_checkpoint(Path(source)))
     theirs, ours = (
-        {name: list(tensor.shape) for name, tensor in state.items()}
+        {name: list(tensor.shape) for name, tensor in state.items() if tensor.ndim}
         for state in (weights, ansatz.state_dict())
     )
     require(

@@ -3,3 +3,4 @@ _partial_: true
 qubits_per_level: 4
 hidden: 80
 fused: true
+projected: false

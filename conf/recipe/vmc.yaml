@@ -1,6 +1,7 @@
 # @package _global_
 # The network learns from its own samples, and from nothing else.
 defaults:
+  - override /ansatz: projected_nade
   - override /selection: none
   - override /samples: growing
   - override /objective: preconditioned

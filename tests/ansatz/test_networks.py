@@ -12,7 +12,8 @@ from anqs.symmetry.quantum_numbers import particle_number
 from anqs.symmetry.sector import Sector
 from tests.helpers import PRUNINGS, flat_gradient, problem_of, random_network
 
-KINDS = [anqs.RealNADE, anqs.ComplexNADE]
+PROJECTED = anqs.Recipe.vmc().ansatz
+KINDS = [anqs.RealNADE, pytest.param(PROJECTED, id="projected"), anqs.ComplexNADE]
 
 
 def values_and_gradient(network, bits, seed=0):
@@ -75,3 +76,30 @@ def test_each_prefix_is_one_node(water):
     strings = unpack(problem.sector.strings(), 14)
     expected = [len({tuple(string[:level]) for string in strings}) for level in range(14)]
     assert PrefixTree.of(problem.sector.strings(), masks).nodes.counts.tolist() == expected
+
+
+@pytest.mark.parametrize("use", [("number", "spin"), ("number", "spin", "z2")])
+@pytest.mark.parametrize("width", [1, 4])
+def test_under_vmc_every_pruning_starts_from_one_state(use, width, water):
+    problem = problem_of(water, use=use)
+    bits = problem.sector.strings()
+    differing = (unpack(bits, 14) != problem.reference).sum(axis=1)
+    product_state = 0.1 ** (differing / 2)
+    for seed, pruning in enumerate(PRUNINGS):
+        torch.manual_seed(seed)
+        network = PROJECTED(problem.sector, pruning, problem.reference, qubits_per_level=width)
+        psi = np.exp(network.log_psi(bits))
+        np.testing.assert_allclose(psi / psi[differing == 0], product_state, rtol=0.01)
+
+
+def test_weights_bring_their_start_with_them(lih):
+    problem = problem_of(lih)
+    bits, pruning = problem.sector.strings(), anqs.Pruning(0)
+    for theirs, ours in ((PROJECTED, anqs.RealNADE), (anqs.RealNADE, PROJECTED)):
+        source, network = (random_network(kind, problem, pruning) for kind in (theirs, ours))
+        weights = source.state_dict()
+        if ours is PROJECTED:
+            del weights["is_projected"]  # As an earlier release stored them.
+        assert not np.allclose(network.log_psi(bits), source.log_psi(bits), atol=0.1)
+        network.load_state_dict(weights)
+        np.testing.assert_array_equal(network.log_psi(bits), source.log_psi(bits))

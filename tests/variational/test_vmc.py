@@ -76,7 +76,7 @@ def test_the_cap_grows_as_needed_and_no_further_than_allowed(n2, tmp_path):
 def test_the_default_samples_and_then_refines(train, tmp_path, capsys):
     train("molecule=h2o", "selection.tolerance=1e-9", "hydra.run.dir=refined")
     output = capsys.readouterr().out
-    train("molecule=h2o", "recipe=vmc", "logger=csv", "hydra.run.dir=vmc")
+    train("molecule=h2o", "recipe=vmc", "ansatz=real_nade", "logger=csv", "hydra.run.dir=vmc")
     refined, vmc = anqs.load("refined").summary, anqs.load("vmc").summary
     assert [stage["name"] for stage in refined["stages"]] == ["vmc", "fit", "energy"]
     assert refined["vmc_energy"] == pytest.approx(pyscf_energy(tmp_path / "vmc"), abs=1e-7)

@@ -27,6 +27,7 @@ from anqs.core.compiled import helper, released_as_kernel, threaded
 INPUT_SCALE = np.float32(3)
 # Of the log-modulus and the phase. They set how fast the last layer learns beside the others.
 OUTPUT_SCALES = (np.float32(0.4), np.float32(1.2))
+NO_OFFSETS = np.zeros((0, 0), np.float32)
 
 
 @helper
@@ -111,6 +112,7 @@ def _forward(
     reference: np.ndarray,
     width: int,
     allowed: np.ndarray,
+    offsets: np.ndarray,
     bits: np.ndarray,
     states: np.ndarray,
     blocks: np.ndarray,
@@ -126,6 +128,10 @@ def _forward(
         _activate(first[level], second[level], level * width, bits[start:stop], reference, hidden)
         fill_rows(logits, last[level, -1], stop - start)
         add_product(logits, hidden[1], last[level], stop - start, hidden.shape[2])
+        for row in range(stop - start if len(offsets) else 0):
+            state = np.uint32(states[start + row])
+            for outcome in range(offsets.shape[1]):
+                logits[row, outcome] += offsets[state, outcome] * (F1 / OUTPUT_SCALES[0])
         normalise(logits, allowed, states[start:stop], table[start:stop], work, OUTPUT_SCALES)
 
 
@@ -194,9 +200,10 @@ def forward(
     table: np.ndarray,
     kept: np.ndarray,
     n_tasks: int,
+    offsets: np.ndarray = NO_OFFSETS,
 ) -> None:
-    """Fill the table [nodes, 2, outcomes] of conditionals."""
-    given = (first, second, last), reference, width, allowed, bits, states
+    """Fill the table [nodes, 2, outcomes] of conditionals. `offsets` add to the log-moduli."""
+    given = (first, second, last), reference, width, allowed, offsets, bits, states
     scratch = _scratch(n_tasks, second.shape[2], table.shape[2])
     _forward(n_tasks, *given, blocks, table, kept, scratch)
 
