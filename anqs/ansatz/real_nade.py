@@ -35,22 +35,16 @@ SYMMETRY_BREAKING = 1e-3
 class RealNADE(FusedAnsatz):
     """Two hidden SiLU layers with a residual link; a log-modulus and a phase for each outcome.
 
-        It sees how the prefix differs from the reference, and starts peaked on the reference.
+    It sees how the prefix differs from the reference, and starts peaked on the reference.
 
-        Args:
-            sector, pruning, reference, qubits_per_level: as for `Ansatz`.
-    <<<<<<< Updated upstream
-            hidden: the width of each hidden layer.
-            fused: use the compiled passes where they apply: float32 on a CPU, at least four qubits a
-                level, and `hidden` a multiple of 16. Elsewhere autograd computes the same.
-    =======
-            hidden: the width of both hidden layers.
-            fused: use the compiled passes where they apply: float32 on a CPU, at least four qubits
-                a level, and `hidden` a multiple of 16. Elsewhere autograd computes the same.
-            projected: start from a product state's projection on the sector, which is the same under
-                every pruning. Otherwise the start depends on the masks. It takes fixed offsets to the
-                logits, so weights that are loaded bring their own value of this option.
-    >>>>>>> Stashed changes
+    Args:
+        sector, pruning, reference, qubits_per_level: as for `Ansatz`.
+        hidden: the width of each hidden layer.
+        fused: use the compiled passes where they apply: float32 on a CPU, at least four qubits a
+            level, and `hidden` a multiple of 16. Elsewhere autograd computes the same.
+        projected: start from a product state's projection on the sector, which is the same under
+            every pruning. Otherwise the start depends on the masks. It takes fixed offsets to the
+            logits, so weights that are loaded bring their own value of this option.
     """
 
     reference_spins: Tensor

@@ -3,4 +3,4 @@ _partial_: true
 qubits_per_level: 4
 hidden: 80
 fused: true
-projected: false
+projected: false  # true starts from the same state under every pruning
