@@ -58,3 +58,16 @@ def dense(hamiltonian, strings):
     bits = strings if strings.dtype == np.uint64 else pack(strings)
     matrix = hamiltonian.off_diagonal(bits, np.arange(len(bits))).dense(len(bits))
     return matrix + np.diag(hamiltonian.diagonal(bits))
+
+
+def with_electrons(norb, n_alpha, n_beta):
+    strings = all_strings(2 * norb)
+    return strings[(strings[:, ::2].sum(1) == n_alpha) & (strings[:, 1::2].sum(1) == n_beta)]
+
+
+def random_terms(rng, qubits, n_terms):
+    words = rng.choice(list("IXYZ"), (n_terms, len(qubits)))
+    return [
+        (rng.normal(), {q: str(a) for q, a in zip(qubits, word, strict=True) if a != "I"})
+        for word in words
+    ]

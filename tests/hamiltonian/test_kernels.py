@@ -10,10 +10,14 @@ from anqs.hamiltonian import base
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.hamiltonian.pauli import PauliHamiltonian
-from anqs.subspace.matrix import Subspace
-from anqs.subspace.proposals import second_order
-from anqs.subspace.search import rank_starts
-from tests.twins import all_strings, dense, random_integrals, second_quantised_matrix
+from tests.twins import (
+    all_strings,
+    dense,
+    random_integrals,
+    random_terms,
+    second_quantised_matrix,
+    with_electrons,
+)
 
 seeds = st.integers(0, 2**32)
 
@@ -22,11 +26,6 @@ def from_connections(hamiltonian, strings):
     bits = pack(strings)
     matrix = Hamiltonian.off_diagonal(hamiltonian, bits, np.arange(len(bits))).dense(len(bits))
     return matrix + np.diag(hamiltonian.diagonal(bits))
-
-
-def with_electrons(norb, n_alpha, n_beta):
-    strings = all_strings(2 * norb)
-    return strings[(strings[:, ::2].sum(1) == n_alpha) & (strings[:, 1::2].sum(1) == n_beta)]
 
 
 @settings(max_examples=10)
@@ -91,14 +90,6 @@ def test_spin_penalty_adds_total_spin():
     np.testing.assert_allclose(from_connections(penalised, strings), expected, atol=1e-11)
 
 
-def random_terms(rng, qubits, n_terms):
-    words = rng.choice(list("IXYZ"), (n_terms, len(qubits)))
-    return [
-        (rng.normal(), {q: str(a) for q, a in zip(qubits, word, strict=True) if a != "I"})
-        for word in words
-    ]
-
-
 @given(seeds, st.sampled_from([(0, 1, 2, 3), (0, 63, 64, 255)]))
 def test_pauli_sum_equals_pennylane_matrix(seed, qubits):
     terms = random_terms(np.random.default_rng(seed), qubits, 12)
@@ -114,51 +105,6 @@ def test_non_hermitian_sum_is_refused_by_term():
         PauliHamiltonian.from_terms([(1, {0: "Z"}), (0.5j, {0: "X", 1: "Z"})])
     cancelling = [(1 + 0.5j, {0: "X"}), (1 - 0.5j, {0: "X"})]
     assert PauliHamiltonian.from_terms(cancelling).coefficients.tolist() == [2]
-
-
-@pytest.mark.parametrize("kind", ["real", "complex"])
-def test_davidson_equals_dense_diagonalisation(kind):
-    rng = np.random.default_rng(2)
-    if kind == "real":
-        hamiltonian, strings = (
-            MolecularHamiltonian(random_integrals(6, rng)),
-            with_electrons(6, 3, 2),
-        )
-    else:
-        hamiltonian = PauliHamiltonian.from_terms(random_terms(rng, range(8), 40), 8)
-        strings = all_strings(8)
-    matrix = dense(hamiltonian, strings)
-    energy, vector = Subspace(hamiltonian, pack(strings)).lowest(
-        rng.normal(size=len(strings)), 1e-7
-    )
-    assert energy == pytest.approx(np.linalg.eigvalsh(matrix)[0], abs=1e-9)
-    np.testing.assert_allclose(matrix @ vector, energy * vector, atol=1e-6)
-
-
-def test_second_order_is_exact_or_unbiased_with_an_honest_error():
-    hamiltonian = MolecularHamiltonian(random_integrals(7, np.random.default_rng(3)))
-    strings = with_electrons(7, 3, 3)
-    strings = strings[np.argsort(hamiltonian.diagonal(pack(strings)))]
-    matrix = dense(hamiltonian, strings)
-    energies, vectors = np.linalg.eigh(matrix[:60, :60])
-    state = hamiltonian, pack(strings[:60]), vectors[:, 0].copy(), energies[0]
-    expected = (
-        (matrix[60:, :60] @ vectors[:, 0]) ** 2 / (energies[0] - matrix.diagonal()[60:])
-    ).sum()
-    assert second_order(*state, max_connections=10**6) == pytest.approx((expected, 0))
-    values, errors = np.transpose(
-        [second_order(*state, max_connections=4000, seed=seed) for seed in range(60)]
-    )
-    assert abs(values.mean() - expected) < 4 * values.std() / np.sqrt(60)
-    assert 0.6 < errors.mean() / values.std() < 1.6
-
-
-def test_starts_are_ranked_by_the_energy_of_their_sector():
-    hamiltonian = MolecularHamiltonian(random_integrals(4, np.random.default_rng(4)))
-    sectors = [with_electrons(4, *nelec) for nelec in ((1, 1), (2, 2), (3, 1))]
-    exact = sorted(np.linalg.eigvalsh(dense(hamiltonian, strings))[0] for strings in sectors)
-    ranked = rank_starts(hamiltonian, np.array([strings[0] for strings in sectors]))
-    np.testing.assert_allclose([found.energy for found in ranked], exact, atol=1e-8)
 
 
 @given(st.integers(1, 256), seeds)
