@@ -14,6 +14,8 @@ from anqs.errors import InputError, require, require_number
 BOHR_IN_ANGSTROM = 0.52917721092  # PySCF's value.
 MIN_DISTANCE_ANGSTROM = 0.05
 MAX_ATOMS = 1000
+# The order of a formula, after the metals and noble gases: LiH, CH4, NH3, H2O.
+_NON_METALS = ("B", "Si", "C", "As", "P", "N", "H", "Se", "S", "I", "Br", "Cl", "O", "F")
 _UNITS = {
     **dict.fromkeys(("angstrom", "angstroms", "ang", "a", "å", "ångström"), 1.0),
     **dict.fromkeys(("bohr", "bohrs", "b", "au", "a.u."), BOHR_IN_ANGSTROM),
@@ -143,6 +145,15 @@ def formula(atoms: Iterable[Atom]) -> str:
     """Such as H2O; ghost atoms stand in parentheses."""
     counts = Counter(re.sub(f"{GHOST}(.*)", r"(\1)", atom.symbol) for atom in atoms)
     return "".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in counts.items())
+
+
+def conventional_formula(symbols: list[str]) -> str:
+    """Such as H2O or CH4O, in whichever order the atoms were given."""
+    counts = Counter(symbols)
+    order = ("C", "H") if "C" in counts and "H" in counts else _NON_METALS
+    absent = -1 if order is _NON_METALS else len(order)
+    ranked = sorted(counts, key=lambda s: (order.index(s) if s in order else absent, s))
+    return "".join(f"{symbol}{counts[symbol] if counts[symbol] > 1 else ''}" for symbol in ranked)
 
 
 def atom_rows(atoms: str | Iterable[Any]) -> list[list[str]]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from anqs.chemistry.geometry import GHOST, conventional_formula
 from anqs.chemistry.integrals.arrays import select_orbitals
 from anqs.chemistry.integrals.determinants import (
     determinant_irrep,
@@ -15,7 +16,8 @@ from anqs.chemistry.integrals.determinants import (
     occupation_class,
     orbital_parities,
 )
-from anqs.core.references import References
+from anqs.core.display import html_table
+from anqs.core.references import HARTREE, References
 from anqs.hamiltonian.integrals import Integrals, pair_index
 from anqs.symmetry.quantum_numbers import Symmetry, z2_symmetries
 
@@ -38,7 +40,7 @@ class Dipole:
     integrals: np.ndarray
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Molecule:
     """A Hamiltonian in its active orbitals, and the symmetry sector to solve it in.
 
@@ -85,6 +87,29 @@ class Molecule:
         """The number of active spatial orbitals. Each takes two qubits."""
         return self.integrals.norb
 
+    def in_words(self) -> str:
+        """Such as "LiH, charge 0, spin 0 (2 Sz), basis sto-3g, 4 electrons in 6 orbitals"."""
+        given, (alpha, beta) = self.description, self.nelec
+        symbols = [atom[0] for atom in given.get("atoms", ())]
+        real = [symbol for symbol in symbols if not symbol.startswith(GHOST)]
+        parts = [conventional_formula(real) if real else f"the integrals of {self.name}"]
+        parts += [f"{len(symbols) - len(real)} ghost atom(s)"] * (len(real) < len(symbols))
+        parts += [f"charge {given['charge']}"] if "charge" in given else []
+        parts.append(f"spin {alpha - beta} (2 Sz)")
+        parts += [f"basis {_basis_in_words(given['basis'])}"] if "basis" in given else []
+        kind = given.get("orbitals", "canonical")
+        is_cut = given.get("frozen_core") or given.get("active_space")
+        words = ["active"] * bool(is_cut) + [kind] * (kind != "canonical") + ["orbitals"]
+        return ", ".join([*parts, f"{alpha + beta} electrons in {self.norb} {' '.join(words)}"])
+
+    def __repr__(self) -> str:
+        return f"<Molecule: {self.in_words()}>"
+
+    def _repr_html_(self) -> str:
+        sizes = [("qubits", 2 * self.norb), ("Z2 symmetries", len(self.z2_generators))]
+        rows = [*sizes, *self.references.rows(HARTREE)]
+        return html_table(self.in_words(), rows, remarks=self.notes)
+
     def to_state(self) -> dict[str, Any]:
         """A flat dict of arrays and JSON values. Checkpoints hold it, so its keys must stay."""
         two_body = self.integrals.two_body
@@ -115,6 +140,12 @@ class Molecule:
             references=References(**state["references"]),
             **fields,
         )
+
+
+def _basis_in_words(names: Any) -> str:
+    if isinstance(names, Mapping):
+        return " ".join(f"{element}:{_basis_in_words(name)}" for element, name in names.items())
+    return "from a file" if names.startswith("file ") else names
 
 
 def occupied_first(molecule: Molecule) -> Molecule:

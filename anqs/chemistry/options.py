@@ -65,7 +65,7 @@ class ActiveSpace:
 
 
 def split_electrons(n_electrons: int, spin: int | None, norb: int) -> tuple[int, int]:
-    """(alpha, beta) electrons for `spin` = 2S, which is as low as it can be if None."""
+    """(alpha, beta) electrons for `spin` = 2 Sz, which is as low as it can be if None."""
     require(
         1 <= n_electrons <= 2 * norb,
         f"There are {n_electrons} electrons, but {norb} orbitals need 1 to {2 * norb}. "
@@ -73,11 +73,11 @@ def split_electrons(n_electrons: int, spin: int | None, norb: int) -> tuple[int,
     )
     if spin is None:
         spin = n_electrons % 2
-    require_integer("spin (2S, the number of unpaired electrons)", spin, 0)
+    require_integer("spin (2 Sz, the number of unpaired electrons)", spin, 0)
     highest = min(n_electrons, 2 * norb - n_electrons)
     require(
         spin % 2 == n_electrons % 2 and spin <= highest,
-        f"spin={spin} is impossible for {n_electrons} electrons in {norb} orbitals. spin is 2S, "
+        f"spin={spin} is impossible for {n_electrons} electrons in {norb} orbitals. spin is 2 Sz, "
         f"not the multiplicity: here an {'odd' if n_electrons % 2 else 'even'} number up to "
         f"{highest}. Check the spin and the charge.",
     )

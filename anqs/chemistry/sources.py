@@ -117,7 +117,7 @@ def from_geometry(
         f"charge must be a whole number, not {charge!r}.",
     )
     if spin is not None:
-        require_integer("spin (2S, the number of unpaired electrons)", spin, 0)
+        require_integer("spin (2 Sz, the number of unpaired electrons)", spin, 0)
         spin = int(spin)
     options = Options(frozen_core, active_space, irrep, orbitals, references)
     system = {"atoms": geometry, "basis": identity(functions), "ecp": identity(potentials)}

@@ -16,12 +16,14 @@ from anqs.runs.record import (
     counted,
     counted_z2,
     cut_off_by,
+    energy_cells,
+    energy_headings,
+    energy_table,
     formatted,
     shown_energy,
     units_of,
 )
 
-REFERENCE_NAMES = {"hf": "HF", "cisd": "CISD", "ccsd": "CCSD", "ccsd_t": "CCSD(T)", "fci": "FCI"}
 _FILES = (
     *(stored.RESULT, stored.WAVEFUNCTION, stored.STATES, stored.CORRELATIONS, stored.FCIDUMP),
     *(stored.PAULI, stored.METRICS, stored.PLOT, stored.CORRELATION_PLOT, stored.CHECKPOINT),
@@ -41,39 +43,8 @@ def _aligned(rows: Sequence[Mapping[str, str]], left: Sequence[str] = ()) -> lis
     return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
 
-def _headings(units: Units) -> tuple[str, str, str]:
-    """Of an energy, of how far it is above the exact one, and of its error bar."""
-    large, small = (" (Ha)", " (mHa)") if units.accuracy else ("", "")
-    return f"energy{large}", f"above {units.exact}{small}", f"error bar{small}"
-
-
-def _energy_cells(summary: Summary, energy: float, bar: float | None) -> dict[str, str]:
-    units, exact = units_of(summary), summary["references"]["fci"]
-    error = "" if exact is None else units.difference(energy - exact)
-    cells = f"{energy:z.7f}", error, units.difference(bar) if bar else ""
-    return dict(zip(_headings(units), cells, strict=True))
-
-
-def _energy_lines(summary: Summary) -> list[str]:
-    network, correction = summary["network_energy"], summary["correction"]
-    names = REFERENCE_NAMES | {"fci": units_of(summary).exact}
-    rows = [(name, summary["references"][key], 0.0) for key, name in names.items()]
-    if shown_energy(summary).is_of_network:
-        rows.append(("anqs, whole network", network["value"], network["error"]))
-    else:
-        if summary.get("vmc_energy") != summary["energy"]:
-            rows.append(("anqs, after sampling", summary.get("vmc_energy"), 0.0))
-        rows.append(("anqs energy", summary["energy"], 0.0))
-        rows.append(("  whole network", network["value"], network["error"]))
-    if correction:
-        rows.append(("  its set, with PT2", correction["corrected_energy"], correction["error"]))
-    known = (row for row in rows if row[1] is not None)
-    cells = [{"method": name} | _energy_cells(summary, value, bar) for name, value, bar in known]
-    return _aligned(cells, ["method"])
-
-
 def _state_cells(state: StateEntry, units: Units) -> dict[str, str]:
-    (energy, above, _), in_ev = _headings(units), state["excitation_energy_ev"]
+    (energy, above, _), in_ev = energy_headings(units), state["excitation_energy_ev"]
     gap = state["excitation_energy"] if in_ev is None else in_ev
     return {
         "irrep": formatted(state["irrep"], ""),
@@ -113,7 +84,7 @@ def final_table(summary: Summary, directory: Path | None) -> str:
     lines = [
         f"{summary['name']}: {summary['n_qubits']} qubits, {counted_z2(summary['n_z2'])}, "
         f"{summary['n_determinants']:,} of {counted(summary['sector_size'])} determinants",
-        *_energy_lines(summary),
+        *_aligned(energy_table(summary), ["method"]),
     ]
     if "networks" in summary:
         states = enumerate(summary["states"])
@@ -168,7 +139,7 @@ def sweep_table(directory: Path, pattern: str = "*/") -> str:
     for row, job in zip(rows, jobs, strict=True):
         row["remarks"] = ", ".join(_remarks(job.summary)) if job.summary else job.state
         if job.summary:
-            row |= _energy_cells(job.summary, job.energy.value, job.energy.bar)
+            row |= energy_cells(job.summary, job.energy.value, job.energy.bar)
             row |= {"steps": f"{job.steps:,}", "seconds": f"{job.summary['train_seconds']:.1f}"}
     command = f"anqs-report {shlex.quote(re.sub('^-', './-', str(directory)))}"
     return "\n".join(["", *_aligned(rows, [*varied, "remarks"]), "", f"For plots: {command}", ""])

@@ -10,6 +10,8 @@ CHEMICAL_ACCURACY = 1.6e-3
 AS_GOOD_AS_EXACT = 1e-6
 # A noisy estimate has reached a level only if it stays below it for this many steps.
 NOISY_STREAK = 10
+# An "exact" energy whose source starts with one of these goes by that name.
+NEARLY_EXACT = ("DMRG", "QMC")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +38,17 @@ class References:
     fci: float | None = None
     fci_source: str | None = None
 
+    def by_method(self, exact: str = "FCI") -> dict[str, float]:
+        """The known energies under their methods' names, of which the last is `exact`."""
+        energies = self.hf, self.cisd, self.ccsd, self.ccsd_t, self.fci
+        named = zip(("HF", "CISD", "CCSD", "CCSD(T)", exact), energies, strict=True)
+        return {name: energy for name, energy in named if energy is not None}
+
+    def rows(self, units: "Units") -> list[tuple[str, str]]:
+        """The same as rows of a table, with labels in these `units`."""
+        known = self.by_method(units.exact_name(self.fci_source))
+        return [(f"{name} {units.energy}", f"{energy:z.7f}") for name, energy in known.items()]
+
 
 @dataclass(frozen=True)
 class Units:
@@ -50,6 +63,10 @@ class Units:
     thousandth: str
     exact: str
     accuracy: float | None
+
+    def exact_name(self, source: str | None) -> str:
+        """`exact`, unless the `source` of that energy is a method that is only nearly exact."""
+        return next((name for name in NEARLY_EXACT if (source or "").startswith(name)), self.exact)
 
     def difference(self, value: float, digits: int = 4) -> str:
         """Of two energies: in mHa for a molecule, and else in the unit of the energy itself."""

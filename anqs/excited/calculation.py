@@ -24,7 +24,7 @@ from anqs.runs.networks import named_options
 from anqs.runs.record import Summary
 from anqs.runs.request import Request
 from anqs.runs.result import Result, finished_run
-from anqs.runs.stored import join_curves
+from anqs.runs.stored import join_curves, joined_rows
 from anqs.subspace.deflation import Deflated, SparseState
 from anqs.systems.problem import Problem
 from anqs.systems.target import Target
@@ -216,7 +216,8 @@ class StatesCalculation:
         self._save(problems[0], totals["steps"], own.network.state_dict() if own.network else {})
         first = problems[0], lowest.state.bits, lowest.state.psi, own.network
         others = [(each.state.bits, each.state.psi) for each in higher]
-        return Result(cast(Summary, summary), *first, self.folder.path, others)
+        rows = joined_rows(network.rows for network in networks)
+        return Result(cast(Summary, summary), *first, self.folder.path, others, rows=rows)
 
 
 def pretrain(network: WaveFunction, bits: np.ndarray, psi: np.ndarray) -> None:

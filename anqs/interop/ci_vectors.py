@@ -43,6 +43,9 @@ class _Root(Result):
             return getattr(self.origin.state, name)
         raise AttributeError(f"This CI vector has no attribute {name!r}.")
 
+    def _repr_html_(self) -> None:
+        """Showing a CI vector must not train a network in new orbitals."""
+
     def evaluate(self, strings: Any) -> np.ndarray:
         return super().evaluate(strings).real.astype(complex)
 

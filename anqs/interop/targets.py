@@ -60,7 +60,7 @@ class Targets:
 def space_of(solver: Any, norb: int, nelec: Any) -> CISpace:
     require_integer("norb", norb, 1)
     if solver.spin is not None:
-        require_integer("fcisolver.spin (2S)", solver.spin, -norb)
+        require_integer("fcisolver.spin (2 Sz)", solver.spin, -norb)
         more, fewer = split_electrons(int(np.sum(nelec)), abs(solver.spin), norb)
         nelec = (more, fewer) if solver.spin >= 0 else (fewer, more)
     return CISpace(int(norb), checked_electrons(nelec, norb))

@@ -1,13 +1,14 @@
 """The plots of one run: its convergence, and its sampled correlations."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from anqs.measurement.correlations import Correlations
 from anqs.report import style
@@ -19,16 +20,7 @@ from anqs.runs.stored import read_curves
 from anqs.sampling.stats import Measured
 
 MEANS = 40
-
-
-@contextmanager
-def _by_step(directory: Path, summary: Summary) -> Iterator[Axes]:
-    with style.figure_at(directory / stored.PLOT, 7, 4) as figure:
-        axes = figure.subplots()
-        yield axes
-        axes.set(xlabel="step", title=style.wrapped(brief(summary["name"], 70), 70))
-        style.whole_ticks(axes.xaxis)
-        style.add_legend(figure)
+Curves = Mapping[str, np.ndarray]
 
 
 def _mark_stages(axes: Axes, stages: Sequence[Mapping[str, Any]]) -> None:
@@ -43,7 +35,7 @@ def _mark_stages(axes: Axes, stages: Sequence[Mapping[str, Any]]) -> None:
         height = height - 0.05 if stage["steps"] < 0.016 * (len(name) + 1) * total else 0.99
 
 
-def _draw_means(axes: Axes, curves: Mapping[str, np.ndarray], shown: Callable[[Any], Any]) -> None:
+def _draw_means(axes: Axes, curves: Curves, shown: Callable[[Any], Any]) -> None:
     """One step's estimate is mostly noise."""
     known = np.flatnonzero(np.isfinite(curves["energy"]))
     blocks = np.array_split(known, max(min(len(known), MEANS), 1)) if len(known) else []
@@ -53,25 +45,22 @@ def _draw_means(axes: Axes, curves: Mapping[str, np.ndarray], shown: Callable[[A
     )
 
 
-def _draw_networks(directory: Path, summary: Summary) -> None:
+def _draw_networks(axes: Axes, curves: Curves, summary: Summary) -> None:
     """Each network's way down to the energy that it ended on."""
-    with _by_step(directory, summary) as axes:
-        for number, network in enumerate(summary["networks"]):
-            curves = read_curves(directory / network["directory"] / stored.METRICS, "energy")
-            known = np.isfinite(curves["energy"])
-            above = style.floored(curves["energy"][known] - network["energy"])
-            line = style.line_look(number, len(summary["networks"]))
-            axes.plot(curves["step"][known], above, label=f"network {number}", **line)
-        unit = style.thousandth(units_of(summary))
-        style.floored_axis(axes, f"|energy \N{MINUS SIGN} final energy| / {unit}")
+    start = 0
+    for number, network in enumerate(summary["networks"]):
+        own = curves["network"] == number
+        known = own & np.isfinite(curves["energy"])
+        above = style.floored(curves["energy"][known] - network["energy"])
+        line = style.line_look(number, len(summary["networks"]))
+        axes.plot(curves["step"][known] - start, above, label=f"network {number}", **line)
+        start = curves["step"][own].max(initial=start)
+    unit = style.thousandth(units_of(summary))
+    style.floored_axis(axes, f"|energy \N{MINUS SIGN} final energy| / {unit}")
 
 
-def write_convergence_plot(directory: Path, summary: Summary) -> None:
+def _draw_errors(axes: Axes, curves: Curves, summary: Summary) -> None:
     """The error by step where the exact energy is known, and else the energy."""
-    if "networks" in summary:
-        _draw_networks(directory, summary)
-        return
-    curves = read_curves(directory / stored.METRICS, "energy", "subspace_energy")
     references, units = summary["references"], units_of(summary)
     exact, end = references["fci"], summary["steps"]
     result, bar, _, is_spread = shown_energy(summary)
@@ -79,41 +68,57 @@ def write_convergence_plot(directory: Path, summary: Summary) -> None:
     def shown(energy: Any) -> Any:
         return energy if exact is None else style.floored(energy - exact)
 
-    with _by_step(directory, summary) as axes:
-        lines = {"energy": "network", "subspace_energy": "best state on the set"}
-        for number, (column, label) in enumerate(lines.items()):
-            known = np.isfinite(curves[column])
-            if known.any():
-                line = style.line_look(number, 2) | {
-                    "label": label,
-                    "alpha": 0.3 if is_spread else 1,
-                }
-                axes.plot(curves["step"][known], shown(curves[column][known]), **line)
-        if is_spread:
-            _draw_means(axes, curves, shown)
-        _mark_stages(axes, summary.get("stages", ()))
-        if summary.get("vmc_energy") not in (None, summary["energy"]):
-            sampled = [s["energy"] for s in summary["stages"]].index(summary["vmc_energy"])
-            step = sum(stage["steps"] for stage in summary["stages"][: sampled + 1])
-            value = shown(summary["vmc_energy"])
-            axes.plot(step, value, "s", color=style.colour(2), label="by sampling", gid="3")
-        label = "result ± standard error" if bar else "result"
-        axes.plot(end, shown(result), "o", ms=5, color="black", label=label, gid="4")
-        exact_ones = exact_methods(summary)
-        if names := ", ".join(style.REFERENCE_STYLES[key]["label"] for key in exact_ones):
-            axes.plot([], [], " ", label=f"exact: {names}")
-        for key, line in style.REFERENCE_STYLES.items():
-            if references[key] is not None and key not in exact_ones:
-                axes.axhline(shown(references[key]), **line)
-        if exact is not None:
-            style.error_bar(axes, end, shown(result), 1e3 * bar, "black")
-            style.error_axis(axes, units)
-        else:
-            axes.vlines(end, result - bar, result + bar, color="black", lw=1)
-            late = [curves[column][curves["step"] > end // 8] for column in lines]
-            levels = [references[key] or result for key in style.REFERENCE_STYLES]
-            settled = np.concatenate([*late, levels, [result - bar, result + bar]])
-            style.energy_axis(axes, units, list(settled[np.isfinite(settled)]))
+    lines = {"energy": "network", "subspace_energy": "best state on the set"}
+    for number, (column, label) in enumerate(lines.items()):
+        known = np.isfinite(curves[column])
+        if known.any():
+            line = style.line_look(number, 2) | {
+                "label": label,
+                "alpha": 0.3 if is_spread else 1,
+            }
+            axes.plot(curves["step"][known], shown(curves[column][known]), **line)
+    if is_spread:
+        _draw_means(axes, curves, shown)
+    _mark_stages(axes, summary.get("stages", ()))
+    if summary.get("vmc_energy") not in (None, summary["energy"]):
+        sampled = [s["energy"] for s in summary["stages"]].index(summary["vmc_energy"])
+        step = sum(stage["steps"] for stage in summary["stages"][: sampled + 1])
+        value = shown(summary["vmc_energy"])
+        axes.plot(step, value, "s", color=style.colour(2), label="by sampling", gid="3")
+    label = "result ± standard error" if bar else "result"
+    axes.plot(end, shown(result), "o", ms=5, color="black", label=label, gid="4")
+    exact_ones = exact_methods(summary)
+    if names := ", ".join(style.REFERENCE_STYLES[key]["label"] for key in exact_ones):
+        axes.plot([], [], " ", label=f"exact: {names}")
+    for key, line in style.REFERENCE_STYLES.items():
+        if references[key] is not None and key not in exact_ones:
+            axes.axhline(shown(references[key]), **line)
+    if exact is not None:
+        style.error_bar(axes, end, shown(result), 1e3 * bar, "black")
+        style.error_axis(axes, units)
+    else:
+        axes.vlines(end, result - bar, result + bar, color="black", lw=1)
+        late = [curves[column][curves["step"] > end // 8] for column in lines]
+        levels = [references[key] or result for key in style.REFERENCE_STYLES]
+        settled = np.concatenate([*late, levels, [result - bar, result + bar]])
+        style.energy_axis(axes, units, list(settled[np.isfinite(settled)]))
+
+
+def convergence_figure(history: Curves, summary: Summary, path: Path | None = None) -> Figure:
+    """The course of a run from its `history` and `summary`. It is saved if there is a `path`."""
+    curves = defaultdict(lambda: np.full(len(history["step"]), np.nan), history)
+    with style.figure_at(path, 7, 4) as figure:
+        axes = figure.subplots()
+        (_draw_networks if "networks" in summary else _draw_errors)(axes, curves, summary)
+        axes.set(xlabel="step", title=style.wrapped(brief(summary["name"], 70), 70))
+        style.whole_ticks(axes.xaxis)
+        style.add_legend(figure)
+    return figure
+
+
+def write_convergence_plot(directory: Path, summary: Summary) -> None:
+    history = read_curves(directory / stored.METRICS, "energy", "subspace_energy", "network")
+    convergence_figure(history, summary, directory / stored.PLOT)
 
 
 def write_correlation_plot(

@@ -3,6 +3,7 @@
 They use no pyplot, so they need no display and leave no global state.
 """
 
+import io
 import math
 import textwrap
 from collections.abc import Collection, Iterator, Sequence
@@ -72,12 +73,22 @@ _SETTINGS = {
 }
 
 
+class NotebookFigure(Figure):
+    """A notebook shows a plain figure only once pyplot has been loaded."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        return image.getvalue()
+
+
 @contextmanager
-def figure_at(path: Path, width: float, height: float) -> Iterator[Figure]:
+def figure_at(path: Path | None, width: float, height: float) -> Iterator[Figure]:
     """A figure of this size in inches, saved when the block ends."""
     with matplotlib.rc_context(_SETTINGS | {"font.family": _families()}):  # type: ignore[arg-type]
-        figure = Figure(figsize=(width, height), layout="constrained")
+        figure = NotebookFigure(figsize=(width, height), layout="constrained")
         yield figure
+        if path is None:
+            return
         with atomic_path(path) as scratch:
             figure.savefig(scratch, dpi=DPI, metadata={"Software": SOFTWARE})
 

@@ -6,10 +6,8 @@ A run of an earlier release lacks the keys that were added since, so read those 
 from dataclasses import replace
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
-from anqs.core.references import HARTREE, OPERATORS_OWN, Units
+from anqs.core.references import HARTREE, OPERATORS_OWN, References, Units
 
-# An "exact" energy whose source starts with one of these goes by that name.
-NEARLY_EXACT = ("DMRG", "QMC")
 # What can cut a run off, by its name in `stopped_by`.
 LIMITS = {
     "max_steps": "trainer.max_steps",
@@ -141,8 +139,39 @@ def cut_off_by(summary: Summary) -> str:
 def units_of(summary: Summary) -> Units:
     """With the name of the method if the reference is only nearly exact."""
     units = HARTREE if "natural_occupations" in summary else OPERATORS_OWN
-    source = summary.get("fci_source") or ""
-    return next((replace(units, exact=m) for m in NEARLY_EXACT if source.startswith(m)), units)
+    return replace(units, exact=units.exact_name(summary.get("fci_source")))
+
+
+def energy_headings(units: Units) -> tuple[str, str, str]:
+    """Of an energy, of how far it is above the exact one, and of its error bar."""
+    large, small = (" (Ha)", " (mHa)") if units.accuracy else ("", "")
+    return f"energy{large}", f"above {units.exact}{small}", f"error bar{small}"
+
+
+def energy_cells(summary: Summary, energy: float, bar: float | None) -> dict[str, str]:
+    """One energy of a run as text, by `energy_headings`."""
+    units, exact = units_of(summary), summary["references"]["fci"]
+    error = "" if exact is None else units.difference(energy - exact)
+    cells = f"{energy:z.7f}", error, units.difference(bar) if bar else ""
+    return dict(zip(energy_headings(units), cells, strict=True))
+
+
+def energy_table(summary: Summary) -> list[dict[str, str]]:
+    """The run's energies below those of other methods, for the terminal and for notebooks."""
+    network, correction = summary["network_energy"], summary["correction"]
+    references = References(**summary["references"]).by_method(units_of(summary).exact)
+    rows: list[Any] = [(name, energy, 0.0) for name, energy in references.items()]
+    if shown_energy(summary).is_of_network:
+        rows.append(("anqs, whole network", network["value"], network["error"]))
+    else:
+        if summary.get("vmc_energy") != summary["energy"]:
+            rows.append(("anqs, after sampling", summary.get("vmc_energy"), 0.0))
+        rows.append(("anqs energy", summary["energy"], 0.0))
+        rows.append(("  whole network", network["value"], network["error"]))
+    if correction:
+        rows.append(("  its set, with PT2", correction["corrected_energy"], correction["error"]))
+    known = (row for row in rows if row[1] is not None)
+    return [{"method": name} | energy_cells(summary, value, bar) for name, value, bar in known]
 
 
 def formatted(value: Any, form: str) -> str:

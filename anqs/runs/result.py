@@ -2,16 +2,17 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from anqs.ansatz.wave_function import WaveFunction
 from anqs.chemistry.states.density import Densities
+from anqs.core.display import html_table
 from anqs.core.files import write_json
 from anqs.core.references import References
 from anqs.core.runtime import computing, thread_count
@@ -25,7 +26,7 @@ from anqs.runs import pennylane as export
 from anqs.runs import stored
 from anqs.runs.migrations import SAMPLING
 from anqs.runs.networks import stored_network
-from anqs.runs.record import StateEntry, Summary
+from anqs.runs.record import StateEntry, Summary, energy_table, shown_energy, units_of
 from anqs.runs.states import (
     State,
     read_correlations,
@@ -40,8 +41,11 @@ from anqs.sampling.stats import Measured
 from anqs.systems.models import Model
 from anqs.systems.problem import Problem
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A finished run. Its state is the network's own amplitudes on a set of strings.
 
@@ -58,6 +62,7 @@ class Result:
         higher: `bits` and `psi` of each further state.
         measured: the correlations that the run has sampled, if its recipe is for spread states.
         chains: where the run's Markov chains ended, if it had any.
+        rows: the rows of metrics.csv, if the run wrote no files. Use `history`.
     """
 
     summary: Summary
@@ -69,6 +74,56 @@ class Result:
     higher: Sequence[tuple[np.ndarray, np.ndarray]] = ()
     measured: Correlations | None = None
     chains: Mapping[str, Any] | None = None
+    rows: Sequence[Mapping[str, Any]] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        units, (energy, bar, error, is_of_network) = (
+            units_of(self.summary),
+            shown_energy(self.summary),
+        )
+        text = f"{'network_energy' if is_of_network else 'energy'} {energy:z.7f}"
+        text += f" +- {bar:.1g}" * bool(bar) + " Ha" * bool(units.accuracy)
+        parts = [] if error is None else [f"{units.with_unit(error)} above {units.exact}"]
+        parts += [f"lowest of {len(self.higher) + 1} states"] * bool(self.higher)
+        parts += [f"{self.summary['steps']:,} steps"]
+        parts += ["not converged"] * (self.summary.get("converged") is False)
+        return f"<Result of {self.summary['name']}: {', '.join([text, *parts])}>"
+
+    def _repr_html_(self) -> str | None:
+        summary, rows = self.summary, energy_table(self.summary)
+        columns = [column for column in rows[0] if any(row[column] for row in rows)]
+        cells = [[row[column].strip() for column in columns] for row in rows]
+        states = [f"State {n}: {state.energy:z.7f}" for n, state in enumerate(self.states) if n]
+        caption = f"{self.problem.system.in_words()}; {summary['steps']:,} steps"
+        return html_table(caption, cells, columns, [*states, summary.get("advice") or ""])
+
+    @cached_property
+    def history(self) -> dict[str, np.ndarray]:
+        """The course of the training: each column of metrics.csv as float [rows], NaN if unknown.
+
+        There is a row for each step that measured the energy. `pandas.DataFrame` takes it as it is.
+
+        - `step`, `seconds`, `cpu_seconds`, `seconds_PHASE`: the training so far.
+        - `stage`, `learning_rate`: the stage's place in the recipe, from 0, and its rate.
+        - `energy`, `variance`, `error`: the objective's estimate before the step's update, the
+          variance of the local energy, and the estimate less the exact energy.
+        - `lowest_estimate_biased_low`: the minimum of `energy` so far.
+        - `n_samples`, `samples_kept`, `distinct_samples`: Ns, and what pruning and the cap left of
+          the latest draw. `samples_discarded` is what pruning alone took.
+        - `determinants`, `subspace_energy`, `outside_probability`: the size of the set, the lowest
+          eigenvalue on it, and the network's probability outside it.
+        - `acceptance`, `r_hat`, `autocorrelation_time`: of Markov chains.
+        - `network`: in a run for several states, which one was being trained.
+        """
+        if self.directory is None:
+            return stored.as_curves(self.rows)
+        return stored.read_curves(self.directory / stored.METRICS)
+
+    def plot(self) -> "Figure":
+        """The figure of convergence.png. A notebook shows it, and its `savefig` writes a file."""
+        from anqs.report.run_plots import convergence_figure
+
+        return convergence_figure(self.history, self.summary)
 
     @cached_property
     def states(self) -> list[State]:

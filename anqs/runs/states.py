@@ -1,7 +1,7 @@
 """The states of a result, and the files that hold them and their correlations."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from anqs.systems.models import Model
 from anqs.systems.system import System
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class State:
     """One of `Result.states`.
 
@@ -27,9 +27,15 @@ class State:
     """
 
     summary: Mapping[str, Any]
-    bits: np.ndarray = field(repr=False)
-    psi: np.ndarray = field(repr=False)
-    model: Model = field(repr=False)
+    bits: np.ndarray
+    psi: np.ndarray
+    model: Model
+
+    def __repr__(self) -> str:
+        parts = [f"energy {self.energy:z.7f}"]
+        parts += [] if self.spin_square is None else [f"<S^2> {self.spin_square:z.3f}"]
+        parts += [] if self.irrep is None else [f"irrep {self.irrep}"]
+        return f"<State: {', '.join(parts)}>"
 
     @property
     def energy(self) -> float:

@@ -6,7 +6,7 @@ import json
 import pickle
 import re
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
@@ -181,23 +181,33 @@ def complete_rows(path: Path) -> list[dict[str, str]]:
 
 
 def read_curves(path: Path, *names: str) -> dict[str, np.ndarray]:
-    """The named columns and "step", with NaN for what is missing. No file gives no rows."""
-    rows = complete_rows(path) if path.is_file() else []
-    return {name: np.array([_number(row.get(name)) for row in rows]) for name in ("step", *names)}
+    """`as_curves` of a metrics.csv. No file gives no rows."""
+    return as_curves(complete_rows(path) if path.is_file() else [], *names)
 
 
-def join_curves(path: Path, parts: Sequence[Path]) -> None:
-    """Write the networks' rows one after another, with steps and seconds that run on."""
+def as_curves(rows: Sequence[Mapping[str, Any]], *names: str) -> dict[str, np.ndarray]:
+    """The named columns and "step", or else all, with NaN for what is missing."""
+    wanted = names or dict.fromkeys(name for row in rows for name in row if name)
+    return {name: np.array([_number(row.get(name)) for row in rows]) for name in ("step", *wanted)}
+
+
+def joined_rows(parts: Iterable[Sequence[Mapping[str, Any]]]) -> list[dict[str, Any]]:
+    """The networks' rows one after another, with steps and seconds that run on."""
     rows: list[dict[str, Any]] = []
     steps, seconds = 0, 0.0
     for number, part in enumerate(parts):
-        for row in complete_rows(part) if part.is_file() else ():
+        for row in part:
             clock = round(seconds + _number(row["seconds"]), 4)
-            rows.append(row | {"step": steps + int(row["step"]), "seconds": clock})
-            rows[-1]["network"] = number
+            step = steps + int(row["step"])
+            rows.append({**row, "step": step, "seconds": clock, "network": number})
         if rows:
             steps, seconds = rows[-1]["step"], rows[-1]["seconds"]
-    if rows:
+    return rows
+
+
+def join_curves(path: Path, parts: Sequence[Path]) -> None:
+    """Write the `joined_rows` of the networks' files."""
+    if rows := joined_rows(complete_rows(part) if part.is_file() else () for part in parts):
         text = io.StringIO()
         writer = csv.DictWriter(text, rows[-1], extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
@@ -205,8 +215,8 @@ def join_curves(path: Path, parts: Sequence[Path]) -> None:
         write_text(path, text.getvalue())
 
 
-def _number(text: str | None) -> float:
+def _number(cell: Any) -> float:
     try:
-        return float(text or "nan")
-    except ValueError:
+        return float(cell)
+    except (TypeError, ValueError):
         return np.nan

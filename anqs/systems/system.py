@@ -1,5 +1,6 @@
 """A Hamiltonian with what is known about it: a molecule, or any sum of Pauli words."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -8,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from anqs.chemistry import Molecule
-from anqs.core.references import References
+from anqs.core.display import html_table
+from anqs.core.references import OPERATORS_OWN, References
 from anqs.errors import require
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.symmetry.quantum_numbers import ADDITIVE, Symmetry, z2_symmetries
 from anqs.systems.models import Model, MolecularModel
 
+_SHOWN_ELSEWHERE = ("model", "operator", "wires", "bonds", "second_bonds")
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class System:
     """The input of a calculation.
 
@@ -92,6 +96,26 @@ class System:
         additive = (ADDITIVE[name](self.n_qubits) for name in self.conserved)
         return (*additive, *z2_symmetries(self.z2_generators))
 
+    def in_words(self) -> str:
+        """The molecule, or the model with its options, in one line."""
+        if isinstance(self.source, Molecule):
+            return self.source.in_words()
+        given = self.description
+        model = re.sub(r" (with|and) (shape|boundary|t2)\b", "", given.get("model", self.name))
+        options = [f"{key}={_plain(given[key])}" for key in given if key not in _SHOWN_ELSEWHERE]
+        words = f"{len(self.source.coefficients):,} Pauli words"
+        return ", ".join([model.replace(" and ", " with ", 1), *options, words])
+
+    def __repr__(self) -> str:
+        return f"<System: {self.in_words()}; {self.n_qubits} qubits>"
+
+    def _repr_html_(self) -> str:
+        if self.molecule:
+            return self.molecule._repr_html_()
+        names = ", ".join(symmetry.name for symmetry in self.symmetries) or "none"
+        sizes = [("qubits", self.n_qubits), ("symmetries", names)]
+        return html_table(self.in_words(), [*sizes, *self.references.rows(OPERATORS_OWN)])
+
     def to_state(self) -> dict[str, Any]:
         """Arrays and plain values, for a checkpoint."""
         if isinstance(self.source, Molecule):
@@ -124,3 +148,7 @@ class System:
             description=state["description"],
             shape=tuple(state["shape"]) if state.get("shape") else None,
         )
+
+
+def _plain(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value).lower().replace(" ", "")

@@ -173,6 +173,5 @@ class Calculation:
             self.problem, self.training, found, self.settings, threads, self.is_part
         )
         network, chains = state.network.cpu(), state.sampler.state_dict()
-        return Result(
-            summary, self.problem, bits, psi, network, self.folder.path, (), measured, chains
-        )
+        parts = self.folder.path, (), measured, chains, self.training.recorder.rows
+        return Result(summary, self.problem, bits, psi, network, *parts)

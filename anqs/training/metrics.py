@@ -87,6 +87,7 @@ class Recorder(Callback):
 
     Attributes:
         reached: for "chemical_accuracy" and "ccsd", the step and seconds at which it was reached.
+        rows: those of metrics.csv, if there is no file to hold them.
     """
 
     def __init__(
@@ -95,6 +96,7 @@ class Recorder(Callback):
         self.references, self.path, self.progress, self.units = references, path, progress, units
         self.lowest: float | None = None
         self.reached: dict[str, list[Any]] = {}
+        self.rows: list[dict[str, Any]] = []
         self._streaks: dict[str, list[Any]] = {}
         self._latest: dict[str, float] = {}
         self._file: MetricsFile | None = None
@@ -126,6 +128,8 @@ class Recorder(Callback):
             pl_module.log_metrics(row)
             if self._file is not None:
                 self._file.append(row)
+            elif self.path is None:
+                self.rows.append(dict.fromkeys(COLUMNS) | row)
             if row["step"] % trainer.log_every_n_steps == 0 or not batch.is_whole:  # type: ignore[attr-defined]
                 for logger in trainer.loggers:
                     logger.log_metrics(row, step=row["step"])

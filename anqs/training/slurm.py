@@ -1,4 +1,15 @@
-"""Slurm: putting a job back in the queue, and finding its run again afterwards."""
+"""Slurm: putting a job back in the queue, and finding its run again afterwards.
+
+- On SIGUSR1 or SIGUSR2 a run saves, and calls `scontrol requeue`. During the set-up or the final
+  evaluation it requeues at once, and that part is repeated. A handler of your own stays in place.
+- On SIGTERM it saves and exits, and requeues only if `scontrol show job` reports a preemption.
+  Under submitit it saves and goes on, and submitit's own signal waits until it has saved.
+- After SIGKILL, a requeued job continues from the last periodic checkpoint.
+
+The default run directory is named after the time, so a job notes it in `outputs/.slurm` and goes
+back to it. Lightning's `hpc_ckpt` files are neither written nor read. From Python, `solve` raises
+`RunInterruptedError` after requeueing.
+"""
 
 import hashlib
 import json

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import anqs
+from anqs.chemistry.geometry import conventional_formula
 from anqs.cli.table import final_table
-from anqs.runs.echo import conventional_formula
 from tests.helpers import ROOT
 
 SHORT = ["logger=csv", "hydra.run.dir=there", "trainer.max_steps=3"]
@@ -21,7 +21,7 @@ def test_the_input_is_echoed_before_training(train, capsys):
     shown = capsys.readouterr()
     lines = [line for line in shown.err.splitlines() if re.match(r"S\w+:|Recipe|vmc: 0", line)]
     assert lines == [
-        "System: LiH, charge 1, spin 1 (2S), basis sto-3g, 3 electrons in 6 orbitals",
+        "System: LiH, charge 1, spin 1 (2 Sz), basis sto-3g, 3 electrons in 6 orbitals",
         "Sector: 12 qubits, 32 determinants, number=3, Sz=0.5, 4 Z2 symmetries, irrep A1",
         "Recipe: vmc (vmc), RealNADE, SOAP, pruning du, seed 0",
         "vmc: 0/3 steps [00:00]",

@@ -146,7 +146,7 @@ def follow_remarks(
             (settled[option],) = values
             if settled[option] not in (0, "angstrom"):
                 notes.append(
-                    f"{where} states {stated}{' (2S)' * (option == 'spin')}, which is used. Set "
+                    f"{where} states {stated}{' (2 Sz)' * (option == 'spin')}, which is used. Set "
                     f"molecule.{option} to confirm or overrule that."
                 )
         elif values or hint:
