@@ -9,9 +9,18 @@ from hypothesis import settings
 import anqs
 from anqs.cli import main
 from tests.helpers import ROOT
+from tests.slow import SlowTests
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--list-slow", action="store_true", help="rewrite tests/slow.txt")
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(SlowTests(ROOT / "tests" / "slow.txt"))
 
 
 def pytest_collection_finish():
