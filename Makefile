@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 ARGS ?= molecule=n2 pruning=mu2
+PYTEST := -m pytest --numprocesses 2 --dist worksteal
 STUDY ?= hydra/launcher=joblib hydra.launcher.n_jobs=2 threads=1 logger=csv progress=false
 
-.PHONY: install run test lint benchmark study
+.PHONY: install run quick test durations test-newest test-oldest lint docs figures benchmark study
 
 install: .venv/installed
 
@@ -21,8 +22,28 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+quick: install
+	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m 'not slow'
+
 test: lint
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST)
+
+durations: install
+	OMP_NUM_THREADS=1 $(BIN)/python $(PYTEST) --list-slow
+
+# Each makes a fresh environment. The oldest versions are the lower bounds of the dependencies.
+test-newest test-oldest: test-%:
+	$(PYTHON) -m venv --clear build/$*
+	sed -nE '/^dependencies/,/^]/s/^ *"([^>]+)>=([^,"]+).*/\1==\2/p' pyproject.toml > build/oldest.txt
+	: > build/newest.txt
+	build/$*/bin/python -m pip install --quiet --constraint build/$*.txt --editable '.[dev]'
+	OMP_NUM_THREADS=1 build/$*/bin/python $(PYTEST)
+
+docs: install
+	$(BIN)/python -m mkdocs build --config-file docs/site/mkdocs.yml
+
+figures: install
+	$(BIN)/python -m docs.site.figures
 
 benchmark: install
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[benchmark]'

@@ -1,13 +1,17 @@
 """The manual: its links, its commands and its Python."""
 
+import json
 import re
 import shlex
+from functools import cache
 
 import pytest
 import yaml
+from matplotlib import pyplot
 
 import anqs
 from anqs.cli import CONFIG_DIRECTORY
+from docs.site.hooks import markdown_of, on_page_content
 from tests.helpers import ROOT, read_json
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -23,8 +27,9 @@ def commands(page):
     return [command[2:] for command in words if command[:2] == ["python", "train.py"]]
 
 
+@cache
 def anchors(page):
-    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    headings = re.findall(r"(?m)^#+ (.*)", markdown_of(page))
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
@@ -39,9 +44,9 @@ def test_links_and_example_files_exist(page):
 
 
 def test_every_page_and_experiment_is_listed():
-    readme, running = PAGES[0].read_text(), (ROOT / "docs/running.md").read_text()
+    readme, keys = PAGES[0].read_text(), markdown_of(ROOT / "docs/config.md")
     assert all(f"(docs/{page.name})" in readme for page in PAGES[1:])
-    assert all(f"`{path.stem}`" in running for path in CONFIG_DIRECTORY.glob("experiment/*"))
+    assert all(f"`{path.stem}`" in keys for path in CONFIG_DIRECTORY.glob("experiment/*"))
 
 
 def test_the_citation_has_the_version():
@@ -104,3 +109,21 @@ def test_the_documented_spread_state_is_solved(water_run, tmp_path, monkeypatch,
     run_page("docs/spread.md", water_run, tmp_path, monkeypatch)
     energy, exact = map(float, capsys.readouterr().out.split())
     assert 0 < energy - exact < 0.01 * abs(exact)
+
+
+def test_the_notebook_goes_from_a_molecule_to_an_ablation(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
+    cells, names = json.loads((ROOT / "examples/ablation.ipynb").read_text())["cells"], {}
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        exec("".join(cell["source"]), names)
+    pyplot.close(names["figure"])
+    assert [len(axes.lines) for axes in names["panels"]] == [2, 2, 2]
+    assert {result.summary["sector_size"] for result in names["results"].values()} == {133, 441}
+    assert all(0 < result.summary["error"] < 0.01 for result in names["results"].values())
+
+
+def test_an_equation_becomes_mathml():
+    page = on_page_content(r'<p><span class="arithmatex">\(x &lt; 2^N\)</span></p>')
+    assert "<msup><mn>2</mn><mi>N</mi></msup>" in page
+    assert "arithmatex" not in page

@@ -19,7 +19,7 @@ from anqs.systems.system import System
 RETURNED = (Molecule, System, References, State, Correlations)
 # Each heading takes the names from these parts of the package; the first match counts.
 SECTIONS = {
-    "Solving": ("run", "report", "interop", "variational.evaluation", "training"),
+    "Solving": ("run.", "report", "interop", "variational.evaluation", "training"),
     "Results": ("runs", "core", "measurement", "sampling.stats"),
     "Symmetries and pruning": ("systems.problem", "symmetry"),
     "Molecules": ("chemistry", "cli"),
@@ -40,7 +40,7 @@ def page() -> str:
     """Markdown in which mkdocstrings fills in each class and function."""
     sections: dict[str, list[str]] = {title: [] for title in SECTIONS}
     for each in public_objects():
-        module = each.__module__.removeprefix("anqs.")
+        module = each.__module__.removeprefix("anqs.") + "."
         title = next(title for title, parts in SECTIONS.items() if module.startswith(parts))
         sections[title].append(f"::: {each.__module__}.{each.__name__}")
     return "\n\n".join(
@@ -51,7 +51,7 @@ def page() -> str:
 def explained(documented: Any) -> dict[str, str]:
     """The entries under Args and Attributes, by name. A class inherits those of its bases."""
     owners = reversed(documented.__mro__) if inspect.isclass(documented) else [documented]
-    entries = {}
+    entries: dict[str, str] = {}
     for owner in (owner for owner in owners if not owner.__module__.startswith("torch")):
         # Only under Args does griffe take several names for one entry.
         text = (inspect.getdoc(owner) or "").replace("Attributes:", "Args:")

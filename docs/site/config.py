@@ -23,8 +23,10 @@ from anqs.cli.building import recipe_parts
 from anqs.cli.idle_keys import warn_of_idle_keys
 from anqs.core.files import CONFIG_DIRECTORY
 from docs.site.api import explained
+from docs.site.docstrings import as_markdown
 
 FIRST_GROUPS = ("recipe", "experiment", "pruning", "symmetry", "molecule")
+_TRAINER = "[`arguments.py`](../anqs/training/arguments.py)"
 # What a docstring calls these values, and what YAML does.
 _IN_YAML = {"None": "`null`", "True": "`true`", "False": "`false`"}
 
@@ -35,7 +37,7 @@ class Key:
 
     Attributes:
         target: the `_target_` that receives it, or "".
-        default: as its file has it.
+        default: as its file has it; "" if that takes several lines.
     """
 
     name: str
@@ -54,15 +56,23 @@ def groups(root: Path = CONFIG_DIRECTORY) -> dict[str, list[Path]]:
 
 
 def keys_of(group: str, paths: list[Path]) -> list[Key]:
-    """Each key once, from the file that the others of its group build on."""
+    """Each key once: from a file that builds on no other, and first from the group's default."""
+    default = _choices(CONFIG_DIRECTORY / "config.yaml").get(group)
     own = [path for path in paths if "@package _global_" not in path.read_text()]
     prefix = group and group.replace("/", ".") + "."
     found = (
         key
-        for path in sorted(own, key=lambda path: _base(path) is not None)
+        for path in sorted(own, key=lambda path: (_base(path) is not None, path.stem != default))
         for key in _keys(path, yaml.compose(path.read_text()), prefix, _target(path))
     )
     return list(dict.fromkeys(found))
+
+
+def _choices(path: Path) -> dict[str, str]:
+    """The option that a file's defaults list picks of each group."""
+    listed = yaml.safe_load(path.read_text()).get("defaults", ())
+    pairs = (pair for entry in listed if isinstance(entry, dict) for pair in entry.items())
+    return {group.removeprefix("override /"): option for group, option in pairs}
 
 
 def _base(path: Path) -> Path | None:
@@ -77,7 +87,7 @@ def _target(path: Path) -> str:
     return target.strip("?")
 
 
-def _keys(path: Path, mapping: yaml.Node, prefix: str, target: str) -> Iterator[Key]:
+def _keys(path: Path, mapping: Any, prefix: str, target: str) -> Iterator[Key]:
     text = path.read_text()
     for key, value in mapping.value:
         if key.value == "defaults" or key.value.startswith("_"):
@@ -86,9 +96,10 @@ def _keys(path: Path, mapping: yaml.Node, prefix: str, target: str) -> Iterator[
             inner = next((v.value for k, v in value.value if k.value == "_target_"), "")
             yield from _keys(path, value, f"{prefix}{key.value}.", inner)
             continue
-        written = text[value.start_mark.index : value.end_mark.index]
+        is_block = value.id != "scalar" and not value.flow_style
+        written = "" if is_block else text[value.start_mark.index : value.end_mark.index]
         description = _from_docstring(target, key.value) or _comment(text, key.start_mark.line)
-        yield Key(prefix + key.value, target, " ".join(written.split()), description, path)
+        yield Key(prefix + key.value, target, written, description, path)
 
 
 def _from_docstring(target: str, name: str) -> str:
@@ -162,33 +173,37 @@ def affected(key: Key) -> dict[str, dict[str, Any]]:
 
 
 def _affected_text(key: Key) -> str:
-    default, said = OmegaConf.create(f"value: {key.default}"), []
+    """Such as "refined (`opening.source.cap`), rbm (`0.1`)": names and values that differ."""
+    default, said = OmegaConf.to_container(OmegaConf.create(f"- {key.default}")), []
     for recipe, places in affected(key).items():
-        others = [
-            ("" if place == key.name else place) + ("" if is_same else f"={value}")
-            for place, value in places.items()
-            for is_same in [
-                not isinstance(value, int | float | list) or {"value": value} == default
-            ]
-        ]
-        remarks = ", ".join(f"`{other.lstrip('=')}`" for other in others if other)
-        said.append(f"{recipe} ({'also ' * ('' in others)}{remarks})" if remarks else recipe)
+        remarks = []
+        for place, value in places.items():
+            differs = isinstance(value, int | float | list) and [value] != default
+            parts = [place] * (place != key.name) + [str(value)] * differs
+            remarks.append("=".join(parts))
+        others = ", ".join(f"`{remark}`" for remark in remarks if remark)
+        said.append(f"{recipe} ({'also ' * ('' in remarks)}{others})" if others else recipe)
     return "all" if said == [*_recipes()] else ", ".join(said) or "none, unless you select it"
 
 
 def _table(headings: str, rows: Iterator[tuple[str, ...]]) -> str:
-    def escaped(cell: str) -> str:
-        parts = cell.split("`")
-        parts[::2] = (text.replace("<", "&lt;").replace("|", "&#124;") for text in parts[::2])
-        return "`".join(parts)
-
     lines = [headings, "|".join(["---"] * len(headings.split("|")))]
-    return "\n".join([*lines, *(" | ".join(map(escaped, row)) for row in rows)])
+    return "\n".join([*lines, *(" | ".join(map(as_markdown, row)) for row in rows)])
 
 
 def _key_row(key: Key) -> tuple[str, ...]:
-    default = "" if len(key.default) > 24 else f"`{key.default}`".replace("`???`", "required")
+    default = f"`{key.default}`".replace("`???`", "required") if 0 < len(key.default) < 25 else ""
     return f"`{key.name}`", default, key.description, _affected_text(key)
+
+
+def _parts_table(recipes: list[Path]) -> str:
+    usual, own = _choices(CONFIG_DIRECTORY / "config.yaml"), [*map(_choices, recipes)]
+    rows = (
+        (f"[{group}](#{group})", *(f"`{chosen.get(group, default)}`" for chosen in own))
+        for group, default in usual.items()
+        if any(group in chosen for chosen in own)
+    )
+    return _table(" | ".join(["group", *(path.stem for path in recipes)]), rows)
 
 
 def page() -> str:
@@ -198,6 +213,8 @@ def page() -> str:
         if group:
             options = ((f"`{path.stem}`", summary_of(path)) for path in paths)
             blocks.append(_table(f"`{group}=` | what it is", options))
+        if group == "recipe":
+            blocks += ["Each recipe picks these options of the other groups.", _parts_table(paths)]
         by_file: dict[Path, list[Key]] = {}
         for key in keys_of(group, paths):
             by_file.setdefault(key.path, []).append(key)
@@ -205,5 +222,5 @@ def page() -> str:
             blocks += [f"### {group}={path.stem}"] if len(by_file) > 1 else []
             blocks.append(_table("key | default | meaning | recipes", map(_key_row, keys)))
         if group == "trainer":
-            blocks += ["### Other arguments of the Trainer", "::: anqs.training.arguments"]
+            blocks += ["### Other arguments of the Trainer", _TRAINER]
     return "\n\n".join(blocks)
