@@ -52,4 +52,5 @@ benchmark: install
 study: install
 	$(BIN)/python train.py experiment=vmc_main hydra.sweep.dir=outputs/study/main $(STUDY)
 	$(BIN)/python train.py experiment=vmc_ablation hydra.sweep.dir=outputs/study/ablation $(STUDY)
-	$(BIN)/anqs-report outputs/study
+	$(BIN)/python train.py experiment=vmc_metropolis hydra.sweep.dir=outputs/study/metropolis $(STUDY)
+	for part in main ablation metropolis; do $(BIN)/anqs-report outputs/study/$$part || exit 1; done

@@ -6,10 +6,12 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from anqs.report import measures, style
-from anqs.report.jobs import Job, grouped
+from anqs.report.jobs import ABLATED, Job, grouped
+from anqs.report.labels import shortened
 from anqs.report.measures import has_error, lowest_error, sampling_error, shown_error
 from anqs.report.style import CHARACTER_WIDTH, colour
 
@@ -21,6 +23,8 @@ Part = tuple[Sequence[Job], Measure, Callable[[Axes], None]]
 BOX_WIDTH, ROW_WIDTH = 0.2, style.MAX_WIDTH - 0.8
 # Two errors within this factor look the same on an axis of several decades.
 ALIKE = 1.5
+# In characters. The legend has more of it.
+BOX_LABEL = 24
 
 
 def _box(axes: Axes, at: float, width: float, values: Sequence[float], number: int) -> None:
@@ -47,10 +51,28 @@ def _width(name: str, jobs: Sequence[Job]) -> float:
     return min(0.3 + max(BOX_WIDTH * len(grouped(jobs, Job.variant)), for_label, 0.4), ROW_WIDTH)
 
 
-def _boxes(axes: Axes, columns: Columns, measure: Measure, room: float, is_error: bool) -> None:
+def _label_boxes(axes: Axes, labels: Mapping[float, str]) -> None:
+    """Each box has its label below it, and the names of the columns move to the top."""
+    short = shortened(labels.values(), BOX_LABEL)
+    texts = [style.drawable(short[label]) for label in labels.values()]
+    fits = CHARACTER_WIDTH * max(map(len, texts)) < min(np.diff(list(labels)), default=ROW_WIDTH)
+    slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    axes.xaxis.remove_overlapping_locs = False
+    axes.set_xticks(list(labels), texts, minor=True, **{} if fits else slanted)
+    axes.tick_params("x", which="major", bottom=False, labelbottom=False, labeltop=True, pad=0)
+
+
+def _boxes(
+    axes: Axes,
+    columns: Columns,
+    measure: Measure,
+    room: float,
+    is_error: bool,
+    label_of: Callable[[Job], str] = Job.variant,
+) -> None:
     """In each column a box for each variant, over `room` inches. Errors have references too."""
     needed = [_width(*column) for column in columns.items()]
-    middles, labels, left = [], [], 0.0
+    middles, labels, box_labels, left = [], [], {}, 0.0
     for (name, jobs), need in zip(columns.items(), needed, strict=True):
         width, variants = need * room / sum(needed), grouped(jobs, lambda job: job.number)
         step = min(0.8 * width / len(variants), 3 * BOX_WIDTH)
@@ -59,12 +81,12 @@ def _boxes(axes: Axes, columns: Columns, measure: Measure, room: float, is_error
             values = [value for job in group if (value := measure(job)) is not None]
             if len(values) > 1:
                 _box(axes, at, 0.7 * step, values, number)
-            label = group[0].variant() or style.ONLY_SERIES
+            box_labels[at], label = label_of(group[0]), group[0].variant() or style.ONLY_SERIES
             axes.plot([at] * len(values), values, ls="", label=label, **style.look(number))
             for job in group if is_error else ():
                 style.error_bar(axes, at, measure(job) or 0, 1e3 * job.energy.bar, colour(number))
             if missing := len(group) - len(values):
-                above: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "va": "bottom"}
+                above: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "va": "top"}
                 axes.text(at, 1, f"+{missing}", ha="center", color=colour(number), size=8, **above)
         for error, line in measures.reference_errors(jobs[0]) if is_error else ():
             axes.plot([left + 0.05 * width, left + 0.95 * width], [error, error], **line)
@@ -72,6 +94,8 @@ def _boxes(axes: Axes, columns: Columns, measure: Measure, room: float, is_error
         labels.append(style.wrapped(name, max(int((width - 0.1) / CHARACTER_WIDTH), 6)))
         left += width
     axes.set_xticks(middles, labels)
+    if any(box_labels.values()):
+        _label_boxes(axes, box_labels)
     axes.set_xlim(0, room)
     axes.grid(False, axis="x")
 
@@ -101,6 +125,7 @@ def _draw_rows(path: Path, parts: Sequence[Part], is_error: bool) -> bool:
     room = min(max(1.5 * widest, 6.2), ROW_WIDTH)
     longest = max(len(name) for row, _ in rows for name in row)
     height = (3.5 if len(rows) == 1 else 2.6) + style.LINE_HEIGHT * (longest // 20)
+    height += 0.7 * CHARACTER_WIDTH * min(max(map(len, parts[0][0][0].variants)), BOX_LABEL)
     with style.figure_at(path, room + 0.8, height * len(rows)) as figure:
         placed = dict(zip(figure.subplots(len(rows), squeeze=False)[:, 0], rows, strict=True))
         for axes, (row, (_, measure, _)) in placed.items():
@@ -151,22 +176,27 @@ def draw_times(path: Path, jobs: Sequence[Job]) -> bool:
 
 def ablation_cases(jobs: Sequence[Job]) -> dict[str, list[Job]]:
     """The jobs that differ only in pruning, symmetry and seed."""
-    varied = {"pruning", "symmetry"} & jobs[0].varies.keys()
-    cases = grouped(
-        filter(has_error, jobs if varied else ()),
-        lambda job: f"{job.system} {job.variant('pruning', 'symmetry')}".strip(),
-    )
-    if "symmetry" not in varied:
-        return cases
-    both = {name: g for name, g in cases.items() if len({j.varies["symmetry"] for j in g}) > 1}
+    ablated = (job for job in jobs if job.is_ablated and has_error(job))
+    cases = grouped(ablated, lambda job: f"{job.system} {job.variant(*ABLATED)}".strip())
+    both = {
+        name: group
+        for name, group in cases.items()
+        if len({job.varies.get("symmetry") for job in group}) > 1
+    }
     return both or cases
 
 
 def draw_ablation(path: Path, jobs: Sequence[Job]) -> bool:
-    cases = ablation_cases(jobs) if jobs else {}
+    """A panel for each system. If both keys vary, each symmetry has a column of prunings."""
+    cases = ablation_cases(jobs)
     for axes, group in style.each_panel(path, cases.items()):
         group.sort(key=lambda job: job.number)
-        columns = grouped(group, lambda job: {**job.choices, **job.varies}.get("pruning", ""))
-        _boxes(axes, columns, sampling_error, 3.0, is_error=True)
+        *outer, inner = (key for key in ("symmetry", "pruning") if key in group[0].varies)
+        columns = grouped(group, partial(_values, keys=outer))
+        _boxes(axes, columns, sampling_error, 3.0, True, partial(_values, keys=[inner]))
         style.error_axis(axes, group[0].units)
     return bool(cases)
+
+
+def _values(job: Job, keys: Sequence[str]) -> str:
+    return " ".join(job.varies[key] for key in keys)

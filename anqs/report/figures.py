@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from anqs.core.references import AS_GOOD_AS_EXACT
-from anqs.report import boxes, lines, measures, scans, spectra
+from anqs.report import boxes, comparisons, lines, measures, scans, spectra
 from anqs.report.jobs import Job, finished, grouped
 from anqs.report.measures import can_reach_ccsd, exact_methods, has_error
 from anqs.report.style import COLOURS, ERROR_FLOOR, MARKERS, SOFTWARE
@@ -17,17 +17,20 @@ Jobs = Sequence[Job]
 Caption = dict[str, bool]
 MAX_CORRELATIONS = 4
 _FIGURES: dict[str, tuple[Callable[[Path, Jobs], bool], str]] = {
+    "ablation": (boxes.draw_ablation, "Pruning and symmetry"),
+    "differences": (comparisons.draw_differences, "Differences"),
     "scan": (scans.draw_scan, "Scan"),
     "curves": (spectra.draw_curves, "Curves of the states"),
     "spectrum": (spectra.draw_spectra, "Spectrum"),
     "errors": (boxes.draw_errors, "Final errors"),
     "lowest": (boxes.draw_lowest, "The paper's figure of merit"),
-    "ablation": (boxes.draw_ablation, "Pruning and symmetry"),
     "times": (boxes.draw_times, "Times"),
     "convergence": (lines.draw_convergence, "Convergence"),
     "samples": (lines.draw_samples, "Samples"),
 }
-FILE_NAMES = [f"report_{name}.png" for name in _FIGURES]
+FILE_NAMES = [f"report_{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")]
+# These answer what a sweep was run for, so they come before the tables.
+LEADING = ("report_ablation.png", "report_differences.png")
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ def _captions(jobs: Jobs) -> dict[str, Caption]:
             _is_below(job, key) for job in done for key in ("ccsd", "ccsd_t")
         ),
     }
-    losses = (job.curves["samples_discarded"] for job in jobs)
+    losses = (job.curves["percent_lost"] for job in jobs)
     first_seed = {"Only the first seed is drawn.": has_seeds}
     return {
         "scan": looks | {"Each point is one job.": True, "Lines join medians.": has_seeds} | errors,
@@ -77,6 +80,10 @@ def _captions(jobs: Jobs) -> dict[str, Caption]:
         "errors": points | errors,
         "lowest": points | {"It is the lowest estimate of a run, which noise biases low.": True},
         "ablation": points | {"The energy is that at the end of any sampling stage.": True},
+        "differences": {
+            "Each seed gives a ratio. Points are their geometric mean, and lines its 95% "
+            "confidence interval. Left of 1, the change helps.": True
+        },
         "times": points
         | {
             "Set-up is not included.": True,
@@ -123,12 +130,15 @@ def _repeats(jobs: Jobs, drawn: Sequence[str]) -> dict[str, bool]:
     done = finished(jobs)
     is_alone, is_one_each = len(done) == 1, len(grouped(done, lambda job: job.system)) == len(done)
     ablated = [job for case in boxes.ablation_cases(jobs).values() for job in case]
+    is_all_ablated = len(ablated) == len(done)
     only_states = all(job.states for job in done)
     return {
         "scan": "curves" in drawn and only_states and not any(map(has_error, jobs)),
-        "errors": is_alone or "scan" in drawn,
+        "errors": is_alone
+        or "scan" in drawn
+        or (is_all_ablated and boxes.looks_like_errors(ablated, measures.sampling_error)),
         "lowest": is_alone,
-        "ablation": boxes.looks_like_errors(ablated, measures.sampling_error),
+        "ablation": is_alone,
         "times": is_alone or (is_one_each and not any(map(can_reach_ccsd, done))),
     }
 
@@ -150,12 +160,12 @@ def _correlations(jobs: Jobs) -> list[Drawn]:
 
 def draw_figures(directory: Path, jobs: Jobs) -> list[Drawn]:
     """Draw each figure that the jobs give data for, and remove an earlier report's others."""
-    paths = dict(zip(_FIGURES, (directory / name for name in FILE_NAMES), strict=True))
+    paths = {name: directory / f"report_{name}.png" for name in _FIGURES}
     drawn = [name for name, (draw, _) in _FIGURES.items() if draw(paths[name], jobs)]
-    for name in _FIGURES.keys() - drawn:
+    for path in (directory / name for name in FILE_NAMES):
         with suppress(OSError):
-            if SOFTWARE.encode() in paths[name].read_bytes():
-                paths[name].unlink()
+            if path.stem.partition("_")[2] not in drawn and SOFTWARE.encode() in path.read_bytes():
+                path.unlink()
     captions, repeats = _captions(jobs), _repeats(jobs, drawn)
     return [
         Drawn(_FIGURES[name][1], said(captions[name]), paths[name], repeats.get(name, False))

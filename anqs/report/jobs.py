@@ -28,7 +28,11 @@ _NEEDED = (
     *("name", "energy", "error", "references", "settings", "steps", "network_energy"),
     *("n_qubits", "n_z2_found", "train_seconds", "seconds_to_chemical_accuracy"),
 )
-_CURVES = ("seconds", "energy", "error", "samples_kept", "samples_discarded", "distinct_samples")
+_CURVES = (
+    *("seconds", "cpu_seconds", "energy", "error"),
+    *("n_samples", "samples_kept", "samples_discarded", "distinct_samples"),
+)
+ABLATED = ("pruning", "symmetry")
 # Their values speak for themselves in a legend.
 _PLAIN_KEYS = ("pruning", "symmetry", "recipe", "optimizer", "sampler", "ansatz")
 # Options with an order of their own, which is the paper's.
@@ -94,7 +98,7 @@ class Job:
         return " ".join(
             value if key in _PLAIN_KEYS else f"{key}={value}"
             for key, value in self.varies.items()
-            if _is_of_variant(key) and key not in without and value != DEFAULT
+            if is_of_variant(key) and key not in without and value != DEFAULT
         )
 
     def variant(self, *without: str) -> str:
@@ -111,6 +115,11 @@ class Job:
     def case(self) -> str:
         """What its seeds have in common."""
         return f"{self.system} {self.variant()}".strip()
+
+    @property
+    def is_ablated(self) -> bool:
+        """Whether the report's jobs differ in pruning or symmetry."""
+        return any(key in self.varies for key in ABLATED)
 
     @property
     def units(self) -> Units:
@@ -137,8 +146,10 @@ class Job:
 
     @cached_property
     def curves(self) -> dict[str, np.ndarray]:
-        """The columns of metrics.csv that a report uses."""
-        return read_curves(self.directory / stored.METRICS, *_CURVES)
+        """The columns of metrics.csv that a report uses, and the samples lost as a percentage."""
+        curves = read_curves(self.directory / stored.METRICS, *_CURVES)
+        drawn = np.maximum(curves["n_samples"], 1)
+        return curves | {"percent_lost": 100 * curves["samples_discarded"] / drawn}
 
     @property
     def sampling_steps(self) -> float:
@@ -168,13 +179,13 @@ def find_jobs(directory: Path) -> list[Job]:
             job.varies.pop("experiment", None)
     _find_twins(jobs)
     _tell_systems_apart(jobs)
-    parts = (_is_of_system, _is_of_variant, "seed".__eq__)
+    parts = (_is_of_system, is_of_variant, "seed".__eq__)
     jobs.sort(key=lambda job: [natural(job.molecule), *(_ranks(job, part) for part in parts)])
     labels = shortened((job.full_system for job in jobs), LABEL_WIDTH)
     labels |= shortened((job.full_variant() for job in jobs), LABEL_WIDTH)
     if any(job.full_variant() for job in jobs):
         labels[""] = DEFAULT
-    by_rank = sorted(jobs, key=lambda job: _ranks(job, _is_of_variant))
+    by_rank = sorted(jobs, key=lambda job: _ranks(job, is_of_variant))
     variants = list(dict.fromkeys(labels[job.full_variant()] for job in by_rank))
     for job in jobs:
         job.labels, job.variants = labels, variants
@@ -189,7 +200,7 @@ def _is_of_system(key: str) -> bool:
     return key.split(".")[0] == "molecule"
 
 
-def _is_of_variant(key: str) -> bool:
+def is_of_variant(key: str) -> bool:
     return key != "seed" and not _is_of_system(key)
 
 

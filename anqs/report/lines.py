@@ -1,7 +1,8 @@
 """Line plots of quantities by step."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,9 @@ from anqs.report.measures import reference_errors
 N_POINTS = 300
 N_MEANS = 60
 Curve = tuple[np.ndarray, np.ndarray]
-_SAMPLES = {
+SAMPLES = {
+    "percent_lost": "samples lost to pruning / %",
     "samples_kept": "samples kept",
-    "samples_discarded": "samples lost to pruning",
     "distinct_samples": "distinct samples",
 }
 
@@ -36,25 +37,38 @@ def _energies(job: Job, column: str = "energy") -> Curve:
     return np.add.reduceat(steps, starts) / sizes, np.add.reduceat(values, starts) / sizes
 
 
-def _errors(job: Job) -> Curve:
-    steps, errors = _energies(job, "error")
-    return steps, style.floored(errors)
+def errors(job: Job) -> Curve:
+    """In mHa."""
+    steps, values = _energies(job, "error")
+    return steps, style.floored(values)
 
 
-def _bands(axes: Axes, jobs: Sequence[Job], curve_of: Callable[[Job], Curve]) -> None:
-    """For each variant, the median of the seeds that reach each step, and their range."""
-    for variant, seeds in grouped(jobs, Job.variant).items():
+def sampled(job: Job, column: str) -> Curve:
+    """One of SAMPLES, over the sampling stage."""
+    return _curve(job, column, job.sampling_steps)
+
+
+def over_seeds(
+    jobs: Sequence[Job], curve_of: Callable[[Job], Curve]
+) -> Iterator[tuple[Job, np.ndarray, np.ndarray]]:
+    """For each variant: a job, steps, and the least, median and greatest value at each step."""
+    for seeds in grouped(jobs, Job.variant).values():
         curves = [curve for curve in map(curve_of, seeds) if len(curve[0])]
         if not curves:
             continue
         steps = np.unique(np.geomspace(1, max(at[-1] for at, _ in curves), N_POINTS).astype(int))
         values = [np.interp(steps, at, value, np.nan, np.nan) for at, value in curves]
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            low, middle, high = (of(values, axis=0) for of in (np.nanmin, np.nanmedian, np.nanmax))
-        line = style.line_look(seeds[0].number, len(seeds[0].variants))
-        line |= style.look(seeds[0].number) if np.isfinite(middle).sum() == 1 else {}
-        axes.plot(steps, middle, label=variant or style.ONLY_SERIES, **line)
-        if len(curves) > 1:
+            band = [of(values, axis=0) for of in (np.nanmin, np.nanmedian, np.nanmax)]
+        yield seeds[0], steps, np.array(band)
+
+
+def _bands(axes: Axes, jobs: Sequence[Job], curve_of: Callable[[Job], Curve]) -> None:
+    for job, steps, (low, middle, high) in over_seeds(jobs, curve_of):
+        line = style.line_look(job.number, len(job.variants))
+        line |= style.look(job.number) if np.isfinite(middle).sum() == 1 else {}
+        axes.plot(steps, middle, label=job.variant() or style.ONLY_SERIES, **line)
+        if (low < high).any():
             axes.fill_between(steps, low, high, color=line["color"], alpha=0.15, lw=0)
     style.log_steps(axes)
 
@@ -64,7 +78,7 @@ def draw_convergence(path: Path, jobs: Sequence[Job]) -> bool:
     systems = grouped((j for j in jobs if len(_curve(j, "energy")[0])), lambda job: job.system)
     for axes, group in style.each_panel(path, systems.items()):
         if any(len(_curve(job, "error")[0]) for job in group):
-            _bands(axes, group, _errors)
+            _bands(axes, group, errors)
             for error, line in next((reference_errors(j) for j in group if j.summary), ()):
                 axes.axhline(error, **line)
             style.error_axis(axes, group[0].units)
@@ -83,20 +97,19 @@ def are_all_distinct(jobs: Sequence[Job]) -> bool:
 
 def draw_samples(path: Path, jobs: Sequence[Job]) -> bool:
     """A count that is zero throughout has no panel."""
-
-    def counts(column: str) -> Callable[[Job], Curve]:
-        return lambda job: _curve(job, column, job.sampling_steps)
-
-    columns = [name for name in _SAMPLES if any(counts(name)(job)[1].any() for job in jobs)]
+    columns = [name for name in SAMPLES if any(sampled(job, name)[1].any() for job in jobs)]
     if are_all_distinct(jobs):
         columns = [name for name in columns if name != "distinct_samples"]
-    sampled = (job for job in jobs if any(len(counts(name)(job)[0]) for name in columns))
-    systems = grouped(sampled, lambda job: job.system).items()
+    drew = (job for job in jobs if any(len(sampled(job, name)[0]) for name in columns))
+    systems = grouped(drew, lambda job: job.system).items()
     cases = [(system, (group, column)) for system, group in systems for column in columns]
     for axes, (group, column) in style.each_panel(path, cases, 4 if len(columns) == 2 else 3):
-        if any(len(counts(column)(job)[0]) for job in group):
-            _bands(axes, group, counts(column))
-            style.count_axis(axes, _SAMPLES[column])
-        else:
+        if not any(len(sampled(job, column)[0]) for job in group):
             axes.set_visible(False)
+            continue
+        _bands(axes, group, partial(sampled, column=column))
+        if column == "percent_lost":
+            axes.set(ylabel=SAMPLES[column], ylim=(-2, 102))
+        else:
+            style.count_axis(axes, SAMPLES[column])
     return bool(cases)

@@ -13,12 +13,21 @@ from jinja2 import Environment
 
 from anqs.core.files import write_text
 from anqs.core.references import HARTREE, OPERATORS_OWN, Units
-from anqs.report.figures import Drawn, ccsd_remarks, said
+from anqs.report.comparisons import FEWEST_SEEDS
+from anqs.report.figures import LEADING, Drawn, ccsd_remarks, said
 from anqs.report.jobs import Job, finished, grouped
 from anqs.report.labels import brief
 from anqs.report.measures import has_error
 from anqs.report.style import DPI, thousandth
-from anqs.report.tables import Row, job_rows, label_rows, result_rows, state_rows, system_rows
+from anqs.report.tables import (
+    Row,
+    difference_rows,
+    job_rows,
+    label_rows,
+    result_rows,
+    state_rows,
+    system_rows,
+)
 from anqs.runs import stored
 
 PIXELS_PER_INCH = 100
@@ -73,7 +82,7 @@ def _explanation(jobs: Sequence[Job], results: Sequence[Table]) -> str:
         "A job is cut off if a limit or a callback ended it.": "cut off" in names,
         "Lattices and Pauli sums are in their own unit.": not all(j.is_molecule for j in done),
         "Compare pruning and symmetry by the error at the end of the sampling stage.": (
-            _OTHER_ERRORS[1] in names and bool({"pruning", "symmetry"} & jobs[0].varies.keys())
+            _OTHER_ERRORS[1] in names and jobs[0].is_ablated
         ),
         "The lowest estimate of a run is the paper's figure of merit.": _OTHER_ERRORS[2] in names,
         "The V-score is a variance scaled to compare systems.": "V-score" in names,
@@ -101,6 +110,8 @@ def write_page(path: Path, jobs: Sequence[Job], figures: Sequence[Drawn]) -> Non
     done = finished(jobs)
     troubled = [job for job in jobs if job.state != "finished"]
     results = _tables(result_rows, jobs) if done else []
+    differences = difference_rows(jobs)
+    shown = [(figure, _image(figure)) for figure in figures if not figure.is_repeat]
     page = template.render(
         format_version=stored.FORMAT_VERSION,
         title=path.resolve().parent.name,
@@ -114,7 +125,10 @@ def write_page(path: Path, jobs: Sequence[Job], figures: Sequence[Drawn]) -> Non
         systems=_tables(system_rows, jobs),
         jobs=_tables(job_rows, done),
         labels=[_table(rows)] if (rows := label_rows(jobs)) else [],
-        figures=[(figure, _image(figure)) for figure in figures if not figure.is_repeat],
+        differences=[_table(differences)] if differences else [],
+        fewest_seeds=FEWEST_SEEDS,
+        leading=[pair for pair in shown if pair[0].path.name in LEADING],
+        figures=[pair for pair in shown if pair[0].path.name not in LEADING],
         repeats=[figure.path.name for figure in figures if figure.is_repeat],
     )
     write_text(path, page)

@@ -107,7 +107,7 @@ def _draw_errors(axes: Axes, curves: Curves, summary: Summary) -> None:
 def convergence_figure(history: Curves, summary: Summary, path: Path | None = None) -> Figure:
     """The course of a run from its `history` and `summary`. It is saved if there is a `path`."""
     curves = defaultdict(lambda: np.full(len(history["step"]), np.nan), history)
-    with style.figure_at(path, 7, 4) as figure:
+    with style.figure_at(path, 7, 4, pdf=False) as figure:
         axes = figure.subplots()
         (_draw_networks if "networks" in summary else _draw_errors)(axes, curves, summary)
         axes.set(xlabel="step", title=style.wrapped(brief(summary["name"], 70), 70))
@@ -132,7 +132,7 @@ def write_correlation_plot(
         # The two spins come from the same samples, so their errors may add.
         shown["one-particle ⟨c†ᵢ cⱼ⟩, both spins"] = Measured(value.sum(axis=0), error.sum(axis=0))
     shades = colormaps["RdBu_r"].with_extremes(bad="0.6")
-    with style.figure_at(path, 2 + 3 * len(shown), 5.6) as figure:
+    with style.figure_at(path, 2 + 3 * len(shown), 5.6, pdf=False) as figure:
         grid = figure.subplots(2, len(shown), height_ratios=(3, 2), squeeze=False)
         for (title, (value, error)), (top, bottom) in zip(shown.items(), grid.T, strict=True):
             sites, middle = np.arange(len(value)), len(value) // 2

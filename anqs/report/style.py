@@ -27,7 +27,7 @@ from anqs.core.references import HARTREE, OPERATORS_OWN, Units
 from anqs.report.labels import shortened
 
 DPI = 130
-# It stands in each of our PNG files.
+# It stands in each of our PNG and PDF files.
 SOFTWARE = "anqs, with Matplotlib"
 # In mHa. Smaller errors are drawn here, since a logarithmic axis has no zero.
 ERROR_FLOOR = 1e-4
@@ -70,6 +70,7 @@ _SETTINGS = {
     "grid.color": "0.92",
     "legend.frameon": False,
     "font.size": 9,
+    "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
 }
 
 
@@ -82,8 +83,8 @@ class NotebookFigure(Figure):
 
 
 @contextmanager
-def figure_at(path: Path | None, width: float, height: float) -> Iterator[Figure]:
-    """A figure of this size in inches, saved when the block ends."""
+def figure_at(path: Path | None, width: float, height: float, pdf: bool = True) -> Iterator[Figure]:
+    """A figure of this size in inches. When the block ends it is saved as PNG, and as `pdf`."""
     with matplotlib.rc_context(_SETTINGS | {"font.family": _families()}):  # type: ignore[arg-type]
         figure = NotebookFigure(figsize=(width, height), layout="constrained")
         yield figure
@@ -91,6 +92,10 @@ def figure_at(path: Path | None, width: float, height: float) -> Iterator[Figure
             return
         with atomic_path(path) as scratch:
             figure.savefig(scratch, dpi=DPI, metadata={"Software": SOFTWARE})
+        if pdf:
+            figure.set_layout_engine("none")  # It has been laid out, which is half of the cost.
+            with atomic_path(path.with_suffix(".pdf")) as scratch:
+                figure.savefig(scratch, metadata={"Creator": SOFTWARE, "CreationDate": None})
 
 
 def colour(number: int) -> str:
@@ -157,6 +162,17 @@ def count_axis(axes: Axes, label: str) -> None:
 def log_steps(axes: Axes) -> None:
     axes.set(xscale="log", xlabel="step")
     axes.set_xlim(_decades(axes.xaxis, *axes.get_xlim()))
+
+
+def ratio_axis(axes: Axes, label: str) -> None:
+    """An x axis on which a ratio and its inverse lie equally far from the middle."""
+    axes.set(xscale="log", xlabel=label)
+    reach = max(axes.dataLim.x1, 1 / axes.dataLim.x0, 2) ** 1.1
+    step = 2 if reach < 10 else 10 ** math.ceil(math.log10(reach) / 3)
+    ticks = [float(step) ** n for n in range(-3, 4)]
+    axes.set_xticks(ticks, [f"{t:g}" if t >= 1 else f"1/{1 / t:g}" for t in ticks])
+    axes.set_xlim(1 / reach, reach)
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def whole_ticks(*axes: Axis) -> None:
@@ -255,7 +271,7 @@ def add_legend(figure: Figure) -> None:
 
 @contextmanager
 def panels(path: Path, titles: Sequence[str], n_columns: int = 3) -> Iterator[list[Axes]]:
-    """A grid with a panel for each of the first MAX_PANELS titles, and a common legend."""
+    """A grid of `n_columns` at `path`: a panel for each of the first `titles`, and one legend."""
     shown = titles[:MAX_PANELS]
     n_columns = min(n_columns, len(shown))
     n_rows, width = -(-len(shown) // n_columns), min(3 + 4 * n_columns, MAX_WIDTH)

@@ -11,6 +11,7 @@ from typing import Any
 from anqs.core.files import write_text
 from anqs.core.nested import flatten
 from anqs.core.text import is_number
+from anqs.report.comparisons import MEASURES, comparisons
 from anqs.report.jobs import Job, finished, grouped
 from anqs.report.measures import can_reach_ccsd, reached_ccsd
 from anqs.runs.record import Summary, counted, cut_off_by, formatted
@@ -29,6 +30,12 @@ STATE_COLUMNS = ("energy", "spin_square", "irrep", "excitation_energy_ev", "osci
 
 
 def write_csv(path: Path, jobs: Sequence[Job]) -> None:
+    """A row for each of the `jobs`, at `path`."""
+    _write_rows(path, plain_rows(jobs))
+
+
+def plain_rows(jobs: Sequence[Job]) -> list[Row]:
+    """A row for each job, with its numbers unrounded."""
     rows, most = [], max(len(job.states) for job in jobs)
     names = [*CSV_COLUMNS, *(f"states.{n}.{key}" for n in range(most) for key in STATE_COLUMNS)]
     for job in jobs:
@@ -37,6 +44,25 @@ def write_csv(path: Path, jobs: Sequence[Job]) -> None:
         row: Row = {"directory": job.path, "state": job.state, "name": job.molecule, **job.varies}
         row |= {"steps": job.steps, **{key: values.get(key) for key in names}}
         rows.append(row | {"message": job.message, "cut_off_by": cut_off_by(job.summary)})
+    return rows
+
+
+def write_differences(path: Path, jobs: Sequence[Job]) -> None:
+    """A row for each ratio between the `jobs`, at `path`. With none there is no file."""
+    rows = [
+        {"system": each.case, "change": each.change, "seeds": len(each.pairs), "measure": name}
+        | {"ratio": ratio.value, "low": ratio.low, "high": ratio.high, "settled": ratio.is_settled}
+        for each in comparisons(jobs)
+        for name, ratio in each.ratios.items()
+        if ratio
+    ]
+    if rows:
+        _write_rows(path, rows)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def _write_rows(path: Path, rows: Sequence[Row]) -> None:
     text = io.StringIO()
     csv.writer(text).writerows(map(_as_text, row) for row in [rows[0], *(r.values() for r in rows)])
     write_text(path, text.getvalue())
@@ -110,6 +136,21 @@ def _result_row(seeds: Sequence[Job]) -> Row:
         "steps to 1.6 mHa": _median_reached(steps, ",.0f"),
         "s of training": _median((s["train_seconds"] for s in done), ",.2f"),
     }
+
+
+def difference_rows(jobs: Sequence[Job]) -> list[Row]:
+    return [
+        {
+            "system": each.case,
+            "change": each.change,
+            "seeds": len(each.pairs),
+            **{name: str(each.ratios[name] or "") for name in MEASURES},
+            "compared at": f"{each.budget('step'):,.0f} steps, {each.budget(each.clock):,.1f} s"
+            + " of CPU" * (each.clock == "cpu_seconds"),
+            "also differs": "; ".join(each.side_effects()),
+        }
+        for each in comparisons(jobs)
+    ]
 
 
 def _label(job: Job) -> str:

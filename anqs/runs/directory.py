@@ -22,6 +22,7 @@ from anqs.runs import stored
 LOCK = ".lock"
 SWEEP_CONFIG = "multirun.yaml"
 REPORT_FILES = ("report.html", "report.csv")
+DIFFERENCES = "report_differences.csv"
 
 _HEAD_BYTES = 1 << 22
 # The small files that a command rewrites before it trains.
@@ -38,6 +39,7 @@ _MARKS = {
     stored.WAVEFUNCTION: ("format_version.npy", "amplitudes.npy"),
     SWEEP_CONFIG: ("hydra", "anqs."),
     "report.csv": ("directory,state,name,",),
+    DIFFERENCES: ("system,change,seeds,measure,",),
     "report.html": ("anqs-report, format",),
 }
 # How the files of a trained run begin. That is all there is to see in one that is cut short, or

@@ -3,6 +3,11 @@
 defaults:
   - override /recipe: vmc
 
+# Else the stopping rule and the growing cap would give each variant a budget of its own.
+steps: 240
+samples:
+  growth: 1
+
 hydra:
   mode: MULTIRUN
   sweeper:

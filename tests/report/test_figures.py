@@ -67,11 +67,25 @@ def test_a_figure_that_repeats_another_is_left_out(add_job, tmp_path, figures):
             write_json(path, stored.read_json(path) | results)
         return set(re.findall(r'alt="([^"]+)"', anqs.write_report(tmp_path).read_text()))
 
-    always = {"Final errors", "Times", "Convergence", "Samples"}
+    always = {"Pruning and symmetry", "Times", "Convergence", "Samples"}
     assert titles(lowest=-0.999, sampled=-0.99) == always | {"The paper&#39;s figure of merit"}
     assert titles(lowest=-0.9901, sampled=-0.99) == always
-    assert not (tmp_path / "report_lowest.png").exists()
-    assert titles(lowest=-0.9901, sampled=-0.9) == always | {"Pruning and symmetry"}
+    assert not list(tmp_path.glob("report_lowest.*"))
+    assert titles(lowest=-0.9901, sampled=-0.9) == always | {"Final errors"}
+
+
+def test_the_ablation_comes_first_with_its_boxes_labelled(add_job, tmp_path, figures):
+    for symmetry in ("full", "number_spin"):
+        for pruning in ("du", "mu"):
+            job = add_job(f"pruning={pruning}", f"symmetry={symmetry}")
+            rows = "step,n_samples,samples_discarded\n1,200,50\n2,1000,100\n"
+            (job / stored.METRICS).write_text(rows)
+    page = anqs.write_report(tmp_path).read_text()
+    assert re.search("<h2>(.*)</h2>", page)[1] == "Pruning and symmetry"
+    (axes,) = figures["ablation"].axes
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["number_spin", "full"]
+    assert [tick.get_text() for tick in axes.get_xticklabels(minor=True)] == ["mu", "du"] * 2
+    assert list(figures["samples"].axes[0].lines[0].get_ydata()) == [25, 10]
 
 
 @pytest.mark.parametrize("values", [(127, 128), (3, 3), (0.4, 5), (1e-4, 1e12), (0, 0), (0, 1e9)])

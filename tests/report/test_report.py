@@ -39,6 +39,7 @@ def test_a_sweep_with_failed_unfinished_and_damaged_jobs(train, tmp_path, monkey
     drawn = {path.name: path.read_bytes() for path in directory.glob("report_*.png")}
     for name in ("errors", "ablation", "times", "convergence", "samples"):
         assert drawn[f"report_{name}.png"].startswith(b"\x89PNG")
+        assert (directory / f"report_{name}.pdf").read_bytes().startswith(b"%PDF")
     embedded = {base64.b64decode(data) for data in re.findall(r'base64,([^"]+)"', page)}
     assert embedded == {content for name, content in drawn.items() if name not in page}
     assert not re.search(r"<script|<link|https?:", page)
