@@ -110,7 +110,7 @@ def solve(
         with folder.running(), lost_rank_as_error():
             if folder.writes and on_start:
                 on_start()
-            labels = run.run_id, run.settings, run.problem.references
+            labels = run.run_id, run.settings, run.problem.references, run.problem.system.name
             with tracking(logger, folder.writes, *labels) as tracker:
                 run.train(tracker.logger)
                 result = run.evaluate(n_threads)

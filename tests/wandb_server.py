@@ -1,4 +1,4 @@
-"""A stand-in for W&B's service on 127.0.0.1, with as much of its API as one run uses."""
+"""A stand-in for W&B's service on 127.0.0.1, with as much of its API as runs and an agent use."""
 
 import gzip
 import json
@@ -11,6 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 class Service(ThreadingHTTPServer):
     """Attributes:
     calls: the name and the variables of each GraphQL operation.
+    commands: those that an agent has yet to fetch.
     streams: the lines of each streamed file, by their number.
     """
 
@@ -18,6 +19,7 @@ class Service(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.accepts_login, self.url = accepts_login, f"http://127.0.0.1:{self.server_port}"
         self.calls, self.streams, self.exit_codes = [], {}, []
+        self.commands, self.sweep = [], ""
 
     @property
     def environment(self):
@@ -43,6 +45,14 @@ class Service(ThreadingHTTPServer):
         if name == "CreateArtifact":
             artifact = {"id": "a", "state": "COMMITTED", "artifactSequence": {}}
             return {"createArtifact": {"artifact": artifact}}
+        if name == "CreateAgent":
+            return {"createAgent": {"agent": {"id": "agent"}}}
+        if "agentHeartbeat" in query:
+            commands, self.commands = json.dumps(self.commands), []
+            return {"agentHeartbeat": {"agent": {"id": "agent"}, "commands": commands}}
+        if "sweep(" in query:
+            sweep = {"id": "s", "name": "s", "state": "RUNNING", "config": self.sweep}
+            return {"project": {"sweep": sweep | {"runs": {"edges": []}}}}
         if "viewer" in query:
             user = {"id": "u", "entity": "team", "username": "user", "flags": "{}"}
             return {"viewer": user | {"teams": {"edges": []}}}

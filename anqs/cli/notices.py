@@ -1,4 +1,4 @@
-"""All that one job prints, alone or in a sweep."""
+"""All that a job prints, alone or in a sweep, and how a sweep ends."""
 
 import os
 import sys
@@ -10,11 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 
-from anqs.cli.table import final_table, job_line
+import anqs
+from anqs.cli.building import build
+from anqs.cli.table import final_table, job_line, sweep_table
 from anqs.core import progress
 from anqs.core.progress import compilation_notice as compilation_notice
 from anqs.errors import AnqsWarning, NotConvergedWarning, RunInterruptedError
+from anqs.report import sync_advice
+from anqs.runs import stored
 from anqs.runs.overrides import readable, section_of
 from anqs.runs.record import Summary
 
@@ -59,6 +64,37 @@ def recipe_line(config: Mapping[str, Any], arguments: Mapping[str, Any]) -> str:
         f"seed {arguments.get('seed', 0)}",
     ]
     return f"Recipe: {', '.join(words)}"
+
+
+def end_sweep(config: DictConfig, directory: Path, jobs: str, may_write: bool) -> None:
+    """Print the table of a sweep, and log its summary run if it uses W&B.
+
+    Args:
+        config: the sweep's own, without what is swept.
+        directory, jobs: where it is, and the pattern of its jobs' directories there.
+        may_write: False leaves the directory as it is.
+    """
+    table = sweep_table(directory, jobs)
+    print(table, end="", flush=True)
+    has_several = len([*directory.glob(jobs + stored.STATUS)]) > 1
+    if table and has_several and may_write and config.get("logger"):
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            _log_summary(OmegaConf.to_container(config.logger), directory)
+    print(sync_advice(directory, jobs), end="", flush=True)
+
+
+def _log_summary(section: Any, directory: Path) -> None:
+    """Its failure costs a warning, as the jobs' results stand."""
+    try:
+        # What an option interpolates belongs to one job, whose stored config has the value.
+        logger = build(
+            {"logger": {k: v for k, v in section.items() if "${" not in str(v)}}, "logger"
+        )
+        if logger.mode != "disabled":
+            anqs.write_report(directory, logger)
+    except Exception as error:
+        warnings.warn(f"The sweep has no summary run: {error}", AnqsWarning, stacklevel=1)
 
 
 class JobOutput:

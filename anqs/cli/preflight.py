@@ -23,8 +23,7 @@ from omegaconf.errors import OmegaConfBaseException
 from anqs.cli import interrupts
 from anqs.cli.arguments import program
 from anqs.cli.naming import note_fixed_keys
-from anqs.cli.notices import JOB_COUNT
-from anqs.cli.table import sweep_table
+from anqs.cli.notices import JOB_COUNT, end_sweep
 from anqs.errors import AnqsError, path_override, require
 from anqs.runs import directory as guard
 from anqs.runs import stored
@@ -61,7 +60,7 @@ class Preflight(Callback):
         os.environ[_FOUND] = ""
         with _ending_the_command():
             os.environ[JOB_COUNT] = str(_job_count(config.hydra.sweeper, given) or "")
-            until_the_command_ends.enter_context(_sweeping(config.hydra.sweep))
+            until_the_command_ends.enter_context(_sweeping(config))
 
 
 def require_usable(directory: Path, resume: Any) -> None:
@@ -95,25 +94,31 @@ def _ending_the_command() -> Iterator[None]:
 
 
 @contextmanager
-def _sweeping(places: DictConfig) -> Iterator[None]:
+def _sweeping(config: DictConfig) -> Iterator[None]:
     """The context of a whole sweep. Its table is also printed if some of the jobs have failed."""
-    directory = Path(str(places.dir))
-    unresolved: Any = OmegaConf.to_container(places)
+    directory = Path(str(config.hydra.sweep.dir))
+    unresolved: Any = OmegaConf.to_container(config.hydra.sweep)
     jobs = "*/" * (1 + str(unresolved["subdir"]).count("/"))
     guard.require_directory(directory)
     guard.require_own_file(directory, guard.SWEEP_CONFIG)
     for name in _LAUNCHER_LOGS:
         logging.getLogger(name).addFilter(_is_warning)
     interrupts.advice = _how_to_continue(directory, "${now" in str(unresolved["dir"]))
+    before = _results(directory, jobs)
     with ExitStack() as undo:
         if directory.exists():
             undo.enter_context(guard.sweep_unchanged_if_refused(directory, jobs, HydraException))
         try:
             yield
         except Exception:
-            print(sweep_table(directory, jobs), end="", flush=True)
+            # A command that has finished no job may have been refused, and must leave no trace.
+            end_sweep(config, directory, jobs, _results(directory, jobs) != before)
             raise
-        print(sweep_table(directory, jobs), end="", flush=True)
+        end_sweep(config, directory, jobs, True)
+
+
+def _results(directory: Path, jobs: str) -> dict[Path, int]:
+    return {path: path.stat().st_mtime_ns for path in directory.glob(jobs + stored.RESULT)}
 
 
 def _is_warning(record: logging.LogRecord) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from anqs.core.references import Units
+from anqs.report import sync_advice
 from anqs.report.jobs import read_job
 from anqs.report.labels import natural, shortened
 from anqs.runs import stored
@@ -94,6 +95,7 @@ def final_table(summary: Summary, directory: Path | None) -> str:
     if directory is not None:
         files = ", ".join(name for name in _FILES if (directory / name).exists())
         lines += [f"Saved in {directory}", *_wrapped(files, indent="  ")]
+        lines += sync_advice(directory).splitlines()
     return "\n".join([*lines, *_wrapped(summary.get("advice") or "")])
 
 

@@ -24,6 +24,7 @@ from anqs.core.stopwatch import PHASES
 from anqs.errors import StorageError
 from anqs.runs.stored import complete_rows
 from anqs.training.module import VMCModule
+from anqs.training.tracking import ForgivingWandbLogger
 from anqs.variational.batch import Batch
 from anqs.variational.driver import Driver
 from anqs.variational.objectives import squared
@@ -132,7 +133,10 @@ class Recorder(Callback):
                 self.rows.append(dict.fromkeys(COLUMNS) | row)
             if row["step"] % trainer.log_every_n_steps == 0 or not batch.is_whole:  # type: ignore[attr-defined]
                 for logger in trainer.loggers:
-                    logger.log_metrics(row, step=row["step"])
+                    if isinstance(logger, ForgivingWandbLogger):
+                        logger.log_row(row, self.references.fci, self.units)
+                    else:
+                        logger.log_metrics(row, step=row["step"])
         self._show(trainer, pl_module)
 
     def _show(self, trainer: Trainer, module: VMCModule) -> None:

@@ -33,6 +33,7 @@ nav:
           - Python: python.md
           - Results: results.md
           - Sweeps: sweeps.md
+          - Weights & Biases: wandb.md
           - Clusters: clusters.md
           - PySCF: pyscf.md
       - Your own code:
