@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--list-slow", action="store_true", help="rewrite tests/slow.txt")
+    parser.addoption("--list-slow", action="store_true", help="in a full run, renew slow.txt")
 
 
 def pytest_configure(config):

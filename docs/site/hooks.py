@@ -25,6 +25,8 @@ _LINK = re.compile(r"(?<=\]\()(?!\w+:|#)[^)#]+")
 # A paragraph that is only a link into the package stands for the text that it leads to.
 _QUOTED = re.compile(r"(?m)(?<=\n\n)\[`([\w./]+)`\]\((\.\./anqs/\S+\.py)\)$")
 _MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+# Browsers would space the bar of a modulus or a ket, and a slash, as they do a relation.
+_TIGHT = re.compile(r"<mo(?=[^>]*>&#x000(?:7C|2F);)")
 _LANGUAGES = {".py": "python", ".yaml": "yaml", ".cff": "yaml"}
 
 
@@ -49,11 +51,11 @@ def markdown_of(path: Path) -> str:
 
 
 def _quotation(name: str, path: Path) -> str:
-    """A module's docstring, or the source of one of its classes."""
+    """A module's docstring after its first line, or the source of one of its classes."""
     source = path.read_text(encoding="utf-8")
     module = ast.parse(source)
     if name.endswith(".py"):
-        return as_markdown(ast.get_docstring(module) or "")
+        return as_markdown((ast.get_docstring(module) or "").partition("\n\n")[2])
     (node,) = (node for node in module.body if getattr(node, "name", None) == name)
     return "\n".join(["```python", *source.splitlines()[node.lineno - 1 : node.end_lineno], "```"])
 
@@ -97,6 +99,7 @@ def on_files(files: Files, config: Any) -> Files:
 
 def on_page_content(content: str, **_: Any) -> str:
     def mathml(found: re.Match[str]) -> str:
-        return convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline")
+        math = convert(html.unescape(found[2]), display="block" if found[1] == "div" else "inline")
+        return _TIGHT.sub(r'<mo lspace="0" rspace="0"', math)
 
     return _MATH.sub(mathml, content)
