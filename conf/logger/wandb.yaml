@@ -1,3 +1,4 @@
+# Log to Weights & Biases.
 # What is null, empty or auto follows W&B's own settings, and else the default beside it.
 _target_: anqs.Wandb
 project: null  # anqs

@@ -1,3 +1,4 @@
+# The natural gradient of minSR, with momentum from step to step.
 _target_: anqs.SPRING
 _partial_: true
 lr: 0.016

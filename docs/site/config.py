@@ -103,15 +103,14 @@ def _keys(path: Path, mapping: Any, prefix: str, target: str) -> Iterator[Key]:
 
 
 def _from_docstring(target: str, name: str) -> str:
+    """An entry "as for `other`." is followed there, and so is that of a target's `**options`."""
     if not target or target.startswith("torch."):
         return ""
     entries = explained(get_object(target))
-    text = entries.get(name, "")
-    if other := re.match(
-        r"as for `(\w+)`\." + "$" * bool(text), text or entries.get("options", "")
-    ):
+    passed_on = entries.get("options", "").partition(". ")[0]
+    if other := re.fullmatch(r"as for `(\w+)`\.?", entries.get(name, passed_on)):
         return _from_docstring(f"anqs.{other[1]}", name)
-    return re.sub(r"\b(None|True|False)\b", lambda word: _IN_YAML[word[0]], text)
+    return re.sub(r"\b(None|True|False)\b", lambda word: _IN_YAML[word[0]], entries.get(name, ""))
 
 
 def _comment(text: str, number: int) -> str:
