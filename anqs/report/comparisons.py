@@ -52,9 +52,14 @@ class Ratio:
         return not self.low <= 1 <= self.high
 
     def __str__(self) -> str:
-        value, low, high = (f"{float(f'{x:.2g}'):g}" for x in (self.value, self.low, self.high))
+        value, low, high = map(_rounded, (self.value, self.low, self.high))
         interval = f" ({low} to {high})" if self.low else ""
         return value + interval + ", not settled" * (not self.is_settled)
+
+
+def _rounded(ratio: float) -> str:
+    """To two digits, but near 1 to three, so that it shows on which side it lies."""
+    return f"{float(format(ratio, '.3g' if 0.99 < ratio < 1.05 else '.2g')):g}"
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ def test_the_interval_is_that_of_a_paired_t_test():
         ([57], "57, not settled"),
         ([0.5, 0.5], "0.5, not settled"),
         ([1, 1, 1], "1 (1 to 1), not settled"),
+        ([1.02, 1.02, 1.02], "1.02 (1.02 to 1.02)"),
         ([0.5, 1, 2], "1 (0.18 to 5.6), not settled"),
         ([0.05, 0.1, 0.2], "0.1 (0.018 to 0.56)"),
     ],
