@@ -1,9 +1,10 @@
 """What all plots share: fonts, colours, axes, panels and legends.
 
-They use no pyplot, so they need no display and leave no global state.
+They use no pyplot, so they need no display and leave no figure open.
 """
 
 import io
+import logging
 import math
 import textwrap
 from collections.abc import Collection, Iterator, Sequence
@@ -72,6 +73,8 @@ _SETTINGS = {
     "font.size": 9,
     "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
 }
+# For each PDF it logs every table of the font, which Hydra would print at the end of a sweep.
+logging.getLogger("fontTools.subset").setLevel(logging.WARNING)
 
 
 class NotebookFigure(Figure):

@@ -64,9 +64,8 @@ def _beside(jobs: Sequence[Job], options: Wandb, directory: Path) -> Wandb:
     with suppress(StorageError):  # A run from Python has none.
         config = stored.read_config(jobs[0].directory)
     theirs, name = config.get("logger") or {}, directory.resolve().name
-    place = {
-        key: getattr(options, key) or theirs.get(key) for key in ("project", "entity", "group")
-    }
+    keys = "project", "entity", "group"
+    place: dict[str, Any] = {key: getattr(options, key) or theirs.get(key) for key in keys}
     group = config.get("job", {}).get("sweep") or name
     return replace(options, **place, name=f"summary of {name}", default_group=group)
 

@@ -191,7 +191,9 @@ def test_a_sweep_logs_one_summary_run_and_says_how_to_upload(log_in, train, tmp_
     assert any("samples_lost" in key for key in run["config"])
 
     assert not service.calls
-    run_shell(capsys.readouterr().out.splitlines()[-1].removeprefix("To upload to W&B: "))
+    *_, plots, upload = capsys.readouterr().out.splitlines()
+    assert plots.startswith("For plots")  # No library has logged in between.
+    run_shell(upload.removeprefix("To upload to W&B: "))
     sent = {variables["name"] for name, variables in service.calls if name == "UpsertBucket"}
     assert sent == {run["id"], *(job["id"] for job in offline_runs(sweep))} and len(sent) == 3
     assert sync_advice(sweep, "*/") == ""
