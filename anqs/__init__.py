@@ -50,6 +50,7 @@ _PUBLIC = {
     "sampling.frontier": ["Frontier"],
     "sampling.schedule": ["Schedule"],
     "variational.recipe": ["Recipe", "Stage"],
+    "variational.projection": ["Projection"],
     "subspace.selection": ["Selection"],
     "variational.objectives": [
         "EigenvectorFit",

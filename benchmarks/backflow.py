@@ -1,13 +1,12 @@
 """`recipe=backflow` with its defaults, each system by the real command in a process of its own.
 
-A case is a name from CASES, and may be followed by overrides: "hubbard4_8+8 seed=1". The word
-"rivals" among them also runs UCCSD(T), and block2 for as long as anqs took. FE2S2_FCIDUMP names the
-file of Li and Chan; RIVAL_PYTHON is as for `beside_rivals`.
+A case is a name from CASES, and may be followed by overrides: "hubbard4_8+8 seed=1". Or a rival
+follows: "h36 uccsd_t", "hubbard6 dmrg BOND_DIMENSION" or "hubbard6 netket SECONDS". FE2S2_FCIDUMP
+names the file of Li and Chan; RIVAL_PYTHON is as for `beside_rivals`.
 """
 
 import json
 import os
-import subprocess
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,7 +20,7 @@ from pyscf.tools import fcidump
 from anqs.systems.mean_field import hubbard_terms, lowest_uhf
 from anqs.systems.system import System
 from benchmarks.beside_rivals import run_script
-from benchmarks.harness import Table, system_of
+from benchmarks.harness import Table, shown, system_of
 from benchmarks.spread import run_command
 
 CLUSTERS = json.loads(Path(__file__).with_name("hydrogen_clusters.json").read_bytes())["systems"]
@@ -48,6 +47,9 @@ CASES = {
     **{name.lower(): _cluster(cluster["atoms"]) for name, cluster in CLUSTERS.items()},
     "h36": ["molecule=h_grid", "molecule.shape=[6,6]", *_LOCAL],
     "h64": ["molecule=h_grid", "molecule.shape=[4,4,4]", *_LOCAL],
+    **{f"j1j2_{n}": ["molecule=j1j2", f"molecule.shape=[{n},{n}]"] for n in (4, 6)},
+    "square6": ["molecule=heisenberg", "molecule.shape=[6,6]", "molecule.periodic=false"],
+    "triangular6": ["molecule=heisenberg", "molecule.shape=[6,6]", "molecule.lattice=triangular"],
     "n2_stretched": ["molecule=n2_stretched", "molecule.orbitals=local"],
     "fe2s2": ["molecule=fcidump", f"molecule.path='{os.getenv('FE2S2_FCIDUMP')}'", *_LOCAL],
 }
@@ -76,44 +78,50 @@ def uccsd_t(system: System) -> float | None:
     return constant + coupled.e_tot + coupled.ccsd_t() if coupled.converged else None
 
 
-def dmrg_within(system: System, seconds: float) -> tuple[int, dict[str, Any]] | None:
-    """The greatest of the doubled bond dimensions whose run takes no longer, and its result."""
+def dmrg(system: System, bond_dimension: str, sweeps: str = "12") -> tuple[float, float]:
     constant, one_body, two_body, nelec = _integrals(system)
-    best, dimension = None, 50
     with tempfile.TemporaryDirectory() as directory:
         path = f"{directory}/system.fcidump"
         fcidump.from_integrals(path, one_body, two_body, len(one_body), nelec, constant, tol=1e-10)
-        while best is None or 2 * best[1]["seconds"] < seconds:
-            arguments = "--fcidump", path, "--bond-dimension", str(dimension), "--sweeps", "12"
-            try:
-                best = dimension, run_script("dmrg.py", arguments, seconds)
-            except subprocess.TimeoutExpired:
-                break
-            dimension *= 2
-    return best
+        arguments = "--fcidump", path, "--bond-dimension", bond_dimension, "--sweeps", sweeps
+        return run_script("dmrg.py", [*arguments, "--integral-cutoff", "1e-7"])["energy"], 0.0
+
+
+def netket(system: System, seconds: str, *more: str) -> tuple[float, float]:
+    """`more` are options of the script, such as --hidden=0."""
+    given = system.description
+    lattice = f"--side={given['shape'][0]}", f"--electrons={given['n_up']}", f"--u={given['u']}"
+    found = run_script("netket_hubbard.py", [*lattice, f"--seconds={seconds}", *more])
+    return found["energy"], found["error_bar"]
+
+
+RIVALS: dict[str, Any] = {"uccsd_t": lambda s: (uccsd_t(s), 0.0), "dmrg": dmrg, "netket": netket}
 
 
 def main(cases: Sequence[str]) -> None:
-    table = Table(
-        "case", "solver", "energy", "error / 1e-3", "relative", "V-score", "<S^2>", "s", "GB"
-    )
+    figures = "energy", "error / 1e-3", "relative", "s", "CPU s", "V-score", "<S^2>", "GB"
+    table = Table("case", *figures, "steps", "projection")
     for case in cases or CASES:
         name, *changes = case.split()
-        overrides = [*CASES[name], *(change for change in changes if change != "rivals")]
-        summary = run_command([*overrides, "recipe=backflow"])
-        exact, seconds = EXACT.get(name, summary["references"]["fci"]), summary["wall_seconds"]
-        value, bar = map(summary["network_energy"].get, ("value", "error"))
-        more = f"{summary['v_score']['value']:.1e}", f"{summary['spin_square']:.3f}"
-        cells = _cells(value, exact, bar)
-        table.add(case, "anqs", *cells, *more, f"{seconds:.0f}", f"{summary['peak_gb']:.1f}")
-        if "rivals" not in changes:
+        rival = changes[0] if changes and changes[0] in RIVALS else None
+        if rival:
+            system, start = System.of(system_of(CASES[name])), perf_counter()
+            energy, bar = RIVALS[rival](system, *changes[1:])
+            cells = _cells(energy, EXACT.get(name, system.references.fci), bar)
+            table.add(case, *cells, f"{perf_counter() - start:.0f}")
             continue
-        system, start = System.of(system_of(overrides)), perf_counter()
-        cells = _cells(uccsd_t(system), exact)
-        table.add(name, "UCCSD(T)", *cells, "", "", f"{perf_counter() - start:.0f}", "")
-        if dmrg := dmrg_within(system, seconds):
-            cells, taken = _cells(dmrg[1]["energy"], exact), f"{dmrg[1]['seconds']:.0f}"
-            table.add(name, f"block2, bond dimension {dmrg[0]}", *cells, "", "", taken, "")
+        summary = run_command([*CASES[name], "recipe=backflow", *changes])
+        value, bar = map(summary["network_energy"].get, ("value", "error"))
+        table.add(
+            case,
+            *_cells(value, EXACT.get(name, summary["references"]["fci"]), bar),
+            *(f"{summary[key]:.0f}" for key in ("wall_seconds", "whole_cpu_seconds")),
+            f"{summary['v_score']['value']:.1e}",
+            shown(summary.get("spin_square"), ".3f"),
+            f"{summary['peak_gb']:.1f}",
+            summary["steps"],
+            {k: v for k, v in (summary["projection"] or {}).items() if k != "permutations"},
+        )
 
 
 def _cells(energy: float | None, exact: float | None, bar: float = 0) -> list[str]:

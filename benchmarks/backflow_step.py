@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from anqs.ansatz.projected import group_of
 from anqs.core.runtime import computing, thread_count
 from benchmarks.backflow import torus
 from benchmarks.harness import Table
@@ -23,12 +24,13 @@ def _settled(side: int) -> Stepper:
     return stepper
 
 
-def _amplitude_flops(network: Any) -> float:
+def _amplitude_flops(psi: Any) -> float:
     """Of one string from scratch, as eager PyTorch would need with sparse bonds."""
+    network = psi.unprojected
     n_sites, n = len(network.hoppings), network.orbitals[0].shape[1]
     features = n_sites * sum(weight.numel() for weight in (*network.rounds, network.head))
     terms = 1 + len(network.orbitals) + 2 * network.hoppings.count_nonzero() / n_sites
-    return 2 * (1 + int(network.flips_spin)) * float(features + terms * n**2 + n**3 / 3)
+    return 2 * len(group_of(psi)) * float(features + terms * n**2 + n**3 / 3)
 
 
 def kernels() -> None:
@@ -39,7 +41,7 @@ def kernels() -> None:
     chunk, log_psi = next(state.hamiltonian.connections(bits)), network.log_psi(bits)
 
     def call(fused: bool, action: Callable[[], object]) -> None:
-        network.fused = fused
+        network.unprojected.fused = fused
         action()
 
     for timed, action, n_strings in (

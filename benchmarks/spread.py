@@ -63,6 +63,7 @@ def run_command(overrides: Sequence[str]) -> dict[str, Any]:
     if status:
         raise RuntimeError(f"The command failed: {' '.join(overrides)}")
     used = {"wall_seconds": perf_counter() - start, "peak_gb": 1024e-9 * usage.ru_maxrss}
+    used["whole_cpu_seconds"] = usage.ru_utime + usage.ru_stime
     return json.loads((directory / stored.RESULT).read_text()) | used
 
 

@@ -13,6 +13,7 @@ defaults:
   - optimizer: soap
   - convergence: auto
   - opening: none
+  - projection: none
   - trainer: default
   - logger: wandb
   - recipe: refined

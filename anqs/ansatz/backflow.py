@@ -43,15 +43,15 @@ class MeanField:
     Attributes:
         up, down: [sites, electrons], the occupied orbitals of each spin.
         hoppings: [sites, sites], the bonds along which rows mix: symmetric, with signs, of order 1.
-        keeps_spin: whether H is the same with all spins flipped.
+        spin_flip: whether the run projects on a parity of the spin flip from its first step.
     """
 
     up: np.ndarray
     down: np.ndarray
     hoppings: np.ndarray
-    keeps_spin: bool
+    spin_flip: bool = False
 
-    def tilted(self, spin_flip: bool) -> np.ndarray:
+    def tilted(self) -> np.ndarray:
         """[qubits, electrons]: the orbitals, with their spin axis turned away from z.
 
         To sample one Sz projects out the turn about z, and the angle is that at which the next
@@ -59,7 +59,7 @@ class MeanField:
         the odd spins anyway, it is the angle at which S = 2 drops out.
         """
         sz = abs(self.up.shape[1] - self.down.shape[1]) / 2
-        half = np.arccos(3**-0.5 if spin_flip else sz / (sz + 1)) / 2
+        half = np.arccos(3**-0.5 if self.spin_flip else sz / (sz + 1)) / 2
         cos, sin = np.cos(half), np.sin(half)
         return np.hstack([np.kron(self.up, [[cos], [sin]]), np.kron(self.down, [[-sin], [cos]])])
 
@@ -78,17 +78,15 @@ class Backflow(WaveFunction):
         rounds: how often the features pass along the bonds.
         channels: the further rows of each spin orbital, up to 6.
         noise: the size of the random part of each starting orbital, whose norm is 1.
-        spin_flip: for Sz = 0, add the same with all spins flipped, at twice the cost. psi then has
-            even total spins only.
         fused: use the compiled kernels where they apply: float32 on a CPU, and `hidden` a multiple
             of 16.
+        spins: whether each qubit is a spin, and so a site with one electron. `solve` sets it.
         mean_field: the start. `solve` finds it by unrestricted Hartree-Fock.
     """
 
-    derived = starting = ("mean_field",)
+    derived, starting = ("spins", "mean_field"), ("mean_field",)
     hoppings: Tensor
     start_densities: Tensor
-    flips_spin: Tensor
 
     def __init__(
         self,
@@ -99,8 +97,8 @@ class Backflow(WaveFunction):
         rounds: int = 2,
         channels: int = 2,
         noise: float = 0.02,
-        spin_flip: bool = True,
         fused: bool = True,
+        spins: bool | None = None,
         mean_field: MeanField | None = None,
     ) -> None:
         super().__init__(sector, pruning, reference)
@@ -111,30 +109,26 @@ class Backflow(WaveFunction):
             channels <= kernels.MAX_CHANNELS, f"ansatz.channels is at most {kernels.MAX_CHANNELS}."
         )
         require_number("ansatz.noise", noise, 0)
-        n_qubits, n_sites, n_electrons = (
-            sector.n_qubits,
-            sector.n_qubits // 2,
-            int(self.reference.sum()),
-        )
+        self.spins = bool(spins)
+        n_sites = sector.n_qubits if spins else sector.n_qubits // 2
+        n_qubits, n_electrons = 2 * n_sites, n_sites if spins else int(self.reference.sum())
+        counts = np.bitwise_count(probe_strings(sector)).sum(axis=1)
         require(
-            n_electrons
-            and (np.bitwise_count(probe_strings(sector)).sum(axis=1) == n_electrons).all(),
+            n_electrons and (spins or (counts == n_electrons).all()),
             "A determinant needs at least one electron, and a fixed number: use symmetry=full.",
         )
         self.fused = fused and hidden % WIDTH == 0
         blank = np.eye(n_sites, n_electrons)
-        start = mean_field or MeanField(blank, blank[:, :0], np.zeros((n_sites, n_sites)), False)
-        flips = spin_flip and start.keeps_spin and start.up.shape == start.down.shape
+        start = mean_field or MeanField(blank, blank[:, :0], np.zeros((n_sites, n_sites)))
         densities = np.array([(orbitals**2).sum(axis=1) for orbitals in (start.up, start.down)])
         self.register_buffer("hoppings", torch.tensor(start.hoppings, dtype=torch.float32))
         self.register_buffer("start_densities", torch.tensor(densities, dtype=torch.float32))
-        self.register_buffer("flips_spin", torch.tensor(flips))
 
         self.embedding = nn.Parameter(torch.randn(4 + 4 * n_sites, hidden))
         self.rounds = nn.ParameterList(_affine(2 * hidden, hidden) for _ in range(rounds))
         self.head = nn.Parameter(_affine(hidden, HEAD))
         tables = torch.randn(1 + channels, n_qubits, n_electrons) / n_qubits**0.5
-        tables[0] = torch.tensor(start.tilted(flips)) + noise * tables[0]
+        tables[0] = torch.tensor(start.tilted()) + noise * tables[0]
         self.orbitals = nn.ParameterList(table.clone() for table in tables)
         self.pairs = nn.Parameter(torch.zeros(2 * n_sites, n_sites))
         with torch.no_grad():
@@ -143,27 +137,17 @@ class Backflow(WaveFunction):
             self.head[:, COEFFICIENTS:] *= FAINT
 
     def prepare(self, bits: np.ndarray) -> Tensor:
-        """[strings, 1 or 2, sites + electrons]: n_up + 2 n_down, and then the occupied qubits."""
-        qubits, n_qubits = unpack(bits, self.sector.n_qubits), self.sector.n_qubits
-        qubits = qubits[:, np.arange(n_qubits) ^ np.arange(1 + int(self.flips_spin))[:, None]]
-        occupied = np.argsort(1 - qubits, axis=2, kind="stable")[..., : self.orbitals[0].shape[1]]
-        inputs = np.concatenate([qubits[..., ::2] + 2 * qubits[..., 1::2], occupied], axis=2)
+        """[strings, sites + electrons]: n_up + 2 n_down, and then the occupied qubits."""
+        qubits = unpack(bits, self.sector.n_qubits)
+        if self.spins:
+            qubits = np.stack([1 - qubits, qubits], axis=2).reshape(
+                len(bits), 2 * len(self.hoppings)
+            )
+        occupied = np.argsort(1 - qubits, axis=1, kind="stable")[:, : self.orbitals[0].shape[1]]
+        inputs = np.concatenate([qubits[:, ::2] + 2 * qubits[:, 1::2], occupied], axis=1)
         return torch.as_tensor(inputs, device=self.head.device)
 
     def forward(self, inputs: Tensor) -> Tensor:
-        signs, logs = (part.view(inputs.shape[:2]) for part in self._terms(inputs.flatten(0, 1)))
-        # To flip the spins of a doubly occupied site swaps two electrons.
-        n_doubles = (inputs[:, :1, : len(self.hoppings)] == 3).sum(dim=2)
-        swaps = (n_doubles + self.orbitals[0].shape[1] // 2) * torch.arange(inputs.shape[1]).to(
-            inputs
-        )
-        largest = logs.detach().amax(dim=1, keepdim=True)
-        psi = (signs * (1 - 2 * (swaps % 2)) * (logs - largest).exp()).sum(dim=1)
-        log_modulus = largest[:, 0] + (psi.abs() + 1e-30).log()
-        return torch.stack([log_modulus, torch.pi * (psi < 0).double()], dim=1)
-
-    def _terms(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        """The sign and the log-modulus of exp(J) det M."""
         n, n_sites = len(inputs), len(self.hoppings)
         codes, occupied = inputs[:, :n_sites], inputs[:, n_sites:]
         features = (
@@ -190,23 +174,18 @@ class Backflow(WaveFunction):
         polarity = torch.stack([up + down - 1, up - down]).to(heads)
         jastrow = (polarity @ self.pairs.view(2, n_sites, n_sites) * polarity).sum(dim=(0, 2))
         log_modulus = log_determinant + jastrow + coefficients[:, :, 0, 0].sum(dim=1)
-        return sign, log_modulus.double()
+        return torch.stack([log_modulus.double(), torch.pi * (sign < 0).double()], dim=1)
 
     def notes(self) -> list[str]:
         up, down = self.start_densities.cpu().numpy()
-        notes, moment = [], np.abs(up - down).max()
-        if up.sum().round() == down.sum().round() and moment > BROKEN:
-            notes.append(
-                f"The start breaks spin symmetry, with up to {moment:.2f} unpaired electrons on a "
-                "site. The network restores that only in part; <S^2> shows how far. Patterns of "
-                "spin or charge in the start may also remain."
-            )
-        if self.flips_spin:
-            notes.append(
-                "The network holds even total spins only. For an odd S, solve at Sz = S; "
-                "ansatz.spin_flip=false lifts the restriction."
-            )
-        return notes
+        moment = np.abs(up - down).max()
+        if self.spins or up.sum().round() != down.sum().round() or moment <= BROKEN:
+            return []
+        return [
+            f"The start breaks spin symmetry, with up to {moment:.2f} unpaired electrons on a "
+            "site. The network restores that only in part; <S^2> shows how far. Patterns of spin "
+            "or charge in the start may also remain."
+        ]
 
     @property
     def is_fused(self) -> bool:
@@ -226,7 +205,7 @@ class Backflow(WaveFunction):
         sites, neighbours = np.nonzero(hoppings)
         indptr = np.searchsorted(sites, np.arange(len(hoppings) + 1))
         bonds = indptr.astype(INDEX), neighbours.astype(INDEX), hoppings[sites, neighbours]
-        sizes = self.orbitals[0].shape[1], len(self.orbitals) - 1, bool(self.flips_spin)
+        sizes = self.orbitals[0].shape[1], len(self.orbitals) - 1, self.spins
         return kernels.Weights._make([*(a.detach().numpy() for a in arrays), *bonds, *sizes])
 
     def log_psi(self, bits: np.ndarray) -> np.ndarray:
@@ -245,25 +224,29 @@ class Backflow(WaveFunction):
         self, parents: np.ndarray, indptr: np.ndarray, bits: np.ndarray
     ) -> np.ndarray:
         weights, n_threads = self.kernel_weights(), numba.get_num_threads()
-        strings, out = (
-            (plain(parents), plain(indptr, np.int64), plain(bits)),
-            np.empty((len(bits), 2)),
-        )
-        kernels.log_amplitudes(
-            n_threads, weights, kernels.work_for(weights, n_threads), *strings, out
-        )
+        strings = plain(parents), plain(indptr, np.int64), plain(bits)
+        work, out = kernels.work_for(weights, n_threads), np.empty((len(bits), 2))
+        kernels.log_amplitudes(n_threads, weights, work, *strings, out)
         return out.view(complex)[:, 0]
 
     def jacobian(self, bits: np.ndarray, factors: Factors | None = None) -> Tensor:
         if not self.is_fused:
             return super().jacobian(bits, factors)[:1]
+        return self.summed_jacobian(bits[None], np.ones((1, len(bits))), True, factors)
+
+    def summed_jacobian(
+        self, bits: np.ndarray, shares: np.ndarray, is_real: bool, factors: Factors | None = None
+    ) -> Tensor:
+        if not self.is_fused:
+            return super().summed_jacobian(bits, shares, is_real, factors)
+        if not is_real:
+            parts = shares.real, shares.imag
+            return torch.cat([self.summed_jacobian(bits, part, True, factors) for part in parts])
         weights, n_threads = self.kernel_weights(), numba.get_num_threads()
-        found = tuple(kernels.aligned(len(bits), *array.shape) for array in weights[:5])
-        work, backward = (
-            kernels.work_for(weights, n_threads, True),
-            backward_for(weights, n_threads),
-        )
-        gradients(n_threads, weights, work, backward, plain(bits), found)
+        found = tuple(kernels.aligned(bits.shape[1], *array.shape) for array in weights[:5])
+        work = kernels.work_for(weights, n_threads, True), backward_for(weights, n_threads)
+        for strings, share in zip(bits, shares.real, strict=True):
+            gradients(n_threads, weights, *work, plain(strings), plain(share), found)
         embedding, rounds, head, orbitals, pairs = map(torch.from_numpy, found)
         tables = orbitals[..., : weights.n_electrons].chunk(len(self.orbitals), dim=1)
         blocks = embedding, head, pairs[..., : len(self.hoppings)], *rounds.unbind(1), *tables

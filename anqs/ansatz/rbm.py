@@ -89,6 +89,9 @@ class RBM(WaveFunction):
         # The phase shares no weights: with momentum or fermionic signs it differs by site.
         has_phase = not self.layout.signs.exact if phase is None else phase
         self.phase = _Machine(identity, alpha, 2 * INITIAL_SPREAD, bias) if has_phase else None
+        if self.phase is not None and self.phase.hidden_bias is not None:
+            # With no bias at all, psi would keep its parity under the spin flip for ever.
+            nn.init.normal_(self.phase.hidden_bias, std=INITIAL_SPREAD)
 
     def prepare(self, bits: np.ndarray) -> Tensor:
         """The spins, and in a last column the phase that the sign rule gives."""

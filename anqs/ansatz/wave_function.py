@@ -53,6 +53,11 @@ class WaveFunction(nn.Module):
         """Whether psi is a product of normalised conditionals, so that a tree samples it."""
         return False
 
+    @property
+    def unprojected(self) -> "WaveFunction":
+        """The network that holds the weights, and that samplers draw from."""
+        return self
+
     def notes(self) -> list[str]:
         """What the user should know about the states that it can hold."""
         return []
@@ -109,6 +114,31 @@ class WaveFunction(nn.Module):
         """
         gradients = zip(self._gradients(bits), self.parameters(), strict=True)
         blocks = [rows.reshape(*rows.shape[:2], *as_matrix(w).shape) for rows, w in gradients]
+        return whitened(blocks, factors)
+
+    def summed_jacobian(
+        self, bits: np.ndarray, shares: np.ndarray, is_real: bool, factors: Factors | None = None
+    ) -> Tensor:
+        """As `jacobian`, of sums of log psi over several strings.
+
+        Args:
+            bits: packed strings, [terms, sums, words].
+            shares: complex [terms, sums], which multiply them.
+            is_real: whether the shares are real if the network learns no phase.
+            factors: as for `jacobian`.
+        """
+        total = None
+        for strings, share in zip(bits, shares, strict=True):
+            rows = self.jacobian(strings)
+            turn = torch.as_tensor(np.array([[share.real, -share.imag], [share.imag, share.real]]))
+            turn = turn[: 1 if is_real and len(rows) == 1 else 2, : len(rows), :, None].to(rows)
+            total = rows.new_zeros(len(turn), *rows.shape[1:]) if total is None else total
+            for part, column in zip(rows, turn.unbind(1), strict=True):
+                total.addcmul_(column, part)
+        assert total is not None
+        weights = [as_matrix(weight) for weight in self.parameters()]
+        columns = total.transpose(0, 1).split([weight.numel() for weight in weights], dim=2)
+        blocks = [part.unflatten(2, w.shape) for part, w in zip(columns, weights, strict=True)]
         return whitened(blocks, factors)
 
     def _gradients(self, bits: np.ndarray) -> list[Tensor]:

@@ -34,6 +34,7 @@ PARTS = (
     "optimizer",
     "convergence",
     "opening",
+    "projection",
 )
 
 

@@ -35,6 +35,7 @@ def warn_of_idle_keys(overrides: Sequence[str], recipe: "Recipe") -> None:
         r"evaluation\.samples": not is_spread and "only a spread state is measured by sampling",
         r"evaluation\.(correction|max_connections)": is_spread
         and "the run is measured by sampling",
+        "projection": not recipe.can_project and "the recipe trains on a set of strings",
         "pruning": isinstance(ansatz, type)
         and not issubclass(ansatz, Ansatz)
         and "only an autoregressive network has a tree to prune",
@@ -48,7 +49,7 @@ def warn_of_idle_stages(
     overrides: Sequence[str], recipe: "Recipe", trained: Collection[str]
 ) -> None:
     """After training: those of the `overrides` whose stage is not among the `trained` ones."""
-    last = recipe.stages[-1].name
+    last = [stage.name for stage in recipe.stages if stage.projection is None][-1]
     reasons: dict[str, object] = {
         "fit": "fit" not in trained and "the stage fit took no step",
         "objective": last not in trained and f"the stage {last} took no step",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from anqs.ansatz.projected import group_of
 from anqs.ansatz.wave_function import WaveFunction
 from anqs.core import progress
 from anqs.core.bits import pack, unpack
@@ -44,7 +45,8 @@ def correlations(draws: Draws, electrons: bool, n_samples: int) -> Correlations:
         np.fill_diagonal(spin.error, 0)
         return Correlations(spin)
     up, down = qubits[:, ::2], qubits[:, 1::2]
-    few = _drawn(draws, min(n_samples, max(MAX_HOPS // (up.shape[1] ** 2 // 2 + 1), 256)))
+    n_hops = (up.shape[1] ** 2 // 2 + 1) * len(group_of(network))
+    few = _drawn(draws, min(n_samples, max(MAX_HOPS // n_hops, 256)))
     return Correlations(
         _products((up - down) / 2, samples, 0.25, "the spin correlations"),
         _products(up + down - _weights(samples) @ (up + down), samples, 1, "the densities"),

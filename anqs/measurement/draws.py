@@ -15,6 +15,7 @@ from anqs.sampling.metropolis import Chains, MetropolisSampler
 from anqs.sampling.samplers import BinomialSampler, Sampler
 from anqs.sampling.samples import Samples
 from anqs.sampling.schedule import MAX_SAMPLES
+from anqs.sampling.symmetrised import symmetrised, symmetrised_rows
 from anqs.subspace.proposals import epsilon_for, largest, outside_couplings
 from anqs.subspace.selection import minibatch_chances
 
@@ -25,6 +26,7 @@ PEAKED = CHUNK_SAMPLES // 8
 MAX_ROWS = 1 << 20
 MAX_CONNECTIONS = 10**7
 TEMPERING = 0.5
+OVERSAMPLING = 8
 # Of the strings of a peaked state, the most that the pilot draw takes.
 PILOT_SHARE = 0.6
 # With fewer strings than this, much of a peaked state's variance would lie beyond their couplings.
@@ -57,18 +59,29 @@ class Draws:
     ) -> "Draws":
         """With the run's own `sampler`, unless that descends a tree which is not this psi."""
         sampler = (sampler or BinomialSampler()).for_measuring()
-        if not (isinstance(sampler, Chains) or network.is_autoregressive):
+        if not (isinstance(sampler, Chains) or network.unprojected.is_autoregressive):
             sampler = MetropolisSampler().started(hamiltonian, network.sector).for_measuring()
         return cls(network, sampler, rng, shards)
 
     def counted(self, n_samples: int, cap: int | None = None, power: float = 1.0) -> Samples:
-        """Distinct strings and their counts."""
+        """Distinct strings and their counts. Those of a projected state have weights too."""
         sampler = self.sampler if power == 1 else BinomialSampler(power)
-        return sampler.draw(self.network, n_samples, self.rng, cap, self.shards)
+        drawn = sampler.draw(self.network.unprojected, n_samples, self.rng, cap, self.shards)
+        return symmetrised(drawn, self.network, self.rng)
+
+    def unweighted(self, n_samples: int) -> Samples:
+        """As `counted`. Those of a projected state are drawn by weight from a larger draw."""
+        if self.network is self.network.unprojected:
+            return self.counted(n_samples)
+        drawn = self.counted(min(OVERSAMPLING * n_samples, int(MAX_SAMPLES)))
+        if drawn.importance is None:  # Pruning has left no sample.
+            return drawn
+        counts = self.rng.multinomial(n_samples, drawn.importance / drawn.importance.sum())
+        return Samples(drawn.bits[counts > 0], counts[counts > 0], counts[counts > 0], born=True)
 
     def likeliest(self, n_strings: int) -> np.ndarray:
         """Up to so many of the heaviest strings, as a wide draw finds them."""
-        if not isinstance(self.sampler, Chains):
+        if self.network.is_autoregressive and not isinstance(self.sampler, Chains):
             return self.counted(10**12, n_strings).bits
         bits = self.counted(4 * n_strings).bits
         return bits[np.sort(largest(self.network.log_psi(bits).real, n_strings))]
@@ -87,8 +100,12 @@ class Draws:
         require_number("n_samples", n_samples, 1, MAX_SAMPLES)
         n_samples, network = int(n_samples), self.network
         if isinstance(self.sampler, Chains):
-            return self.sampler.run(network, n_samples, self.rng, self.shards)
-        assert isinstance(network, Ansatz)
+            chains = self.sampler.long_enough(n_samples)
+            rows = chains.run(network.unprojected, n_samples, self.rng, self.shards)
+            return symmetrised_rows(rows, network, self.rng)
+        if not isinstance(network, Ansatz):
+            rows = replace(self, network=network.unprojected)._rows(min(n_samples, MAX_ROWS))
+            return symmetrised_rows(rows, network, self.rng)
         # What to draw is chosen on pilot draws, so that the choice cannot bias the estimate.
         pilot = self.counted(CHUNK_SAMPLES)
         if len(pilot.bits) < PEAKED * pilot.counts.sum() / CHUNK_SAMPLES:
@@ -97,6 +114,9 @@ class Draws:
             return self._of_peaked(network, min(max(n_samples, MIN_STRINGS), room), operator)
         if n_samples > MAX_ROWS:
             return self._by_inclusion(network, n_samples, 1.0, pilot.bits[:0], np.zeros(0))
+        return self._rows(n_samples)
+
+    def _rows(self, n_samples: int) -> Samples:
         sizes = np.diff([*range(0, n_samples, CHUNK_SAMPLES), n_samples])
         rows = [np.repeat(drawn.bits, drawn.counts, axis=0) for drawn in map(self.counted, sizes)]
         return Samples.one_by_one(np.concatenate(rows))

@@ -20,7 +20,7 @@ BLURRED_SHARE = 0.4
 # Of the hopping scale; smaller elements are sampled.
 THRESHOLD = 0.005
 # The variance takes two local values of each sample, so it takes only the first ones.
-VARIANCE_SAMPLES = 2 * CHUNK_SAMPLES
+MIN_VARIANCE_SAMPLES, VARIANCE_SAMPLES = 1024, 2 * CHUNK_SAMPLES
 
 
 class WithinSector(Hamiltonian):
@@ -65,7 +65,8 @@ def expect(
     if (weights := samples.weights) is None or samples.counts.sum() < 2:
         return Stats(np.nan, np.nan, np.nan)
     if samples.inclusion is None:
-        values, again, weights = _semistochastic_values(draws, operator, samples, name)
+        values, again, undoing = _semistochastic_values(draws, operator, samples, name)
+        weights = undoing if samples.importance is None else undoing * weights
     else:
         local = LocalEnergies(operator, network, draws.shards, memory_share)
         values = again = local(samples.bits, network.log_psi(samples.bits))
@@ -82,7 +83,13 @@ def _semistochastic_values(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Local values of the blurred samples, a second draw of the first ones, and their weights."""
     network, rng, sweep = draws.network, draws.rng, samples.n_chains or 1
-    scale, size = scales_of(operator, network.sector).hopping, -(-CHUNK_SAMPLES // sweep) * sweep
+    scale, n_twice = scales_of(operator, network.sector).hopping, VARIANCE_SAMPLES
+    if not network.is_autoregressive:  # Its samples are fewer, because they are costly.
+        n_twice = min(max(len(samples.bits) // 4, MIN_VARIANCE_SAMPLES), n_twice)
+    size = -(-min(CHUNK_SAMPLES, n_twice) // sweep) * sweep
+    some = np.ascontiguousarray(samples.bits[:CHUNK_SAMPLES:16])
+    large = operator.count_connections(some, np.full(len(some), THRESHOLD * scale))
+    is_noisy = (operator.count_connections(some) > large).any()
     values, weights, again = [], [], list[np.ndarray]()
     for start in range(0, len(samples.bits), size):
         progress.count(f"Sampling {name}", start, len(samples.bits), "samples")
@@ -92,9 +99,9 @@ def _semistochastic_values(
         found, undoing = sampled_local_values(operator, *given)
         values.append(found)
         weights.append(undoing)
-        if again and np.array_equal(again[0], values[0]):  # No element is sampled.
+        if not is_noisy:
             again.append(found)
-        elif start < VARIANCE_SAMPLES:
+        elif start < n_twice:
             again.append(sampled_local_values(operator, *given)[0])
     return np.concatenate(values), np.concatenate(again), np.concatenate(weights)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from anqs.ansatz.projected import group_of
 from anqs.ansatz.wave_function import WaveFunction
 from anqs.core.index import StringIndex
 from anqs.core.shards import Shards
@@ -14,22 +15,34 @@ from anqs.hamiltonian.molecular import MolecularHamiltonian
 from anqs.hamiltonian.pauli import PauliHamiltonian
 from anqs.measurement.correlations import Correlations, correlations
 from anqs.measurement.draws import CHUNK_SAMPLES, Draws, connections_of_a_row
-from anqs.measurement.expectation import WithinSector, expect
+from anqs.measurement.expectation import THRESHOLD, WithinSector, expect
 from anqs.sampling.samplers import Sampler
 from anqs.sampling.stats import Stats
-from anqs.subspace.probes import probe_strings
+from anqs.subspace.probes import probe_strings, scales_of
+from anqs.symmetry.sector import Sector
 from anqs.systems.system import System
 
 ELECTRONIC_OBSERVABLES = ("n_electrons", "spin_square", "natural_occupations", "dipole")
 EXACT_SIZE = 60_000
 MIN_SAMPLES, MAX_SAMPLES = 100, 1 << 16
-# R-hat is too high on chains of only a few sweeps, so they give more samples.
-SPIN_SAMPLES, CHAIN_SPIN_SAMPLES = 2048, 8192
+SPIN_SAMPLES = 2048
+# Chains and projected states give fewer samples where each takes more amplitudes than this.
+CHEAP_SAMPLE = 256
 TRACE_SAMPLES = 1 << 14
 
 
 def has_electrons(system: System) -> bool:
     return "spin" in system.conserved
+
+
+def amplitudes_of_a_sample(hamiltonian: Hamiltonian, sector: Sector, threshold: float) -> float:
+    """How many a local energy takes, unprojected. `threshold` is in units of the hopping."""
+    probes, threshold = (
+        probe_strings(sector, 16),
+        threshold * scales_of(hamiltonian, sector).hopping,
+    )
+    chunks = hamiltonian.sampled_connections(probes, threshold, np.full(len(probes), 0.5))
+    return 1 + sum(len(chunk.values) for chunk in chunks) / len(probes)
 
 
 def network_energy(
@@ -71,7 +84,7 @@ def probability_outside(draws: Draws, bits: np.ndarray) -> float:
     if not network.is_autoregressive:
         if network.sector.size > EXACT_SIZE:
             drawn = draws.counted(CHUNK_SAMPLES)
-            return float(np.average(StringIndex(bits).find(drawn.bits) < 0, weights=drawn.counts))
+            return float(np.average(StringIndex(bits).find(drawn.bits) < 0, weights=drawn.weights))
         log_norm = np.logaddexp.reduce(2 * network.log_psi(network.sector.strings()).real)
     return float(max(1 - np.exp(2 * network.log_psi(bits).real - log_norm).sum(), 0))
 
@@ -80,6 +93,10 @@ def sampled_observables(
     system: System, draws: Draws, n_samples: int
 ) -> tuple[dict[str, Any], Correlations]:
     """The keys of result.json that a spread state has by sampling, and its correlations."""
+    if not draws.network.is_autoregressive:
+        cost = amplitudes_of_a_sample(system.hamiltonian, draws.network.sector, THRESHOLD)
+        cost *= len(group_of(draws.network))
+        n_samples = max(int(n_samples * min(CHEAP_SAMPLE / cost, 1) ** 0.5), MIN_SAMPLES)
     energy = expect(draws, system.hamiltonian, n_samples, name="the energy")
     if np.isnan(energy.mean):
         raise TrainingError(f"Of {n_samples} samples, fewer than two stayed in the sector.")
@@ -92,9 +109,8 @@ def sampled_observables(
         "v_score": factor and {key: factor * part for key, part in variance.items()},
     }
     if found.one_particle is not None:
-        n_spin = CHAIN_SPIN_SAMPLES if energy.r_hat else SPIN_SAMPLES
         operator = WithinSector(_spin_square(draws.network.reference), draws.network.sector)
-        spin = expect(draws, operator, min(n_samples, n_spin), name="<S^2>")
+        spin = expect(draws, operator, min(n_samples, SPIN_SAMPLES), name="<S^2>")
         observables |= {"spin_square": spin.mean, "spin_square_error": spin.error}
         observables["n_electrons"] = float(found.one_particle.value.sum(axis=0).trace())
     return observables, found

@@ -14,6 +14,7 @@ from scipy.special import stdtrit
 from anqs.report import style
 from anqs.report.jobs import Job, grouped, is_of_variant
 from anqs.report.measures import has_error
+from anqs.report.scans import MOMENTUM
 
 CONFIDENCE = 0.95
 # Two seeds say too little of the spread, and can agree by chance.
@@ -171,7 +172,8 @@ def comparisons(jobs: Sequence[Job]) -> list[Comparison]:
     known = [job for job in jobs if has_error(job) and not job.states]
     found = []
     for system in grouped(known, lambda job: job.system).values():
-        for key in filter(is_of_variant, system[0].varies):
+        # Each momentum is another problem, not another way to solve one.
+        for key in (key for key in system[0].varies if is_of_variant(key) and key != MOMENTUM):
             for neighbours in _neighbours(system, key):
                 before, after = ({j.varies.get("seed"): j for j in side} for side in neighbours)
                 pairs = [(job, after[seed]) for seed, job in before.items() if seed in after]

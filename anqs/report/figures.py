@@ -17,6 +17,7 @@ Jobs = Sequence[Job]
 Caption = dict[str, bool]
 MAX_CORRELATIONS = 4
 _FIGURES: dict[str, tuple[Callable[[Path, Jobs], bool], str]] = {
+    "dispersion": (scans.draw_dispersion, "Dispersion"),
     "ablation": (boxes.draw_ablation, "Pruning and symmetry"),
     "differences": (comparisons.draw_differences, "Differences"),
     "scan": (scans.draw_scan, "Scan"),
@@ -30,7 +31,7 @@ _FIGURES: dict[str, tuple[Callable[[Path, Jobs], bool], str]] = {
 }
 FILE_NAMES = [f"report_{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")]
 # These answer what a sweep was run for, so they come before the tables.
-LEADING = ("report_ablation.png", "report_differences.png")
+LEADING = ("report_dispersion.png", "report_ablation.png", "report_differences.png")
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ def _captions(jobs: Jobs) -> dict[str, Caption]:
     first_seed = {"Only the first seed is drawn.": has_seeds}
     return {
         "scan": looks | {"Each point is one job.": True, "Lines join medians.": has_seeds} | errors,
+        "dispersion": looks | {"Each point is the lowest state that one job found.": True},
         "curves": {"A curve joins the n-th states of one spin and irrep.": True} | first_seed,
         "spectrum": {
             "Transitions from the lowest state. A degenerate level is one line.": True,

@@ -1,4 +1,4 @@
-"""A sweep over a number of the system, such as its bond length."""
+"""A sweep over a number of the system, such as its bond length, or over the momentum."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -12,7 +12,11 @@ from matplotlib.axes import Axes
 
 from anqs.report import style
 from anqs.report.jobs import Job, finished, grouped
+from anqs.report.labels import natural
 from anqs.report.measures import exact_methods, has_error, shown_error
+from anqs.subspace.matrix import EXACT_SOURCE
+
+MOMENTUM = "symmetry.momentum"
 
 
 def scanned_key(jobs: Sequence[Job]) -> str | None:
@@ -56,6 +60,35 @@ def draw_scan(path: Path, jobs: Sequence[Job]) -> bool:
     for axes, (scan, part) in style.each_panel(path, cases, n_columns=2):
         part(axes, {job: float(job.varies[key]) for job in scan})
         label_scan(axes, scan, key)
+    return bool(cases)
+
+
+def draw_dispersion(path: Path, jobs: Sequence[Job]) -> bool:
+    """The lowest energy at each momentum, for each system."""
+    swept = (job for job in finished(jobs) if job.varies.get(MOMENTUM, "").startswith("["))
+    cases = list(grouped(swept, lambda job: job.system).items())
+    for axes, own in style.each_panel(path, cases):
+        momenta = sorted({job.varies[MOMENTUM] for job in own}, key=natural)
+        places = {job: momenta.index(job.varies[MOMENTUM]) for job in own}
+        series = grouped(own, lambda job: job.variant(MOMENTUM))
+        for number, (variant, group) in enumerate(series.items()):
+            values, bars = zip(*(job.energy[:2] for job in group), strict=True)
+            label, look = variant or style.ONLY_SERIES, style.look(number)
+            axes.errorbar([places[job] for job in group], values, bars, ls="", label=label, **look)
+        # A large lattice carries the energy of its ground state, whatever the momentum.
+        exact = {
+            places[j]: j.summary["references"]["fci"]
+            for j in own
+            if j.summary["fci_source"] == EXACT_SOURCE
+        }
+        if exact:
+            axes.plot(
+                *zip(*sorted(exact.items()), strict=True),
+                **style.REFERENCE_LINE | {"label": "exact"},
+            )
+        labels = [momentum.strip("[]") for momentum in momenta]
+        axes.set_xticks(range(len(labels)), labels, rotation=90 * (len("".join(labels)) > 24))
+        axes.set(xlabel="momentum / (2π / length)", ylabel=own[0].units.energy)
     return bool(cases)
 
 

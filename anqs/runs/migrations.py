@@ -47,6 +47,8 @@ def _any_sampler(checkpoint: dict[str, Any]) -> None:
     """3 to 4: a sampler has a state, a source its amplitudes, and the driver a best stage."""
     if "anqs" in checkpoint:
         checkpoint["anqs"]["settings"].update(steps=None)
+        permuting = dict.fromkeys(("spin_flip", "momentum", "point_group"))
+        checkpoint["anqs"]["settings"]["symmetry"].update(permuting)
     if SAMPLING not in checkpoint:
         return
     sampling, driver = checkpoint[SAMPLING], checkpoint["driver"]

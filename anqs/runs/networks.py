@@ -16,9 +16,11 @@ import anqs.ansatz.rbm
 import anqs.ansatz.real_nade
 import anqs.ansatz.transformer  # noqa: F401  (Defining a subclass is what registers it.)
 from anqs.ansatz.layout import Layout
+from anqs.ansatz.projected import projected
 from anqs.ansatz.wave_function import WaveFunction
 from anqs.errors import InputError, require
 from anqs.subspace.proposals import largest
+from anqs.symmetry.group import Group
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem
 from anqs.variational.description import options_of, plain
@@ -95,6 +97,7 @@ def stored_network(
     problem: Problem,
     ansatz: Callable[..., WaveFunction] | None = None,
     state: tuple[np.ndarray, np.ndarray] | None = None,
+    group: Group | None = None,
 ) -> WaveFunction | None:
     """None if its class is not imported, or its options cannot be made again from their names."""
     header = checkpoint["anqs"]
@@ -112,7 +115,7 @@ def stored_network(
             network.double()
         network.load_state_dict(weights)
         if state is not None and not type(network).__module__.startswith("anqs."):
-            _require_amplitudes(network, *state)
+            _require_amplitudes(projected(network, group or problem.group), *state)
     except Exception as error:  # Whatever a user's constructor raises.
         if ansatz is not None:
             raise InputError(f"That ansatz does not fit the stored weights: {error}") from error

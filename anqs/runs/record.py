@@ -75,6 +75,9 @@ class Summary(TypedDict):
     n_z2: int  # The Z2 symmetries that were used,
     n_z2_found: int  # and those that H has.
     sector: dict[str, str]  # The eigenvalue of each symmetry.
+    # The order of the group that the network is projected on, and the quantum numbers of its
+    # generators: a sign, or k of a translation. None if it is not projected.
+    projection: NotRequired[dict[str, Any] | None]
     sector_size: int
     sector_size_with_z2: int | None  # These two are the paper's Table 1.
     sector_size_without_z2: int | None

@@ -44,6 +44,11 @@ class Request:
         require_integer("states", self.states, 1)
         if self.total_spin is not None:
             require_number("total_spin", self.total_spin, 0, 1000)
+        require(
+            self.is_ordinary or all(value is None for value in self.symmetry.permuting.values()),
+            "A spin flip, a momentum or a point group gives one state at a time. Leave states and "
+            "total_spin out, and sweep over the quantum number.",
+        )
 
     @property
     def is_ordinary(self) -> bool:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from anqs.ansatz.projected import projected
 from anqs.ansatz.wave_function import WaveFunction
 from anqs.chemistry.states.density import Densities
 from anqs.core.display import html_table
@@ -38,6 +39,7 @@ from anqs.runs.states import (
 from anqs.sampling.metropolis import MetropolisSampler
 from anqs.sampling.schedule import MAX_SAMPLES
 from anqs.sampling.stats import Measured
+from anqs.symmetry.group import Group
 from anqs.systems.models import Model
 from anqs.systems.problem import Problem
 
@@ -62,6 +64,7 @@ class Result:
         higher: `bits` and `psi` of each further state.
         measured: the correlations that the run has sampled, if its recipe is for spread states.
         chains: where the run's Markov chains ended, if it had any.
+        group: what `network` was projected on. All else here is of the projected state.
         rows: the rows of metrics.csv, if the run wrote no files. Use `history`.
     """
 
@@ -74,6 +77,7 @@ class Result:
     higher: Sequence[tuple[np.ndarray, np.ndarray]] = ()
     measured: Correlations | None = None
     chains: Mapping[str, Any] | None = None
+    group: Group | None = None
     rows: Sequence[Mapping[str, Any]] = field(default_factory=list)
 
     def __repr__(self) -> str:
@@ -113,6 +117,7 @@ class Result:
         - `determinants`, `subspace_energy`, `outside_probability`: the size of the set, the lowest
           eigenvalue on it, and the network's probability outside it.
         - `acceptance`, `r_hat`, `autocorrelation_time`: of Markov chains.
+        - `effective_samples`: what the weighted samples of a projected network are worth.
         - `network`: in a run for several states, which one was being trained.
         """
         if self.directory is None:
@@ -185,7 +190,7 @@ class Result:
             MU-d and DU the counts add up to the samples that stayed in the sector.
         """
         require_number("n_samples", n_samples, 1, MAX_SAMPLES)
-        drawn = self._draws(seed).counted(int(n_samples))
+        drawn = self._draws(seed).unweighted(int(n_samples))
         return self._model.strings(drawn.bits)[0], drawn.counts
 
     def expect(
@@ -317,7 +322,7 @@ class Result:
                 f"The network could not be made again. Import the module that defines {kind} "
                 f"before loading, or use anqs.load(DIR, ansatz=functools.partial({kind}, ...))."
             )
-        return self.network
+        return projected(self.network, self.group) if self.group else self.network
 
     def save(self, directory: Path) -> None:
         """Write the state and H into `directory`, and last result.json, which marks the end."""
@@ -362,8 +367,9 @@ def finished_run(
     suffixes = [f"_{number}" for number in range(1, len(summary.get("states", ())))]
     higher = read_states(directory / stored.STATES, model, suffixes) if suffixes else []
     is_own = summary.get("states", [{}])[0].get("is_one_network", True)
-    network = stored_network(checkpoint, problem, ansatz, (bits, psi) if is_own else None)
+    sampling = checkpoint.get(SAMPLING, {})
+    group = Group.from_state(sampling.get("group"), problem.sector.n_qubits)
+    network = stored_network(checkpoint, problem, ansatz, (bits, psi) if is_own else None, group)
     measured = read_correlations(directory / stored.CORRELATIONS) if "variance" in summary else None
-    chains = checkpoint.get(SAMPLING, {}).get("sampler")
-    parts = network, directory, higher, measured, chains
+    parts = network, directory, higher, measured, sampling.get("sampler"), group
     return Result(cast(Summary, summary), problem, bits, psi, *parts)

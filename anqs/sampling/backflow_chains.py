@@ -28,17 +28,17 @@ def _sweep(
     proposed: np.ndarray,
     tally: np.ndarray,
 ) -> None:
-    work, twin = own_work(works, 2 * thread), own_work(works, 2 * thread + 1)
+    work = own_work(works, thread)
     accepted = tried = 0
     for chain in range(thread * len(bits) // len(tally), (thread + 1) * len(bits) // len(tally)):
-        evaluate(net, work, twin, bits, chain)
-        adopt(net, work, twin)
+        evaluate(net, work, bits, chain)
+        adopt(net, work)
         for move in range(uniforms.shape[1]):
             if not moved(moves, bits, chain, proposed, chain, uniforms[chain, move]):
                 continue
-            log_modulus, tried = evaluate(net, work, twin, proposed, chain)[0], tried + 1
+            log_modulus, tried = evaluate(net, work, proposed, chain)[0], tried + 1
             if log_modulus >= log_moduli[chain] + thresholds[chain, move]:
-                adopt(net, work, twin)
+                adopt(net, work)
                 log_moduli[chain], accepted = log_modulus, accepted + 1
                 for word in range(bits.shape[1]):
                     bits[chain, word] = proposed[chain, word]

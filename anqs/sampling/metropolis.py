@@ -23,6 +23,8 @@ from anqs.symmetry.sector import Sector
 # The latest sweeps, over which training logs R-hat and the autocorrelation time.
 WINDOW = 64
 MIN_MOVES = 8
+# R-hat is too high on shorter chains, and an error bar too rough on fewer.
+MIN_SWEEPS, MIN_CHAINS = 32, 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +75,15 @@ class Chains(Sampler):
     def for_measuring(self) -> "Chains":
         options = replace(self.options, power=1.0, max_distinct=None, max_samples=1 << 22)
         return Chains(options, self.moves, self.bits)
+
+    def long_enough(self, n_samples: int) -> "Chains":
+        """These chains, or so few of them that each gives MIN_SWEEPS of the `n_samples`."""
+        n_chains = max(n_samples // MIN_SWEEPS, MIN_CHAINS)
+        return (
+            self
+            if n_chains >= len(self.bits)
+            else Chains(self.options, self.moves, self.bits[:n_chains])
+        )
 
     def with_smoothing(self, smoothing: float) -> "Chains":
         return self

@@ -76,7 +76,10 @@ class Samples:
         bits, positions = distinct(self.bits)
         order = tree_order(bits)
         counts = np.bincount(positions, self.counts, len(bits)).astype(np.int64)[order]
-        return replace(self, bits=bits[order], counts=counts, priority=counts, n_chains=None)
+        found = replace(self, bits=bits[order], counts=counts, priority=counts, n_chains=None)
+        if self.importance is None:
+            return found
+        return replace(found, importance=np.bincount(positions, self.importance)[order])
 
 
 def blurred(

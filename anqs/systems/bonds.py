@@ -1,4 +1,4 @@
-"""Which sites of a lattice model are joined: on a chain, a square lattice or any graph."""
+"""Which sites of a lattice model are joined: on a chain, a grid or any graph."""
 
 import math
 import os
@@ -33,6 +33,8 @@ _NO_SITE = re.compile(r"|w|weight|coupling|strength|value|index|id", re.IGNORECA
 # Steps in (row, column) to the neighbours and to the second neighbours.
 _CHAIN_STEPS = {"bonds": [(0, 1)], "second_bonds": [(0, 2)]}
 _SQUARE_STEPS = {"bonds": [(0, 1), (1, 0)], "second_bonds": [(1, 1), (1, -1)]}
+_TRIANGULAR_STEPS = {"bonds": [(0, 1), (1, 0), (1, 1)], "second_bonds": [(1, -1), (1, 2), (2, 1)]}
+_GRIDS = {"square": _SQUARE_STEPS, "triangular": _TRIANGULAR_STEPS}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,12 +44,14 @@ class Lattice:
     Attributes:
         boundaries: past the last row, and past the last column.
         listed: "bonds" and "second_bonds", where the user's replace those of the chain or shape.
+        kind: of the grid. A triangular one is a square one with one diagonal of each square.
     """
 
     n_sites: int
     shape: tuple[int, int] | None
     boundaries: tuple[str, str]
     listed: Mapping[str, Bonds]
+    kind: str = "square"
 
     @classmethod
     def of(
@@ -59,6 +63,7 @@ class Lattice:
         default_sites: int = 16,
         qubits_per_site: int = 1,
         boundary: str | Sequence[str] | None = None,
+        kind: str = "square",
         **lists: BondList | None,
     ) -> "Lattice":
         require(isinstance(periodic, bool), f"periodic must be true or false, not {periodic!r}.")
@@ -101,12 +106,19 @@ class Lattice:
             f"boundary is one of {', '.join(_BOUNDARIES)}, or one for each length of shape; not "
             f"{boundary!r}.",
         )
-        return cls(n_sites=n_sites, shape=grid, boundaries=(names[0], names[-1]), listed=listed)
+        require(str(kind) in _GRIDS, f"lattice is {' or '.join(_GRIDS)}, not {kind!r}.")
+        require(
+            kind == "square" or (grid and "bonds" not in listed),
+            f"lattice={kind} needs a shape, and no bonds.",
+        )
+        ends = names[0], names[-1]
+        return cls(n_sites=n_sites, shape=grid, boundaries=ends, listed=listed, kind=kind)
 
     def describe(self, model: str) -> dict[str, Any]:
         # A stored run is compared by the keys that it has, so the model's name lists the others.
         is_plain = self.boundaries in (("open", "open"), ("periodic", "periodic"))
         keys = ["shape"] * (self.shape is not None) + ["boundary"] * (not is_plain)
+        keys += ["lattice"] * (self.kind != "square")
         given = " and ".join([*keys, *self.listed])
         description: dict[str, Any] = {"model": f"{model} with {given}" if given else model}
         description["n_sites"] = self.n_sites
@@ -116,6 +128,8 @@ class Lattice:
             description["periodic"] = self.boundaries[0] == "periodic"
         if self.shape is not None:
             description["shape"] = list(self.shape)
+        if self.kind != "square":
+            description["lattice"] = self.kind
         for name, bonds in self.listed.items():
             description[name] = content_hash({"bonds": sorted(bonds.items())})[:16]
         return description
@@ -138,7 +152,7 @@ class Lattice:
     def _regular(self, kind: str) -> Bonds:
         """Each pair of sites once, also on a lattice so short that two paths join them."""
         rows, columns = self.shape or (1, self.n_sites)
-        steps = (_SQUARE_STEPS if self.shape else _CHAIN_STEPS)[kind]
+        steps = (_GRIDS[self.kind] if self.shape else _CHAIN_STEPS)[kind]
         paths, weights = Counter[tuple[int, int]](), Bonds()
         for row, column, (down, right) in product(range(rows), range(columns), steps):
             ends = zip((row + down, column + right), (rows, columns), self.boundaries, strict=True)

@@ -1,4 +1,4 @@
-"""Spin models and the Hubbard model as Pauli sums, on a chain, a square lattice or any graph."""
+"""Spin models and the Hubbard model as Pauli sums, on a chain, a grid or any graph."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,8 +20,10 @@ _BETHE = "Bethe ansatz, solved numerically"
 _DIAGONALISED = "exact diagonalisation, from VarBench (varbench/varbench, Apache-2.0)"
 _SAMPLED = "QMC, from VarBench (varbench/varbench, Apache-2.0)"
 _DAGOTTO = "exact diagonalisation, from Dagotto et al., Phys. Rev. B 45, 10741"
+_BERNU = "exact diagonalisation, from Bernu et al., Phys. Rev. B 50, 10048"
 _QIN = "QMC, from Qin, Shi and Zhang, arXiv:1605.09421"
 _HEISENBERG = {"model": "heisenberg", "j": 1, "delta": 1, "magnetisation": 0}
+_TRIANGULAR = _HEISENBERG | {"lattice": "triangular"}
 _J1J2 = {"model": "j1j2", "j1": 1, "j2": 0.5, "magnetisation": 0}
 _HUBBARD = {"model": "hubbard", "t": 1, "u": 4, "n_up": 5, "n_down": 5}
 # Lattices too large to diagonalise here: the sites or shape, whether periodic, and the energy.
@@ -34,6 +36,7 @@ _KNOWN: Sequence[tuple[dict[str, Any], int | list[int], bool, float, str]] = (
     (_HEISENBERG, [6, 6], False, -21.726786042494076, _DIAGONALISED),
     (_HEISENBERG, [6, 6], True, -24.439397399308923, _DIAGONALISED),
     (_HEISENBERG, [10, 10], False, -62.86562, _SAMPLED),
+    (_TRIANGULAR, [6, 6], True, -20.173442, _BERNU),
     (_J1J2, [4, 4], True, -8.45792335139484, _DIAGONALISED),
     (_J1J2, [6, 6], True, -18.1371475400715, _DIAGONALISED),
     (_HUBBARD, [4, 4], True, -19.580937525419095, _DIAGONALISED),
@@ -54,6 +57,7 @@ def heisenberg(
     magnetisation: float | None = None,
     shape: Sequence[int] | None = None,
     bonds: BondList | None = None,
+    lattice: str = "square",
 ) -> System:
     """j (Sx Sx + Sy Sy + delta Sz Sz) on each bond, for spins one half; bit 0 is up.
 
@@ -63,17 +67,18 @@ def heisenberg(
         delta: the anisotropy, which multiplies Sz Sz.
         periodic: whether the chain closes to a ring, or the square lattice to a torus.
         magnetisation: the total Sz; by default 0, or 1/2 for an odd number of sites.
-        shape: (rows, columns) of a square lattice, whose sites are numbered row by row.
+        shape: (rows, columns) of a lattice, whose sites are numbered row by row.
         bonds: [site, site] or [site, site, weight] for each bond of any graph, or a file with one
             on each line. They replace the bonds of the chain or of `shape`, and `periodic` then has
             no effect.
+        lattice: "square", or "triangular": the same grid with one diagonal of each square.
 
     Returns:
         The `System`.
     """
-    lattice = Lattice.of(n_sites, shape, periodic, bonds=bonds)
-    description = _describe("heisenberg", lattice, j=j, delta=delta)
-    return _spin_system(description, lattice, [lattice.couplings(j)], delta, magnetisation)
+    sites = Lattice.of(n_sites, shape, periodic, bonds=bonds, kind=lattice)
+    description = _describe("heisenberg", sites, j=j, delta=delta)
+    return _spin_system(description, sites, [sites.couplings(j)], delta, magnetisation)
 
 
 def j1j2(
@@ -86,11 +91,12 @@ def j1j2(
     shape: Sequence[int] | None = None,
     bonds: BondList | None = None,
     second_bonds: BondList | None = None,
+    lattice: str = "square",
 ) -> System:
     """j1 S . S between neighbours and j2 S . S between next neighbours; see `heisenberg`.
 
     Args:
-        n_sites, periodic, magnetisation, shape, bonds: as for `heisenberg`.
+        n_sites, periodic, magnetisation, shape, bonds, lattice: as for `heisenberg`.
         j1, j2: the couplings of neighbours and of next neighbours; positive is antiferromagnetic.
         second_bonds: the bonds of j2, in place of a chain's next neighbours or a square lattice's
             diagonals.
@@ -98,14 +104,14 @@ def j1j2(
     Returns:
         The `System`, whose energies are in the unit of the couplings.
     """
-    lattice = Lattice.of(n_sites, shape, periodic, bonds=bonds, second_bonds=second_bonds)
-    description = _describe("j1j2", lattice, j1=j1, j2=j2)
+    sites = Lattice.of(n_sites, shape, periodic, bonds=bonds, second_bonds=second_bonds)
+    description = _describe("j1j2", sites, j1=j1, j2=j2)
     require(
         bonds is None or second_bonds is not None or not j2,
         "With bonds, j1j2 needs second_bonds too: the pairs of sites that j2 joins.",
     )
-    parts = [lattice.couplings(j1), lattice.couplings(j2, "second_bonds")]
-    return _spin_system(description, lattice, parts, 1.0, magnetisation)
+    parts = [sites.couplings(j1), sites.couplings(j2, "second_bonds")]
+    return _spin_system(description, sites, parts, 1.0, magnetisation)
 
 
 def ising(
@@ -116,28 +122,29 @@ def ising(
     periodic: bool = True,
     shape: Sequence[int] | None = None,
     bonds: BondList | None = None,
+    lattice: str = "square",
 ) -> System:
     """-j Z Z on each bond and -h X on each site, in Pauli matrices; see `heisenberg`.
 
     A chain is critical at h = |j|. No amplitude of the ground state is negative.
 
     Args:
-        n_sites, periodic, shape, bonds: as for `heisenberg`.
+        n_sites, periodic, shape, bonds, lattice: as for `heisenberg`.
         j: the coupling of neighbours; positive is ferromagnetic.
         h: the transverse field, in the unit of `j`.
 
     Returns:
         The `System`.
     """
-    lattice = Lattice.of(n_sites, shape, periodic, bonds=bonds)
-    description = _describe("ising", lattice, j=j, h=h)
+    sites = Lattice.of(n_sites, shape, periodic, bonds=bonds, kind=lattice)
+    description = _describe("ising", sites, j=j, h=h)
     require(h >= 0, f"h must not be negative. h={-h} has the same energies as h={h}.")
-    couplings = lattice.couplings(-j)
+    couplings = sites.couplings(-j)
     terms: list[PauliTerm] = [
         (value, dict.fromkeys(pair, "Z")) for pair, value in couplings.items()
     ]
-    terms += [(-h, {site: "X"}) for site in range(lattice.n_sites)]
-    return _system(description, lattice, terms, {}, spin_pattern(lattice.matrix(couplings)))
+    terms += [(-h, {site: "X"}) for site in range(sites.n_sites)]
+    return _system(description, sites, terms, {}, spin_pattern(sites.matrix(couplings)))
 
 
 def hubbard(
@@ -153,6 +160,7 @@ def hubbard(
     t2: float = 0.0,
     second_bonds: BondList | None = None,
     boundary: str | Sequence[str] | None = None,
+    lattice: str = "square",
 ) -> System:
     """The Hubbard model; qubit = 2 site + spin.
 
@@ -161,7 +169,7 @@ def hubbard(
         t, t2: the hopping is -t between neighbours and -t2 between next neighbours.
         u: the coefficient of n_up n_down on each site.
         n_up, n_down: the electrons; half filling by default.
-        periodic, shape, bonds, second_bonds: as for `j1j2`.
+        periodic, shape, bonds, second_bonds, lattice: as for `j1j2`.
         boundary: in place of `periodic`: "open", "periodic" or "antiperiodic", or one of them for
             each length of `shape`. An electron that crosses an antiperiodic edge changes sign.
 
@@ -169,8 +177,10 @@ def hubbard(
         The `System`, whose energies are in the unit of the couplings.
     """
     graph: dict[str, Any] = {"bonds": bonds, "second_bonds": second_bonds, "boundary": boundary}
-    lattice = Lattice.of(n_sites, shape, periodic, default_sites=8, qubits_per_site=2, **graph)
-    description, n_sites = _describe("hubbard", lattice, t=t, u=u, t2=t2), lattice.n_sites
+    sites = Lattice.of(
+        n_sites, shape, periodic, default_sites=8, qubits_per_site=2, kind=lattice, **graph
+    )
+    description, n_sites = _describe("hubbard", sites, t=t, u=u, t2=t2), sites.n_sites
     if t2:
         description["model"] += " and t2"
     else:
@@ -184,7 +194,7 @@ def hubbard(
     for name, count in (("n_up", n_up), ("n_down", n_down)):
         require_integer(name, count, 0)
         require(count <= n_sites, f"{name}={count} does not fit on {n_sites} sites.")
-    hoppings, further = lattice.couplings(-t), lattice.couplings(-t2, "second_bonds")
+    hoppings, further = sites.couplings(-t), sites.couplings(-t2, "second_bonds")
     terms: list[PauliTerm] = []
     for (first, second), hopping in (*hoppings.items(), *further.items()):
         for low, high in ((2 * first, 2 * second), (2 * first + 1, 2 * second + 1)):
@@ -195,10 +205,10 @@ def hubbard(
         terms += [(-u / 4, {up: "Z"}), (-u / 4, {up + 1: "Z"})]
     return _system(
         description | {"n_up": int(n_up), "n_down": int(n_down)},
-        lattice,
+        sites,
         terms,
         {"number": n_up + n_down, "spin": (n_up - n_down) / 2},
-        _electron_pattern(np.abs(lattice.matrix(hoppings)), u, n_up, n_down),
+        _electron_pattern(np.abs(sites.matrix(hoppings)), u, n_up, n_down),
     )
 
 
@@ -282,7 +292,8 @@ def _known_references(description: Mapping[str, Any]) -> References:
     for couplings, sites, periodic, energy, source in _KNOWN:
         known = couplings | {"n_sites": np.prod(sites), "periodic": periodic}
         if isinstance(sites, list):
-            known |= {"model": f"{known['model']} with shape", "shape": sites}
+            keys = "shape and lattice" if "lattice" in known else "shape"
+            known |= {"model": f"{known['model']} with {keys}", "shape": sites}
         if known == description:
             return References(fci=energy, fci_source=source)
     return References()

@@ -8,14 +8,15 @@ import numpy as np
 
 from anqs.ansatz.backflow import MeanField
 from anqs.core import progress
-from anqs.core.bits import pack, unpack
+from anqs.core.bits import unpack
 from anqs.core.graphs import spin_pattern
 from anqs.errors import require
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.subspace.probes import probe_strings
 from anqs.symmetry.sector import Sector
+from anqs.systems.operations import pair_terms
+from anqs.systems.partons import parton_orbitals
 from anqs.systems.system import System
-from anqs.systems.translations import keeps_moduli
 
 N_STARTS = 16
 # Correlation screens a lattice's interaction, and the full one would make the moments too large.
@@ -26,20 +27,25 @@ BOND = 0.2
 CoulombAndExchange = Callable[[np.ndarray], Any]
 
 
-def mean_field_of(system: System, sector: Sector) -> MeanField:
-    require(
-        "spin" in system.conserved and "number" in system.conserved,
-        "A backflow determinant needs electrons: a molecule, an FCIDUMP or a Hubbard model. For "
-        "spins use recipe=recurrent or recipe=rbm.",
-    )
+def mean_field_of(system: System, sector: Sector, spin_flip: bool = False) -> MeanField:
     progress.begin("Finding the mean field.")
     string = unpack(probe_strings(sector, 1), sector.n_qubits)[0]
+    if "magnetisation" in system.conserved:
+        exchange = pair_terms(system.hamiltonian, np.arange(sector.n_qubits)[:, None])[0]
+        up, down, hoppings = parton_orbitals(
+            exchange - np.diag(exchange.diagonal()), int(string.sum())
+        )
+        return MeanField(up, down, _bonds(hoppings), spin_flip)
+    require(
+        "spin" in system.conserved and "number" in system.conserved,
+        "A backflow determinant needs electrons, or a spin model that keeps its magnetisation. Use "
+        "recipe=recurrent or recipe=rbm.",
+    )
     nelec = int(string[::2].sum()), int(string[1::2].sum())
     solver = lowest_uhf(*_terms(system), nelec)
     up, down = (c[:, held > 0] for c, held in zip(solver.mo_coeff, solver.mo_occ, strict=True))
     hoppings = _bonds(np.mean(solver.get_hcore() + solver.get_veff(), axis=0))
-    keeps_spin = keeps_moduli(system.hamiltonian, sector, np.arange(sector.n_qubits) ^ 1)
-    return MeanField(up, down, hoppings, keeps_spin)
+    return MeanField(up, down, hoppings, spin_flip)
 
 
 def lowest_uhf(one_body: np.ndarray, get_jk: CoulombAndExchange, nelec: tuple[int, int]) -> Any:
@@ -108,15 +114,9 @@ def _terms(system: System) -> tuple[np.ndarray, CoulombAndExchange]:
     return one_body, get_jk
 
 
-def hubbard_terms(hamiltonian: Hamiltonian) -> tuple[np.ndarray, np.ndarray]:
-    """The hoppings and the repulsion between sites, read off strings of one and two electrons."""
-    n_sites, single = hamiltonian.n_qubits // 2, pack(np.eye(hamiltonian.n_qubits, dtype=np.uint8))
-    empty, alone = hamiltonian.diagonal(0 * single[:1]), hamiltonian.diagonal(single)
-    up, down = np.ascontiguousarray(single[::2]), single[1::2]
-    hops = hamiltonian.off_diagonal(up, np.arange(n_sites)).dense(n_sites).real
-    pairs = hamiltonian.diagonal((up[:, None] | down).reshape(n_sites**2, -1)).reshape(n_sites, -1)
-    repulsion = pairs - alone[::2, None] - alone[1::2] + empty
-    return hops + np.diag(alone[::2] - empty), (repulsion + repulsion.T) / 2
+def hubbard_terms(hamiltonian: Hamiltonian) -> np.ndarray:
+    """The hoppings and the repulsion between sites."""
+    return pair_terms(hamiltonian, np.arange(hamiltonian.n_qubits).reshape(-1, 2))
 
 
 def _bonds(fock: np.ndarray) -> np.ndarray:

@@ -1,7 +1,10 @@
 """A system together with the sector in which its ground state is sought."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,9 +13,12 @@ from anqs.core.references import References
 from anqs.errors import require
 from anqs.subspace.matrix import EXACT_CONNECTIONS as EXACT_CONNECTIONS
 from anqs.subspace.matrix import EXACT_SIZE as EXACT_SIZE
+from anqs.symmetry.group import Group
 from anqs.symmetry.quantum_numbers import Symmetry, eigenvalue_key
 from anqs.symmetry.sector import Sector
 from anqs.systems.discovery import Lowest, SectorSearch, commutes
+from anqs.systems.operations import Operations
+from anqs.systems.permutation_sector import asked_group, projected_references
 from anqs.systems.system import System
 from anqs.systems.target import Target, molecular_target, qubit_target
 
@@ -35,11 +41,20 @@ class SymmetrySet:
             random ones beyond. Together they may have 200,000 partial eigenvalues on a qubit.
         sector: eigenvalues by symmetry name. The others are those of the reference determinant or,
             if it does not fit or there is none, of the lowest sector found.
+        spin_flip: 1 or -1, the parity under exchanging up and down. For electrons 1 is even total
+            spin, as in PySCF; for spins it is the eigenvalue of the product of all X.
+        momentum: for each length L of the lattice, k in units of 2 pi / L, or None. A translation
+            by one site multiplies the state by exp(-2 pi i k / L).
+        point_group: the character, 1, -1 or None, under each generator of the rotations and
+            reflections that permute the sites or local orbitals. One number holds for all.
     """
 
     use: Sequence[str] = KINDS
     custom: Sequence[Symmetry | Callable[[int], Symmetry]] = ()
     sector: Mapping[str, Any] = field(default_factory=dict)
+    spin_flip: int | None = None
+    momentum: Sequence[float | None] | None = None
+    point_group: int | Sequence[int | None] | None = None
 
     def __post_init__(self) -> None:
         require(
@@ -48,6 +63,28 @@ class SymmetrySet:
         )
         require(isinstance(self.custom, list | tuple), "symmetry.custom must be a list.")
         require(isinstance(self.sector, Mapping), "symmetry.sector maps names to eigenvalues.")
+        for name in ("spin_flip", "point_group"):
+            value = getattr(self, name)
+            signs = value if isinstance(value, list | tuple) and name == "point_group" else [value]
+            require(
+                all(sign in (1, -1, None) and sign is not True for sign in signs),
+                f"symmetry.{name} takes 1, -1 or null, not {value!r}.",
+            )
+        require(
+            isinstance(self.momentum, list | tuple | None),
+            f"symmetry.momentum is a list such as [0] or [0,2], not {self.momentum!r}.",
+        )
+        for k in self.momentum or ():
+            require(
+                k is None or (isinstance(k, Real) and np.isfinite(float(k))),
+                f"Each entry of symmetry.momentum is a number or null, not {k!r}.",
+            )
+
+    @property
+    def permuting(self) -> dict[str, Any]:
+        """The quantum numbers that are projected on, as plain values; None if not asked for."""
+        asked = {name: getattr(self, name) for name in ("spin_flip", "momentum", "point_group")}
+        return json.loads(json.dumps(asked, default=lambda number: number.item()))
 
     def made_custom(self, n_qubits: int) -> list[Symmetry]:
         """The `custom` symmetries, each made for `n_qubits` qubits."""
@@ -65,6 +102,7 @@ class SymmetrySet:
             "use": sorted(self.use),
             "custom": [symmetry.name for symmetry in self.made_custom(n_qubits)],
             "sector": sorted(f"{name}={value}" for name, value in self.sector.items()),
+            **self.permuting,
         }
 
 
@@ -79,6 +117,7 @@ class Problem:
         spin_penalty: train on H + spin_penalty S_- S_+. It is the user's, or what the molecule
             needs to keep its spin if that is more.
         notes: for the user: which state this is, and how to choose another.
+        asked: the group of the quantum numbers that permute qubits, if the user has set any.
     """
 
     system: System
@@ -88,6 +127,16 @@ class Problem:
     references: References
     spin_penalty: float = 0.0
     notes: tuple[str, ...] = ()
+    asked: Group | None = None
+
+    @cached_property
+    def operations(self) -> Operations:
+        return Operations(self.system, self.sector)
+
+    @property
+    def group(self) -> Group:
+        """`asked`, or the trivial group."""
+        return self.asked or Group.trivial(self.sector.n_qubits)
 
     @classmethod
     def of(cls, system: System, symmetry_set: SymmetrySet, spin_penalty: float = 0.0) -> "Problem":
@@ -125,7 +174,13 @@ class Problem:
         else:
             given = lowest.reference, used, fixed, spin_penalty
             target = molecular_target(system, system.molecule, *given)
-        return cls.around(system, used, target)
+        problem = cls.around(system, used, target)
+        if all(value is None for value in symmetry_set.permuting.values()):
+            return problem
+        group = asked_group(problem.operations, problem.reference, **symmetry_set.permuting)
+        require(group.generators, "symmetry.momentum or point_group has only null. Leave it out.")
+        references = projected_references(problem.references, problem.operations, group)
+        return replace(problem, asked=group, references=references)
 
     @classmethod
     def around(cls, system: System, symmetries: Sequence[Symmetry], target: Target) -> "Problem":
@@ -144,6 +199,7 @@ class Problem:
             "references": asdict(self.references),
             "spin_penalty": self.spin_penalty,
             "notes": list(self.notes),
+            "asked": self.asked and self.asked.to_state(),
         }
 
     @classmethod
@@ -156,4 +212,5 @@ class Problem:
             references=References(**state["references"]),
             spin_penalty=state.get("spin_penalty", 0.0),
             notes=tuple(state.get("notes", ())),
+            asked=state.get("asked") and Group.from_state(state["asked"], len(state["reference"])),
         )

@@ -66,7 +66,7 @@ def sign_rule(moves: Moves) -> SignRule:
     candidates = []
     for pairs in (np.zeros_like(crossings), crossings):
         values = moves.under(SignRule(pairs.astype(np.uint8))).real
-        singles = _flipped_qubits(moves.flips, moves.by_kind(values))
+        singles = flipped_qubits(moves.flips, moves.by_kind(values))
         candidates.append(SignRule((pairs | np.diag(singles)).astype(np.uint8)))
     best = min(candidates, key=lambda rule: moves.under(rule).real.sum())
     values = moves.under(best)
@@ -76,7 +76,7 @@ def sign_rule(moves: Moves) -> SignRule:
     )
 
 
-def _flipped_qubits(flips: np.ndarray, totals: np.ndarray) -> np.ndarray:
+def flipped_qubits(flips: np.ndarray, totals: np.ndarray) -> np.ndarray:
     """The qubits whose sign to change, so that `totals` turn negative, the largest first.
 
     Each kind of move is one equation over GF(2). One that contradicts a stronger one is left out.

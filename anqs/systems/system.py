@@ -101,7 +101,9 @@ class System:
         if isinstance(self.source, Molecule):
             return self.source.in_words()
         given = self.description
-        model = re.sub(r" (with|and) (shape|boundary|t2)\b", "", given.get("model", self.name))
+        model = re.sub(
+            r" (with|and) (shape|boundary|lattice|t2)\b", "", given.get("model", self.name)
+        )
         options = [f"{key}={_plain(given[key])}" for key in given if key not in _SHOWN_ELSEWHERE]
         words = f"{len(self.source.coefficients):,} Pauli words"
         return ", ".join([model.replace(" and ", " with ", 1), *options, words])

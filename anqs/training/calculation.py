@@ -4,12 +4,14 @@ import uuid
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from pytorch_lightning.loggers import Logger
 
 from anqs.ansatz.layout import Layout
+from anqs.ansatz.projected import group_of
 from anqs.ansatz.recurrent import own_layout
 from anqs.core.bits import pack
 from anqs.core.memory import MemoryBudget
@@ -17,7 +19,7 @@ from anqs.core.nested import differences
 from anqs.core.progress import begin
 from anqs.core.references import HARTREE, OPERATORS_OWN
 from anqs.core.shards import ALONE
-from anqs.errors import AnqsWarning, InputError, StorageError
+from anqs.errors import AnqsWarning, InputError, StorageError, require
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.runs.directory import RunDirectory
 from anqs.runs.networks import named_options, stored_layout
@@ -33,7 +35,7 @@ from anqs.training.fit import Training
 from anqs.training.options import affecting_result, is_rank_zero, local_processes
 from anqs.training.summary import summarise
 from anqs.variational.networks import make_network, require_sound
-from anqs.variational.recipe import Recipe, warn_of_another_recipe
+from anqs.variational.recipe import CANNOT_PROJECT, Recipe, warn_of_another_recipe
 from anqs.variational.state import VariationalState
 
 
@@ -54,10 +56,13 @@ def make_sampling(
         size = min(recipe.selection.initial, recipe.selection.max_determinants, problem.sector.size)
         row = hamiltonian.count_connections(pack(problem.reference[None]))[0]
         memory.require_room(size, size * min(size, row))
-    network = make_network(recipe.ansatz, problem, pruning, seed, layout, is_stored)
+    require(problem.asked is None or recipe.can_project, CANNOT_PROJECT)
+    projection = recipe.projection if recipe.can_project else None
+    group = projection.first_group(problem) if projection else problem.group
+    network = make_network(recipe.ansatz, problem, pruning, seed, layout, is_stored, group)
     rng = np.random.default_rng(seed)
     state = VariationalState(network, hamiltonian, recipe.sampler, rng, ALONE, memory.work_share)
-    return SamplingDataModule(state, recipe, memory)
+    return SamplingDataModule(state.projected(group), recipe, memory, problem)
 
 
 class Part(NamedTuple):
@@ -118,7 +123,7 @@ class Calculation:
         trained_on = part.hamiltonian if part else None
         data = make_sampling(problem, *parts, memory, trained_on, layout, bool(saved))
         if not saved:
-            require_sound(data.state.network)
+            require_sound(data.state.network.unprojected)
         saving = folder.path, checkpointing or Checkpointing(), self._header
         units = HARTREE if problem.system.molecule else OPERATORS_OWN
         self.training = Training(
@@ -126,7 +131,7 @@ class Calculation:
         )
         self.finished = self._take_up(saved) if saved else None
         if request.init_from is not None and not saved:
-            take_weights(data.state.network, request.init_from)
+            take_weights(data.state.network.unprojected, request.init_from)
         if not self.training.has_ended():
             _ = self.training.trainer
 
@@ -167,11 +172,15 @@ class Calculation:
             psi, found, measured = request.evaluation.by_sampling(system, *given, state.sampler)
         else:
             limits = state.memory_share, state.sampler
-            psi, found = request.evaluation(system, state.hamiltonian, *given, *limits)
+            # The lowest state on a set may have other quantum numbers than those asked for.
+            is_wanted = request.evaluation.correction and self.problem.asked is None
+            evaluation = replace(request.evaluation, correction=is_wanted)
+            psi, found = evaluation(system, state.hamiltonian, *given, *limits)
         found["states"] = [state_labels(system, bits, psi, found)]
         summary = summarise(
-            self.problem, self.training, found, self.settings, threads, self.is_part
+            self.problem, self.training, found, self.settings, threads, self.is_part, (bits, psi)
         )
-        network, chains = state.network.cpu(), state.sampler.state_dict()
-        parts = self.folder.path, (), measured, chains, self.training.recorder.rows
+        network, group = state.network.unprojected.cpu(), group_of(state.network)
+        chains, rows = state.sampler.state_dict(), self.training.recorder.rows
+        parts = self.folder.path, (), measured, chains, group, rows
         return Result(summary, self.problem, bits, psi, network, *parts)

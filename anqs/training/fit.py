@@ -36,7 +36,7 @@ def warm_up(data: Sampling, optimizer: Any = None) -> None:
     fresh: dict[str, Any] = {"rng": np.random.default_rng(0), "stopwatch": Stopwatch()}
     state = replace(data.state, sampler=data.recipe.sampler, **fresh)
     reads_gradient = interface_of(optimizer).reads_gradient
-    for stage in data.recipe.stages:
+    for stage in (stage for stage in data.recipe.stages if stage.projection is None):
         if isinstance(stage.source, Selection):
             stage = replace(stage, source=replace(stage.source, initial=200))
         recipe = replace(data.recipe, opening=stage, schedule=Schedule([4], []))

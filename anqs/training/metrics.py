@@ -49,6 +49,7 @@ COLUMNS = (
     "samples_discarded",
     *CHAIN_COLUMNS,
     "cpu_seconds",
+    "effective_samples",
 )
 
 

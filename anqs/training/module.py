@@ -19,7 +19,7 @@ class VMCModule(LightningModule):
 
     def __init__(self, sampling: SamplingDataModule, reported: Hamiltonian | None = None) -> None:
         super().__init__()
-        self.ansatz, self.sampling = sampling.state.network, sampling
+        self.ansatz, self.sampling = sampling.state.network.unprojected, sampling
         self.driver = Driver(sampling, reported)
 
     @property

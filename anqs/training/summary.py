@@ -9,15 +9,18 @@ from typing import Any, cast
 
 import numpy as np
 
+from anqs.ansatz.projected import group_of
 from anqs.core.bits import pack
 from anqs.errors import AnqsWarning, InputError, NotConvergedWarning
 from anqs.runs import stored
-from anqs.runs.record import Summary
+from anqs.runs.record import LIMITS, Summary
 from anqs.symmetry.quantum_numbers import Symmetry
 from anqs.symmetry.sector import Sector
+from anqs.systems.permutation_sector import broken_symmetries
 from anqs.systems.problem import Problem
 from anqs.training.fit import Training
 from anqs.training.metrics import CHAIN_COLUMNS
+from anqs.variational.projection import projection_notes
 from anqs.variational.sampling import Sampling
 from anqs.variational.sources import FreshSamples, Source
 
@@ -32,11 +35,6 @@ PACKAGES = (
     "numpy",
     "numba",
 )
-_ON_A_LIMIT = {
-    "max_steps": "trainer.max_steps cut it off: resume it with a higher limit",
-    "max_time": "trainer.max_time cut it off: resume it with a higher limit",
-    "callback": "A callback stopped it: resume it",
-}
 _FOR_THE_NETWORK = "Try a wider network (ansatz.hidden), longer training (steps=N) or another seed"
 
 
@@ -72,7 +70,7 @@ def judge(
             faults[fault] = _FOR_THE_NETWORK
         if outside > accuracy / 2:
             faults[f"about {outside:.2g} of energy lies outside the set"] = source.remedy
-    if "spread" in observables and stopped_by in _ON_A_LIMIT:
+    if "spread" in observables and stopped_by in LIMITS:
         faults["its rate has not annealed"] = ""
     whole = observables["network_energy"]
     energy, bar = (
@@ -84,7 +82,11 @@ def judge(
         faults[f"it ends {excess:.2g} above its mean field"] = "Try another recipe, or steps=N"
     if not faults:
         return (True if shortfalls else None), None
-    remedies = _ON_A_LIMIT.get(stopped_by) or ". ".join(faults.values())
+    remedies = ". ".join(faults.values())
+    if stopped_by == "callback":
+        remedies = "A callback stopped it: resume it"
+    elif stopped_by in LIMITS:
+        remedies = f"{LIMITS[stopped_by]} cut it off: resume it with a higher limit"
     return False, f"The run has not converged: {', and '.join(faults)}. {remedies}."
 
 
@@ -111,10 +113,11 @@ def summarise(
     settings: Mapping[str, Any],
     threads: int,
     is_part: bool = False,
+    exported: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Summary:
     """Also warns about anything in the result that the user should know.
 
-    One network of several leaves that to its run.
+    One network of several leaves that to its run. `exported` has strings and amplitudes.
     """
     driver, system, energy = fit.driver, problem.system, observables["energy"]
     state, stopped_by, references = (
@@ -122,16 +125,20 @@ def summarise(
         fit.stopped_by or "callback",
         asdict(problem.references),
     )
-    # A penalty on spin or on lower states may rightly keep the energy above the mean field.
-    mean_field = mean_field_energy(problem) if state.hamiltonian is system.hamiltonian else np.inf
+    # A penalty or a quantum number may rightly keep the energy above the mean field.
+    is_lowest = state.hamiltonian is system.hamiltonian and problem.asked is None
+    mean_field = mean_field_energy(problem) if is_lowest else np.inf
     converged, advice = judge(
         observables, fit.data.source, stopped_by, system.model.accuracy, mean_field
     )
     is_judged = not (is_part or observables.get("spread"))
     found = dict.fromkeys(system.model.mismatches(observables) if is_judged else [], AnqsWarning)
+    if exported and is_judged and system.molecule is None and stopped_by not in LIMITS:
+        found |= dict.fromkeys(broken_symmetries(problem.operations, *exported), AnqsWarning)
     found |= {advice: NotConvergedWarning} if advice else {}
     for message, category in found.items() if state.shards.rank == 0 and not is_part else ():
         warnings.warn(message, category, stacklevel=4)
+    group = group_of(state.network)
     stages = list(zip(driver.stages, driver.records(energy), strict=False))
     sampled = [r["energy"] for stage, r in stages if isinstance(stage.source, FreshSamples)]
     summary = {
@@ -146,6 +153,7 @@ def summarise(
         "n_z2": sum(name.startswith("z2_") for name in problem.eigenvalues),
         "n_z2_found": len(system.z2_generators),
         "sector": dict(problem.eigenvalues),
+        "projection": problem.operations.summary(group),
         "sector_size": problem.sector.size,
         "sector_size_with_z2": _size(problem, system.symmetries),
         "sector_size_without_z2": _size(problem, system.symmetries[: len(system.conserved)]),
@@ -162,7 +170,7 @@ def summarise(
         **{name: fit.data.counts.get(name) for name in CHAIN_COLUMNS},
         **observables,
         "warnings": [*system.model.notes, *found],
-        "notes": [*problem.notes, *state.network.notes()],
+        "notes": [*problem.notes, *state.network.notes(), *projection_notes(problem, group)],
         "threads": threads,
         "processes": state.shards.size,
         "settings": settings,

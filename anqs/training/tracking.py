@@ -39,6 +39,7 @@ _PANELS = {
     "acceptance": "samples/acceptance",
     "r_hat": "samples/r_hat",
     "autocorrelation_time": "samples/autocorrelation_time",
+    "effective_samples": "samples/effective",
     "seconds": "time/seconds",
     "cpu_seconds": "time/cpu_seconds",
     "learning_rate": "time/learning_rate",

@@ -7,6 +7,7 @@ from typing import Any
 
 from torch import Tensor
 
+from anqs.ansatz.projected import group_of
 from anqs.errors import TrainingError, settings_of
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.variational.batch import Batch, StringSet
@@ -14,6 +15,7 @@ from anqs.variational.convergence import Plan, Trust
 from anqs.variational.evaluation import energy_on
 from anqs.variational.objectives import Estimate
 from anqs.variational.optimisers.base import interface_of
+from anqs.variational.projection import Projection
 from anqs.variational.recipe import Stage
 from anqs.variational.sampling import Sampling
 from anqs.variational.state import VariationalState
@@ -85,7 +87,8 @@ class Driver:
             source.observe(self.strings, self.estimate)
             self.plan.observe(step, self.strings.energy, *source.progress(step - self.plan.start))
         while self._later_stages and self.plan.is_past(step, self.stage.until):
-            self._next_stage()
+            projection = self._later_stages[0].projection
+            self._next_stage() if projection is None else self._project(projection)
         self.sampling.source.frozen = self.plan.is_annealing(step)
 
     def _average_gradient(self, loss: Tensor) -> None:
@@ -120,7 +123,8 @@ class Driver:
     @property
     def _later_plans(self) -> int:
         pairs = pairwise([self.stage, *self._later_stages])
-        return sum(not later.continues(earlier) for earlier, later in pairs)
+        # A projection takes over the steps that are left of the plan before it.
+        return sum(not (later.continues(earlier) or later.projection) for earlier, later in pairs)
 
     def _new_plan(self, **position: Any) -> Plan:
         rule, steps = self.stage.convergence, self.sampling.recipe.steps
@@ -155,6 +159,21 @@ class Driver:
             trust = None if self.stage.objective.noisy else Trust(energy)
             self.plan = self._new_plan(start=sampling.step, trust=trust)
 
+    def _project(self, projection: Projection) -> None:
+        """Open the stage under this `projection`, unless it finds nothing more to project on."""
+        sampling, problem, step = self.sampling, self.sampling.problem, self.sampling.step
+        left, self.is_last = (self.plan.last_step or step) - step, True
+        if problem is None or not (left or problem.asked):
+            return
+        group, stretch = projection.last_group(problem, self.state, step)
+        if len(group) <= len(group_of(self.state.network)):
+            return
+        self.ends.append(self._end(None))  # No set of strings stands for the sampled state.
+        sampling.project(len(self.ends), group)
+        # The terms of the sum come to differ only at the full rate, so that starts anew.
+        self.plan = self._new_plan(start=step)
+        self.plan.end_after(left if sampling.recipe.steps else round(stretch * left))
+
     def final_strings(self) -> StringSet:
         """The set that the current stage's energy is taken on."""
         return self.sampling.source.final_strings(self.sampling.step)
@@ -182,7 +201,7 @@ class Driver:
             return self.stages[self.best["stage"]].name
         return [record["name"] for record in self.records(0) if record["steps"]][-1]
 
-    def _end(self, energy: float) -> dict[str, Any]:
+    def _end(self, energy: float | None) -> dict[str, Any]:
         step, seconds = self.sampling.step, sum(self.state.stopwatch.seconds.values())
         return {"name": self.stage.name, "step": step, "seconds": seconds, "energy": energy}
 

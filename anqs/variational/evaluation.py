@@ -62,6 +62,8 @@ class Evaluation:
         max_connections: the work that `network_energy` and the correction may each do exactly, in
             matrix elements. More gives smaller error bars.
         samples: how many samples measure a spread state, whose observables are all sampled.
+            Markov chains and projected states give fewer if each takes over 256 amplitudes: a
+            quarter as many at 4,096.
     """
 
     network_energy: bool = True

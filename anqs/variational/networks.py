@@ -1,7 +1,9 @@
 """Making a network for a problem, and checking one that a user has written."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,14 +13,31 @@ from anqs.ansatz.wave_function import WaveFunction, as_complex
 from anqs.core.bits import tree_order
 from anqs.errors import AnqsError, InputError, require, settings_of
 from anqs.subspace.probes import probe_strings
+from anqs.symmetry.group import Group
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.layouts import layout_of
 from anqs.systems.mean_field import mean_field_of
+from anqs.systems.operations import translations_of
 from anqs.systems.problem import Problem
-from anqs.systems.translations import translations_of
 from anqs.variational.description import options_of
 
-_DERIVE = {"layout": layout_of, "translations": translations_of, "mean_field": mean_field_of}
+
+def _derived(name: str, problem: Problem, group: Group) -> Any:
+    """The value of a network's option `name`, for a run that starts projected on this `group`."""
+    system, sector = problem.system, problem.sector
+    if name == "spins":
+        return "magnetisation" in system.conserved
+    if name == "mean_field":
+        return mean_field_of(system, sector, "spin_flip" in group.generators)
+    if name == "translations":
+        # Shared weights would leave nothing of any other momentum.
+        is_asked = any(name.startswith("translation") for name in problem.group.generators)
+        return np.arange(sector.n_qubits)[None] if is_asked else translations_of(system, sector)
+    layout = {"layout": layout_of}[name](system, sector)
+    if problem.asked is None:
+        return layout
+    # The sign rule is exact for the ground state alone.
+    return replace(layout, signs=replace(layout.signs, frustration=layout.signs.frustration or 1.0))
 
 
 def make_network(
@@ -28,14 +47,18 @@ def make_network(
     seed: int,
     layout: Layout | None = None,
     is_stored: bool = False,
+    group: Group | None = None,
 ) -> WaveFunction:
-    """A stored `layout` replaces the derived one, and a network that `is_stored` needs no start."""
+    """A stored `layout` replaces the derived one, and a network that `is_stored` needs no start.
+
+    The start is made to suit the `group` that it will be projected on.
+    """
     kind, options = options_of(ansatz)
     if layout is not None:
         ansatz, options["layout"] = partial(ansatz, layout=layout), layout
     for name in getattr(kind, "derived", ()):
         if options.get(name, False) is None and not (is_stored and name in kind.starting):
-            ansatz = partial(ansatz, **{name: _DERIVE[name](problem.system, problem.sector)})
+            ansatz = partial(ansatz, **{name: _derived(name, problem, group or problem.group)})
     with torch.random.fork_rng(devices=[]), settings_of("ansatz"):
         torch.default_generator.manual_seed(seed)  # torch.manual_seed would reseed the GPUs too.
         network = ansatz(problem.sector, pruning, problem.reference)

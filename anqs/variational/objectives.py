@@ -147,7 +147,8 @@ class SemistochasticEnergy(Objective):
     ) -> Estimate:
         counts, blur = batch.born_weights, None
         if batch.samples and batch.samples.blur:
-            counts, blur = batch.samples.counts, batch.samples.blur
+            samples, blur = batch.samples, batch.samples.blur
+            counts = samples.counts if samples.importance is None else samples.importance
         require(counts is not None, NOT_BORN)
         local, bits = local_energies, batch.strings.bits
         given = self.threshold * local.scales.hopping, local.rng, blur, local.shards

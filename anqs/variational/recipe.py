@@ -21,14 +21,26 @@ from anqs.subspace.selection import Selection
 from anqs.systems.problem import Problem
 from anqs.variational.convergence import Convergence
 from anqs.variational.description import describe, options_of
-from anqs.variational.objectives import EigenvectorFit, Fitted, Objective, SampledSpaceEnergy
+from anqs.variational.objectives import (
+    EigenvectorFit,
+    Fitted,
+    LocalEnergy,
+    Objective,
+    SampledSpaceEnergy,
+)
 from anqs.variational.optimisers.soap import SOAP
 from anqs.variational.presets import configured_parts
+from anqs.variational.projection import Projection
 from anqs.variational.sources import FreshSamples
 
 PAPER_STEPS = 30_000
 # With more bonds than this for each site, electrons can pass one another.
 CHAIN_BONDS = 1.1
+CANNOT_PROJECT = (
+    "Projection on a spin flip, a momentum or a point group needs a recipe that samples its local "
+    "energies: recipe=recurrent or rbm for spins, and recipe=backflow for electrons. For a "
+    "molecule in canonical orbitals, use total_spin and molecule.irrep."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +56,7 @@ class Stage:
         source: `FreshSamples`, or a `Selection`.
         convergence: sets the learning rate and the end. None keeps the rate, and never ends.
         until: the share of the annealing after which the next stage takes over.
+        projection: if set, the stage opens by choosing a group, and projects the network on it.
     """
 
     name: str
@@ -51,6 +64,7 @@ class Stage:
     source: FreshSamples | Selection = field(default_factory=FreshSamples)
     convergence: Convergence | None = field(default_factory=Convergence)
     until: float = 1.0
+    projection: Projection | None = None
 
     def __post_init__(self) -> None:
         for part, kind, wanted in (
@@ -82,6 +96,8 @@ class Recipe:
         optimizer: called with the parameters.
         convergence: None keeps the learning rate constant and runs to `max_steps`.
         opening: a stage, or several, that come before those which the other parts make.
+        projection: a last stage under the symmetries that permute the qubits, or None. It
+            applies only if the recipe `can_project`.
         steps: the run anneals to its end in so many steps. None leaves it to `convergence`.
     """
 
@@ -95,6 +111,7 @@ class Recipe:
     optimizer: Callable[..., torch.optim.Optimizer] = SOAP
     convergence: Convergence | None = field(default_factory=Convergence)
     opening: Stage | Sequence[Stage] | None = None
+    projection: Projection | None = None
     steps: int | None = None
 
     def __post_init__(self) -> None:
@@ -168,7 +185,21 @@ class Recipe:
                 stage(name="fit", objective=Fitted(self.fit, self.objective), until=until)
             )
         name = "energy" if self.selection or self.fit else "vmc"
-        return [*stages, stage(name=name, objective=self.objective)]
+        last = stage(name=name, objective=self.objective)
+        if not (self.projection and self.projection.share and self.can_project):
+            return [*stages, last]
+        # It holds the full rate for a third of its steps.
+        own_rule = rule and replace(rule, anneal_ratio=(2, 2))
+        projected = replace(
+            last, name="projected", projection=self.projection, convergence=own_rule
+        )
+        return [*stages, replace(last, until=1 - self.projection.share), projected]
+
+    @property
+    def can_project(self) -> bool:
+        """Whether it samples its local energies. A set of strings would break the symmetry."""
+        is_sampled = self.objective.for_spread_states or isinstance(self.objective, LocalEnergy)
+        return is_sampled and not (self.selection or self.fit or self.opening)
 
     @property
     def is_for_spread_states(self) -> bool:

@@ -1,11 +1,15 @@
 """A run's batches: one for each step, from the current stage's source and on the Ns schedule."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
+from anqs.ansatz.projected import group_of
 from anqs.core.memory import MemoryBudget
 from anqs.core.shards import Shards
 from anqs.sampling.samples import Samples
+from anqs.symmetry.group import Group
+from anqs.systems.problem import Problem
 from anqs.variational.batch import Batch
 from anqs.variational.recipe import Recipe
 from anqs.variational.sources import Source, open_source
@@ -18,14 +22,21 @@ class Sampling:
     """The DataModule, less Lightning.
 
     Attributes:
+        problem: what is solved. A stage that projects takes its symmetries from there.
         step: batches handed out so far.
         source: that of the stage `position` of the recipe, in use since the step `start`.
         counts: the COUNTS of the latest draw, and the sampler's diagnostics.
     """
 
-    def __init__(self, state: VariationalState, recipe: Recipe, memory: MemoryBudget) -> None:
+    def __init__(
+        self,
+        state: VariationalState,
+        recipe: Recipe,
+        memory: MemoryBudget,
+        problem: Problem | None = None,
+    ) -> None:
         super().__init__()
-        self.state, self.recipe, self.memory = state, recipe, memory
+        self.state, self.recipe, self.memory, self.problem = state, recipe, memory, problem
         self.step = self.start = self.position = 0
         self.counts: dict[str, Any] = dict.fromkeys(COUNTS, 0)
         self.source = self.source_of(0)
@@ -37,6 +48,8 @@ class Sampling:
 
     def draw(self, cap: int | None = None, smoothing: float | None = None) -> Samples:
         n_samples = self.recipe.schedule(self.step)
+        if projection := self.recipe.stages[self.position].projection:
+            n_samples = math.ceil(projection.samples * n_samples)
         samples = self.state.sample(n_samples, cap, smoothing)
         counts = n_samples, int(samples.counts.sum()), samples.discarded, len(samples.bits)
         self.counts = dict(zip(COUNTS, counts, strict=True)) | dict(samples.diagnostics)
@@ -55,6 +68,12 @@ class Sampling:
         self.state = replace(self.state, shards=shards)
         self.source = self.source_of(self.position)
 
+    def project(self, position: int, group: Group) -> None:
+        """Go on with the stage at this `position`, and the network projected on the `group`."""
+        self.state, saved = self.state.projected(group), self.source.state_dict()
+        self.position, self.source = position, self.source_of(position)
+        self.source.load_state_dict(saved)
+
     def release_matrix(self) -> None:
         """Free the H of the source's set, once training has ended."""
         self.source.release_matrix()
@@ -64,6 +83,7 @@ class Sampling:
             **{name: getattr(self, name) for name in ("step", "start", "position", "counts")},
             "rng": self.state.rng.bit_generator.state,
             "sampler": self.state.sampler.state_dict(),
+            "group": group_of(self.state.network).to_state(),
             "source": self.source.state_dict(),
         }
 
@@ -72,5 +92,7 @@ class Sampling:
         self.position, self.counts = state_dict["position"], self.counts | state_dict["counts"]
         self.state.rng.bit_generator.state = state_dict["rng"]
         self.state.sampler.load_state_dict(state_dict["sampler"])
+        n_qubits = self.state.hamiltonian.n_qubits
+        self.state = self.state.projected(Group.from_state(state_dict.get("group"), n_qubits))
         self.source = self.source_of(self.position)
         self.source.load_state_dict(state_dict["source"])

@@ -152,8 +152,13 @@ class BlurredSamples(FreshSamples):
             state.hamiltonian, drawn, self.blur, STRONG * scales.hopping, state.rng
         )
         bits, positions = distinct(moved)
-        counts = np.bincount(positions)
-        return replace(samples, bits=bits, counts=counts, priority=counts, born=False, blur=blur)
+        counts, importance = np.bincount(positions), samples.importance
+        if importance is not None:
+            importance = np.bincount(
+                positions, np.repeat(importance / samples.counts, samples.counts)
+            )
+        found = replace(samples, bits=bits, counts=counts, priority=counts, importance=importance)
+        return replace(found, born=False, blur=blur)
 
     def exported(self, latest: np.ndarray, state: VariationalState, seed: int) -> np.ndarray:
         """The likeliest strings that a wide draw finds."""

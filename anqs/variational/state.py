@@ -1,7 +1,7 @@
 """The variational state: a network, a sampler and a Hamiltonian."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from anqs.ansatz.projected import projected
 from anqs.ansatz.real_nade import RealNADE
 from anqs.ansatz.wave_function import WaveFunction, as_complex
 from anqs.core.shards import ALONE, Shards
@@ -23,6 +24,8 @@ from anqs.sampling.samplers import BinomialSampler, Sampler
 from anqs.sampling.samples import Samples
 from anqs.sampling.schedule import MAX_SAMPLES
 from anqs.sampling.stats import Stats
+from anqs.sampling.symmetrised import symmetrised
+from anqs.symmetry.group import Group
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem, SymmetrySet
 from anqs.systems.system import System
@@ -93,11 +96,17 @@ class VariationalState:
             sampler: by default binomial for an autoregressive network, and else Metropolis.
         """
         problem = Problem.of(System.of(system), symmetry or SymmetrySet())
-        network = make_network(ansatz, problem, pruning or Pruning(), seed)
+        network = make_network(ansatz, problem, pruning or Pruning(), seed, group=problem.group)
         require_sound(network)
         usual = BinomialSampler() if network.is_autoregressive else MetropolisSampler()
         hamiltonian = problem.system.model.penalised(problem.spin_penalty)
+        network = projected(network, problem.group)
         return cls(network, hamiltonian, sampler or usual, np.random.default_rng(seed))
+
+    def projected(self, group: Group) -> "VariationalState":
+        """The same weights and sampler, with the network projected on this `group`."""
+        network = projected(self.network, group)
+        return self if network is self.network else replace(self, network=network)
 
     @cached_property
     def local_energies(self) -> LocalEnergies:
@@ -119,7 +128,10 @@ class VariationalState:
         require_number("n_samples", n_samples, 1, MAX_SAMPLES)
         sampler = self.sampler if smoothing is None else self.sampler.with_smoothing(smoothing)
         with self.stopwatch("sampling"):
-            return sampler.draw(self.network, int(n_samples), self.rng, cap, self.shards)
+            drawn = sampler.draw(
+                self.network.unprojected, int(n_samples), self.rng, cap, self.shards
+            )
+            return symmetrised(drawn, self.network, self.rng)
 
     def draws(self, rng: np.random.Generator) -> Draws:
         """The means to measure this state, with the random numbers of `rng`."""

@@ -149,7 +149,7 @@ def fresh_energy(state: Any, operator: Any, n_samples: int) -> dict[str, float]:
     }
 
 
-def run(options: argparse.Namespace) -> dict[str, Any]:
+def run(options: argparse.Namespace, make_driver: Any) -> dict[str, Any]:
     start = perf_counter()
     driver, operator = make_driver(options)
     for _ in range(WARM_UP_STEPS):
@@ -196,5 +196,5 @@ def parse(arguments: list[str] | None = None) -> argparse.Namespace:
 if __name__ == "__main__":
     chosen = parse()
     with contextlib.redirect_stdout(sys.stderr):  # NetKet prints its choices.
-        report = run(chosen)
+        report = run(chosen, make_driver)
     print(json.dumps(report))

@@ -1,6 +1,7 @@
 _target_: anqs.heisenberg
 n_sites: null  # those of shape or bonds, else a chain of 16
-shape: null  # [rows, columns] of a square lattice
+shape: null  # [rows, columns] of a lattice
+lattice: square  # or triangular
 bonds: null  # any graph: [[0,1],[1,2,0.5],...], with an optional weight; or a file of them
 j: 1.0
 delta: 1.0

@@ -1,6 +1,7 @@
 _target_: anqs.hubbard
 n_sites: null  # those of shape or bonds, else a chain of 8
-shape: null  # [rows, columns] of a square lattice
+shape: null  # [rows, columns] of a lattice
+lattice: square  # or triangular
 bonds: null  # any graph: [[0,1],[1,2,0.5],...], with an optional weight; or a file of them
 t: 1.0
 t2: 0.0  # between next neighbours

@@ -10,9 +10,8 @@ defaults:
   - override /fit: none
   - override /optimizer: spring
   - override /convergence: recurrent
+  - override /projection: all
 
-sampler:
-  n_chains: 256
 schedule:
   n_samples: [256]
 samples:
@@ -28,4 +27,4 @@ optimizer:
   whitening: 0.25
   bond_power: 0.0
 convergence:
-  max_explore_steps: 100
+  max_explore_steps: 60

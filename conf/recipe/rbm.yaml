@@ -10,6 +10,7 @@ defaults:
   - override /fit: none
   - override /optimizer: spring
   - override /convergence: recurrent
+  - override /projection: broken
 
 sampler:
   sweep: 0.25

@@ -10,3 +10,4 @@ defaults:
   - override /fit: none
   - override /optimizer: spring
   - override /convergence: recurrent
+  - override /projection: broken

@@ -45,6 +45,7 @@ nav:
       - Spread states: spread.md
       - Markov chains: metropolis.md
       - Backflow: backflow.md
+      - Projection: projection.md
       - Reproducing the paper: paper.md
   - Reference:
       - Terms: terms.md

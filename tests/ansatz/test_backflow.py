@@ -18,12 +18,13 @@ SYSTEMS = {
     "torus": lambda: anqs.hubbard(shape=[4, 4], periodic=True, n_up=5, n_down=5),
     "chain": lambda: anqs.hubbard(35),
     "star": lambda: anqs.hubbard(bonds=[[0, 1], [0, 2, -0.5], [0, 3]], n_up=1, n_down=0),
+    "spins": lambda: anqs.j1j2(10),
     "h4": lambda: anqs.h_chain(4, 2.0),
 }
 SHAPES = [
     {},
     {"hidden": 32, "rounds": 1, "channels": 0},
-    {"spin_flip": False, "rounds": 3, "channels": 6},
+    {"rounds": 3, "channels": 6},
 ]
 
 
@@ -105,7 +106,7 @@ def test_the_compiled_chains_take_the_moves_of_their_eager_twin(threads):
 @pytest.mark.parametrize(
     ("system", "options", "message"),
     [
-        (lambda: anqs.heisenberg(6), {}, "needs electrons"),
+        (lambda: anqs.ising(6), {}, "needs electrons"),
         (lambda: anqs.hubbard(4), {"symmetry": anqs.SymmetrySet(use=[])}, "fixed number"),
         (lambda: anqs.hubbard(4, n_up=0, n_down=0), {}, "at least one electron"),
     ],

@@ -130,3 +130,14 @@ def test_a_reference_by_dmrg_is_not_called_fci(add_job, tmp_path, figures):
     add_job(fci_source="DMRG of someone")
     assert "FCI" not in anqs.write_report(tmp_path).read_text()
     assert "DMRG" in figures["convergence"].axes[0].get_ylabel()
+
+
+def test_a_sweep_over_the_momentum_draws_the_dispersion(add_job, tmp_path, figures):
+    energies = {10: -1.0, 0: -3.0, 2: -2.0}
+    for k, energy in energies.items():
+        add_job(f"symmetry.momentum=[{k}]", energy=energy)
+    anqs.write_report(tmp_path)
+    (axes,) = figures["dispersion"].axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["0", "2", "10"]
+    assert axes.lines[0].get_xydata().tolist() == [[0, -3], [1, -2], [2, -1]]
+    assert "differences" not in figures

@@ -14,6 +14,7 @@ from anqs.runs.request import require_same_run
 from anqs.symmetry.quantum_numbers import z2_generators
 from anqs.systems.discovery import Lowest, SectorSearch
 from anqs.systems.mean_field import hubbard_terms
+from anqs.systems.partons import lowest_flux
 from anqs.systems.system import System
 from tests.helpers import problem_of
 
@@ -272,3 +273,34 @@ def test_a_stored_hubbard_run_is_not_taken_for_one_with_more_terms():
 def test_a_boundary_that_does_not_fit_is_refused(options):
     with pytest.raises(anqs.AnqsError, match="boundary"):
         anqs.hubbard(**options)
+
+
+def test_a_triangular_lattice_is_a_square_one_with_one_diagonal():
+    sites = np.arange(12).reshape(3, 4)
+    ends = [np.roll(sites, shift, (0, 1)).ravel() for shift in ((0, 1), (1, 0), (1, 1))]
+    bonds = [[site, int(end[site])] for end in ends for site in range(12)]
+    named, listed = (
+        anqs.heisenberg(shape=[3, 4], lattice="triangular"),
+        anqs.heisenberg(bonds=bonds),
+    )
+    assert problem_of(named).references.fci == pytest.approx(problem_of(listed).references.fci)
+    assert named.description != anqs.heisenberg(shape=[3, 4]).description
+    assert anqs.heisenberg(shape=[6, 6], lattice="triangular").references.fci == -20.173442
+    for options in ({"lattice": "triangular"}, {"shape": [3, 3], "lattice": "kagome"}):
+        with pytest.raises(InputError, match="lattice"):
+            anqs.ising(**options)
+
+
+def test_the_partons_of_a_square_lattice_have_a_flux_of_pi():
+    sites = np.arange(16).reshape(4, 4)
+    right, below = np.roll(sites, -1, 1), np.roll(sites, -1, 0)
+    sizes = np.zeros((16, 16))
+    sizes[sites, right] = sizes[sites, below] = 1
+    hoppings, far = lowest_flux(sizes + sizes.T), np.roll(right, -1, 0)
+    loops = (
+        hoppings[sites, right]
+        * hoppings[right, far]
+        * hoppings[far, below]
+        * hoppings[below, sites]
+    )
+    assert (loops == -1).all()

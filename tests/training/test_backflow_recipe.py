@@ -49,7 +49,7 @@ def test_a_lattice_comes_close_to_fci(lattice):
 
 def test_the_run_says_which_symmetry_its_start_breaks(lattice):
     notes = " ".join(lattice.summary["notes"])
-    assert "breaks spin symmetry" in notes and "even total spins" in notes
+    assert "breaks spin symmetry" in notes and "even total spin" in notes
 
 
 def test_it_loads_without_a_mean_field(lattice, monkeypatch):

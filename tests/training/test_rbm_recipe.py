@@ -5,7 +5,7 @@ import pytest
 
 import anqs
 from anqs.core.bits import pack, unpack
-from anqs.systems.translations import translations_of
+from anqs.systems.operations import translations_of
 from tests.helpers import problem_of, read_rows
 
 FEW = anqs.Evaluation(samples=4096)

@@ -4,7 +4,6 @@ Each array of `Work` has the parent's rows first, site by site, and then those o
 the current string has changed. A change reaches one bond further in each round.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +23,7 @@ from anqs.ansatz.kernels.vectors import (
     total,
     zeros,
 )
-from anqs.core.bits import ONE, is_set, list_occupied, n_words, popcount
+from anqs.core.bits import is_set
 from anqs.core.compiled import helper, inlined, threaded
 
 # A site's head: queries, keys and coefficients, each with eight lanes for either spin. The first
@@ -33,7 +32,6 @@ from anqs.core.compiled import helper, inlined, threaded
 QUERIES, KEYS, COEFFICIENTS, HEAD = 0, 16, 32, 48
 FLIPPED, CHANNELS, MAX_CHANNELS = 1, 2, 6
 NO_PARENT = 4
-DOWN = np.uint64(0x5555555555555555)
 # Numba checks a signed index for being negative, at every use.
 INDEX = np.uint32
 
@@ -47,7 +45,7 @@ class Weights(NamedTuple):
         orbitals: [(1 + channels) qubits, electrons].
         pairs: [2 sites, sites], between the charges and then between the spins.
         indptr, neighbours, hoppings: the bonds of each site.
-        spin_flip: whether psi adds the determinant of the string with its spins flipped.
+        spins: whether a qubit is a site, whose one electron has spin down for bit 1.
     """
 
     embedding: np.ndarray
@@ -60,20 +58,19 @@ class Weights(NamedTuple):
     hoppings: np.ndarray
     n_electrons: int
     n_channels: int
-    spin_flip: bool
+    spins: bool
 
 
 class Work(NamedTuple):
-    """What a thread keeps of one determinant. As allocated, each array has a first axis for them.
+    """What a thread keeps of its determinant. As allocated, each array has a first axis for them.
 
     Attributes:
         codes: [2, sites], n_up + 2 n_down of the parent and of the string.
         changed, position: the sites that differ, nearest first, and each site's place among them.
         counts: how many of them differ in each layer of features, and last in their rows.
-        occupied: the string's occupied qubits.
+        occupied: the string's occupied spin orbitals.
         inputs, activations: of each round, for the changed sites.
         couplings: query . key for the bonds of one site.
-        value: what `_evaluate_one` gave last.
         polarity: [2, sites], the charge n - 1 and the spin n_up - n_down.
     """
 
@@ -91,8 +88,6 @@ class Work(NamedTuple):
     rows: np.ndarray
     matrix: np.ndarray
     pivots: np.ndarray
-    flipped: np.ndarray
-    value: np.ndarray
 
 
 def aligned(*shape: int) -> np.ndarray:
@@ -100,9 +95,8 @@ def aligned(*shape: int) -> np.ndarray:
     return torch.zeros(shape, dtype=torch.float32, device="cpu").numpy()
 
 
-def work_for(weights: Weights, n_threads: int, inverting: bool = False) -> Work:
-    """Thread k has the entries 2 k and, for the flipped strings, 2 k + 1."""
-    n = 2 * n_threads
+def work_for(weights: Weights, n: int, inverting: bool = False) -> Work:
+    """For `n` threads."""
     (n_rounds, _, n_features), width = weights.rounds.shape, weights.orbitals.shape[1]
     n_sites, n_rows = len(weights.indptr) - 1, -(-weights.n_electrons // BLOCK) * BLOCK
     arrays = (
@@ -117,8 +111,6 @@ def work_for(weights: Weights, n_threads: int, inverting: bool = False) -> Work:
         aligned(n, 4 * n_sites, width),
         aligned(n, n_rows, (1 + inverting) * width),
         np.zeros((n, 2, n_rows + WIDTH), INDEX),
-        np.zeros((n, 2 * WIDTH, n_words(2 * n_sites)), np.uint64),
-        np.zeros((n, 2 * WIDTH)),
     )
     return Work._make(arrays)
 
@@ -127,7 +119,7 @@ def work_for(weights: Weights, n_threads: int, inverting: bool = False) -> Work:
 def own_work(w: Any, k: int) -> Work:
     return Work(
         w[0][k], w[1][k], w[2][k], w[3][k], w[4][k], w[5][k], w[6][k],
-        w[7][k], w[8][k], w[9][k], w[10][k], w[11][k], w[12][k], w[13][k], w[14][k], w[15][k],
+        w[7][k], w[8][k], w[9][k], w[10][k], w[11][k], w[12][k], w[13][k],
     )  # fmt: skip
 
 
@@ -138,11 +130,16 @@ def _slot(position: np.ndarray, site: int, count: int, n_sites: int) -> Any:
 
 
 @inlined
-def _find_changes(net: Any, work: Any, bits: np.ndarray, row: int) -> None:
-    n_sites, count, start = len(net.indptr) - 1, 0, 0
+def _find_changes(net: Any, work: Any, bits: np.ndarray, row: int) -> int:
+    """Also lists the electrons, and returns their number."""
+    n_sites, count, start, n_electrons = len(net.indptr) - 1, 0, 0, 0
     changed, position = work.changed, work.position
     for site in range(n_sites):
-        up, down = np.int64(is_set(bits, row, 2 * site)), np.int64(is_set(bits, row, 2 * site + 1))
+        down = np.int64(is_set(bits, row, site if net.spins else 2 * site + 1))
+        up = 1 - down if net.spins else np.int64(is_set(bits, row, 2 * site))
+        work.occupied[n_electrons] = 2 * site
+        work.occupied[n_electrons + up] = 2 * site + 1
+        n_electrons += int(up + down)
         work.codes[1, site] = up + 2 * down
         work.polarity[0, site], work.polarity[1, site] = up + down - 1, up - down
         differs = work.codes[0, site] != up + 2 * down
@@ -157,6 +154,7 @@ def _find_changes(net: Any, work: Any, bits: np.ndarray, row: int) -> None:
                 position[other], changed[count] = min(position[other], count), other
                 count += is_new
         start, work.counts[layer] = int(work.counts[layer - 1]), count
+    return n_electrons
 
 
 @inlined
@@ -270,17 +268,16 @@ def _jastrow(net: Any, work: Any) -> float:
 
 
 @helper
-def _evaluate_one(net: Any, work: Any, bits: np.ndarray, row: int) -> tuple[float, bool]:
-    """log |exp(J) det M| of one string, and whether it is negative. The parent stays as it is."""
-    _find_changes(net, work, bits, row)
+def evaluate(net: Any, work: Any, bits: np.ndarray, row: int) -> tuple[float, bool]:
+    """log |psi| of one string, and whether psi is negative. The parent stays as it is."""
+    if _find_changes(net, work, bits, row) != net.n_electrons:
+        return -np.inf, False
     if net.rounds.shape[2] == WIDTH:  # Then the compiler drops the loops over the features.
         _update_features(net, work, np.int64(WIDTH))
     else:
         _update_features(net, work, net.rounds.shape[2])
     n_sites, width, matrix = len(net.indptr) - 1, net.orbitals.shape[1], work.matrix
     stride, known, count = matrix.shape[1], work.counts[len(net.rounds) + 1], net.n_electrons
-    if list_occupied(bits, row, work.occupied) != count:
-        return -np.inf, False
     for electron in range(count):
         qubit = np.int64(work.occupied[electron])
         slot = _slot(work.position, qubit >> 1, known, n_sites)
@@ -295,12 +292,12 @@ def _evaluate_one(net: Any, work: Any, bits: np.ndarray, row: int) -> tuple[floa
         clear(matrix, each * stride + width, width)
         matrix[each, width + each] = 1
     log_determinant, is_negative = eliminate(matrix, work.pivots, width)
-    work.value[0], work.value[1] = log_determinant + _jastrow(net, work), is_negative
-    return work.value[0], is_negative
+    return log_determinant + _jastrow(net, work), is_negative
 
 
 @helper
-def _adopt_one(net: Any, work: Any) -> None:
+def adopt(net: Any, work: Any) -> None:
+    """Make the string that was evaluated last the parent."""
     n_sites, n_rounds, width = len(net.indptr) - 1, len(net.rounds), net.head.shape[0] - 1
     for layer in range(n_rounds + 1):
         features = work.features[layer]
@@ -312,38 +309,6 @@ def _adopt_one(net: Any, work: Any) -> None:
     for k in range(work.counts[n_rounds + 1]):
         copy(work.rows, work.changed[k] * width, work.rows, (n_sites + k) * width, width)
         work.codes[0, work.changed[k]] = work.codes[1, work.changed[k]]
-
-
-@inlined
-def _flip_spins(bits: np.ndarray, row: int, out: np.ndarray, n_electrons: int) -> bool:
-    """Write the flipped string to out[0]. Whether its amplitude has the other sign at even spin."""
-    n_doubles = 0
-    for word in range(bits.shape[1]):
-        up, down = bits[row, word] >> ONE & DOWN, bits[row, word] & DOWN
-        out[0, word], n_doubles = down << ONE | up, n_doubles + popcount(up & down)
-    return (n_doubles + n_electrons // 2) % 2 == 1
-
-
-@inlined
-def evaluate(net: Any, work: Any, twin: Any, bits: np.ndarray, row: int) -> tuple[float, bool]:
-    """log |psi| of one string, and whether psi is negative. The parent stays as it is."""
-    own, is_negative = _evaluate_one(net, work, bits, row)
-    if not net.spin_flip or own == -np.inf:
-        return own, is_negative
-    is_odd = _flip_spins(bits, row, twin.flipped, net.n_electrons)
-    other, is_other_negative = _evaluate_one(net, twin, twin.flipped, np.int64(0))
-    largest = max(own, other)
-    value = (1 - 2 * is_negative) * math.exp(own - largest)
-    value += (1 - 2 * (is_other_negative != is_odd)) * math.exp(other - largest)
-    return largest + math.log(abs(value) + 1e-30), value < 0
-
-
-@inlined
-def adopt(net: Any, work: Any, twin: Any) -> None:
-    """Make the string that was evaluated last the parent."""
-    _adopt_one(net, work)
-    if net.spin_flip:
-        _adopt_one(net, twin)
 
 
 @threaded
@@ -361,17 +326,16 @@ def log_amplitudes(
 
     With no `parents`, each string starts from the one before it.
     """
-    work, twin = own_work(works, 2 * thread), own_work(works, 2 * thread + 1)
-    n_threads = len(works.codes) // 2
+    work, n_threads = own_work(works, thread), len(works.codes)
     start, stop = thread * len(bits) // n_threads, (thread + 1) * len(bits) // n_threads
     parent, has_parents = -1, len(parents) > 0
     for row in range(start, stop):
         if has_parents and row >= indptr[parent + 1]:
             while row >= indptr[parent + 1]:
                 parent += 1
-            evaluate(net, work, twin, parents, parent)
-            adopt(net, work, twin)
-        out[row, 0], is_negative = evaluate(net, work, twin, bits, row)
+            evaluate(net, work, parents, parent)
+            adopt(net, work)
+        out[row, 0], is_negative = evaluate(net, work, bits, row)
         out[row, 1] = np.pi * is_negative
         if not has_parents:
-            adopt(net, work, twin)
+            adopt(net, work)

@@ -1,6 +1,5 @@
 """The gradient of log |psi| of `Backflow` for each string, by going back through one evaluation."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -180,15 +179,15 @@ def _through_determinant(
 
 @threaded
 @helper
-def gradients(thread: int, net: Any, works: Any, back: Any, bits: np.ndarray, out: Any) -> None:
-    """Add to `out`: the first five arrays of `Weights`, with a first axis for the strings."""
-    work, twin = own_work(works, 2 * thread), own_work(works, 2 * thread + 1)
+def gradients(
+    thread: int, net: Any, works: Any, back: Any, bits: np.ndarray, shares: np.ndarray, out: Any
+) -> None:
+    """Add the gradients times their `shares` to `out`.
+
+    That is the first five arrays of `Weights`, with a first axis for the strings.
+    """
+    work = own_work(works, thread)
     for row in range(thread, len(bits), len(back.rows)):
         # No parent is ever adopted, so every site counts as changed, and they stand in order.
-        log_modulus, is_negative = evaluate(net, work, twin, bits, row)
-        own, is_own_negative = work.value[0], work.value[1] > 0
-        share = (1 - 2 * (is_negative != is_own_negative)) * math.exp(own - log_modulus)
-        if own > SINGULAR / 2:
-            _through_determinant(net, work, back, thread, share, out, row)
-        if net.spin_flip and twin.value[0] > SINGULAR / 2:
-            _through_determinant(net, twin, back, thread, 1 - share, out, row)
+        if evaluate(net, work, bits, row)[0] > SINGULAR / 2:
+            _through_determinant(net, work, back, thread, shares[row], out, row)
