@@ -19,7 +19,7 @@ class VMCOptimizer:
         """Take what the next `step` needs from the `state`, its `batch` and their `loss`."""
 
     def slowdown(self, state: VariationalState) -> float:
-        """How many times its steps on this `state` are shorter, and so more, than on a chain."""
+        """How many times more steps it needs for this `state` than for a short chain."""
         return 1.0
 
 

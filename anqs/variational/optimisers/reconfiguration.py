@@ -193,7 +193,8 @@ class SPRING(_Reconfiguration):
         refresh: steps between renewals of those factors.
         bond_power: with b strong bonds for each site, the steps are b to this power times shorter
             and more. Such a state takes more weights to describe, and each of them adds noise.
-        lr_qubits: if set, `lr` holds for so many qubits, and is in inverse proportion to them.
+        lr_qubits: if set, `lr` holds for so many qubits, and is in inverse proportion to them. A
+            larger system also takes more steps, as the square root of its qubits.
     """
 
     reads_gradient = False
@@ -221,13 +222,16 @@ class SPRING(_Reconfiguration):
         self.momentum, self.whitening, self.refresh = momentum, whitening, refresh
 
     def slowdown(self, state: VariationalState) -> float:
-        return state.local_energies.scales.bonds**self.bond_power
+        return state.local_energies.scales.bonds**self.bond_power * max(self._size(state), 1) ** 0.5
+
+    def _size(self, state: VariationalState) -> float:
+        return state.hamiltonian.n_qubits / self.lr_qubits if self.lr_qubits else 1.0
 
     def prepare(self, state: VariationalState, batch: Batch, loss: Loss) -> None:
         weights = np.maximum(_probabilities(batch, loss)[batch.rows] * batch.inverse_chance, 1e-200)
-        derivative = loss.derivative / (state.local_energies.scales.hopping * self.slowdown(state))
-        if self.lr_qubits:
-            derivative *= self.lr_qubits / state.hamiltonian.n_qubits
+        scales = state.local_energies.scales
+        derivative = loss.derivative / (scales.hopping * scales.bonds**self.bond_power)
+        derivative /= self._size(state)
         bits = batch.strings.bits[batch.rows]
         self.observe(Observation(state.network, bits, weights / weights.sum(), derivative))
 
