@@ -30,16 +30,17 @@ Recipes:
   recipe=vmc        learns from its own samples alone; for studying sampling and symmetries
   recipe=fast       fits the network to selected CI; the quickest way to an energy
   recipe=recurrent  a GRU for long chains and lattices, which no list of determinants holds
-  recipe=backflow   a backflow determinant, for electrons in two and three dimensions
+  recipe=backflow   a backflow determinant, for electrons in 2D and 3D, and frustrated spins
   recipe=rbm        the field's baseline: a restricted Boltzmann machine and Markov chains
   recipe=paper      the paper's own network and optimiser, for 30,000 steps
 
 Groups, of which each takes one option:
 {groups}
-  The other parts of a recipe: schedule selection samples objective fit convergence opening
+  A recipe's other parts: schedule selection samples objective fit convergence opening projection
 
 Keys:
   seed, states, total_spin, spin_penalty    which run, and which states
+  symmetry.momentum, .spin_flip             quantum numbers to project on
   steps, trainer.max_steps, .max_time       the run's length; and ceilings that cut it off
   hydra.run.dir, hydra.sweep.dir            where the results go; by default under outputs/
   resume, init_from, grow                   start from a stored run, or from smaller systems

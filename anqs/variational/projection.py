@@ -72,7 +72,7 @@ class Projection:
         return min(max(int(affordable), 2), self.max_order)
 
     def first_group(self, problem: Problem) -> Group:
-        """What a run has from its first step: the user's group, unless that is too costly."""
+        """That of the first step: what the `problem` asks for, unless that is too costly."""
         group = Group.trivial(problem.sector.n_qubits)
         if problem.asked is not None:
             is_cheap = len(problem.asked) <= max(self.largest_order(problem), self.max_order)
