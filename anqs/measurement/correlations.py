@@ -18,6 +18,8 @@ from anqs.subspace.probes import probe_strings
 # Limits the samples of the density matrix, for each of which every single excitation is evaluated.
 MAX_HOPS = 4_000_000
 HOPS_AT_ONCE = 1 << 19
+# No error bar is smaller, though a peaked state may be summed almost whole.
+FLOAT32_ROUNDING = 2e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ def _unseen(samples: Samples) -> float:
     """
     uncertain = 1 if samples.inclusion is None else np.sqrt(1 - samples.inclusion)
     terms = _weights(samples) * uncertain
-    return float(terms @ terms / max(terms.sum(), 1e-300))
+    return max(float(terms @ terms / max(terms.sum(), 1e-300)), FLOAT32_ROUNDING)
 
 
 def _products(values: np.ndarray, samples: Samples, size: float, name: str) -> Measured:
