@@ -20,7 +20,6 @@ _BETHE = "Bethe ansatz, solved numerically"
 _DIAGONALISED = "exact diagonalisation, from VarBench (varbench/varbench, Apache-2.0)"
 _SAMPLED = "QMC, from VarBench (varbench/varbench, Apache-2.0)"
 _DAGOTTO = "exact diagonalisation, from Dagotto et al., Phys. Rev. B 45, 10741"
-_BERNU = "exact diagonalisation, from Bernu et al., Phys. Rev. B 50, 10048"
 _QIN = "QMC, from Qin, Shi and Zhang, arXiv:1605.09421"
 _HEISENBERG = {"model": "heisenberg", "j": 1, "delta": 1, "magnetisation": 0}
 _TRIANGULAR = _HEISENBERG | {"lattice": "triangular"}
@@ -36,7 +35,7 @@ _KNOWN: Sequence[tuple[dict[str, Any], int | list[int], bool, float, str]] = (
     (_HEISENBERG, [6, 6], False, -21.726786042494076, _DIAGONALISED),
     (_HEISENBERG, [6, 6], True, -24.439397399308923, _DIAGONALISED),
     (_HEISENBERG, [10, 10], False, -62.86562, _SAMPLED),
-    (_TRIANGULAR, [6, 6], True, -20.173442, _BERNU),
+    (_TRIANGULAR, [6, 6], True, -20.173442, _DIAGONALISED),
     (_J1J2, [4, 4], True, -8.45792335139484, _DIAGONALISED),
     (_J1J2, [6, 6], True, -18.1371475400715, _DIAGONALISED),
     (_HUBBARD, [4, 4], True, -19.580937525419095, _DIAGONALISED),

@@ -1,7 +1,7 @@
 """When a run projects its network, and on which symmetries if the user has named none."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -42,8 +42,9 @@ class Projection:
         max_order: the most elements of its group, and so the factor by which a sample costs more.
             A large system gets fewer: a Hubbard model 20 on 36 sites, and 4 on 64.
         broken: a symmetry is taken only if it removes at least this share of the network.
-        translations: all of them together are taken even if unbroken, where the group then has at
-            most this order. Their terms come to differ, as several determinants would.
+        unbroken: up to this order, it also takes symmetries that are not broken: all the
+            translations, or point operations if there are none. The terms of the sum then come to
+            differ, as several determinants would.
         spin_flip: whether a state with Sz = 0 is projected on even total spin from the first step,
             unless `symmetry` asks for any quantum number that permutes.
     """
@@ -53,7 +54,7 @@ class Projection:
     samples: float = 1.0
     max_order: int = 32
     broken: float = 0.05
-    translations: int = 0
+    unbroken: int = 0
     spin_flip: bool = False
 
     def __post_init__(self) -> None:
@@ -62,7 +63,7 @@ class Projection:
         require_number("projection.samples", self.samples, 1e-6, 1)
         require_number("projection.broken", self.broken, 0, 1)
         require(isinstance(self.spin_flip, bool), "projection.spin_flip is true or false.")
-        require_integer("projection.translations", self.translations, 0)
+        require_integer("projection.unbroken", self.unbroken, 0)
         require_integer("projection.max_order", self.max_order, 1)
 
     def largest_order(self, problem: Problem) -> int:
@@ -95,21 +96,29 @@ class Projection:
         draws = Draws.of(network, state.hamiltonian, rng, state.sampler, state.shards)
         if not len((samples := draws.counted(N_SAMPLES)).bits):
             return group, 1.0
-        search, generators = _GroupSearch(network, samples, most), problem.operations.generators
-        shifts = {n: g for n, g in generators.items() if "translation" in n and g not in group}
-        # A spin flip that removes nothing would double the cost of the translations.
-        base = problem.group if search.kept(group) > 1 - self.broken else group
-        shifted = [g for g in search.larger(base, shifts, 0) if len(g) <= self.translations]
-        shifted += search.larger(base, shifts, self.broken)
-        found = max(shifted, key=search.kept, default=group)
-        if "spin_flip" in generators:
-            flipped = search.larger(found, {"spin_flip": generators["spin_flip"]}, self.broken)
-            found = max(flipped, key=search.kept, default=found)
-        found = search.best(found, generators, self.broken)
+        search = _GroupSearch(network, samples, most)
+        found = self._chosen(problem, search, group)
         is_far = search.kept(found) < (1 - MUCH) * search.kept(group)
         saved, is_far = state.shards.agreed((found.to_state(), is_far))
         found = Group.from_state(saved, len(network.reference))
         return found, 1 + is_far * (self.stretch - 1) * min(STRETCHED_ORDER / len(found), 1)
+
+    def _chosen(self, problem: Problem, search: "_GroupSearch", group: Group) -> Group:
+        """First the translations, then the spin flip, and then whatever else still fits."""
+        generators = problem.operations.generators
+        shifts = {n: g for n, g in generators.items() if "translation" in n and g not in group}
+        # A spin flip that removes nothing would double the cost of the translations.
+        base = problem.group if search.kept(group) > 1 - self.broken else group
+        shifted = [g for g in search.larger(base, shifts, 0) if len(g) <= self.unbroken]
+        shifted += search.larger(base, shifts, self.broken)
+        group = max(shifted, key=search.kept, default=group)
+        if "spin_flip" in generators:
+            flipped = search.larger(group, {"spin_flip": generators["spin_flip"]}, self.broken)
+            group = max(flipped, key=search.kept, default=group)
+        group = search.best(group, generators, self.broken)
+        if any(problem.operations.translations):
+            return group
+        return replace(search, most=min(search.most, self.unbroken)).best(group, generators, 0)
 
 
 def projection_notes(problem: Problem, group: Group) -> list[str]:

@@ -3,7 +3,7 @@
 python benchmarks/rivals/netket_hubbard.py --side 4 --electrons 8 --seconds 100
 
 The state is a determinant for each spin, times a Jastrow factor. With --hidden above 0, a dense
-network adds to the orbitals, which is the backflow of Luo and Clark (2019).
+network adds to the orbitals, which is a neural backflow.
 """
 
 import argparse

@@ -5,5 +5,5 @@ stretch: 1.0
 samples: 1.0
 max_order: 32
 broken: 0.05
-translations: 0
+unbroken: 0
 spin_flip: false
