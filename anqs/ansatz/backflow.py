@@ -168,7 +168,7 @@ class Backflow(WaveFunction):
         for lane, table in enumerate(channels, CHANNELS):
             rows = rows + coefficients[..., lane, None] * table
         matrices = rows.flatten(1, 2).take_along_dim(occupied[..., None], dim=1)
-        sign, log_determinant = torch.linalg.slogdet(matrices)
+        sign, log_determinant = _slogdet(matrices)
 
         up, down = codes % 2, codes // 2
         polarity = torch.stack([up + down - 1, up - down]).to(heads)
@@ -251,6 +251,16 @@ class Backflow(WaveFunction):
         tables = orbitals[..., : weights.n_electrons].chunk(len(self.orbitals), dim=1)
         blocks = embedding, head, pairs[..., : len(self.hoppings)], *rounds.unbind(1), *tables
         return whitened([block[:, None] for block in blocks], factors)
+
+
+def _slogdet(matrices: Tensor) -> tuple[Tensor, Tensor]:
+    """With its derivative written out. PyTorch's own is wrong for some batches under vmap."""
+    fixed = matrices.detach()
+    sign, logarithm = torch.linalg.slogdet(fixed)
+    if torch.is_grad_enabled():
+        inverse = torch.linalg.inv_ex(fixed).inverse.nan_to_num(0, 0, 0)
+        logarithm = logarithm + (inverse.mT * (matrices - fixed)).sum(dim=(1, 2))
+    return sign, logarithm
 
 
 def _affine(n_inputs: int, n_outputs: int) -> Tensor:
