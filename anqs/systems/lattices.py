@@ -103,7 +103,9 @@ def j1j2(
     Returns:
         The `System`, whose energies are in the unit of the couplings.
     """
-    sites = Lattice.of(n_sites, shape, periodic, bonds=bonds, second_bonds=second_bonds)
+    sites = Lattice.of(
+        n_sites, shape, periodic, bonds=bonds, second_bonds=second_bonds, kind=lattice
+    )
     description = _describe("j1j2", sites, j1=j1, j2=j2)
     require(
         bonds is None or second_bonds is not None or not j2,

@@ -304,3 +304,12 @@ def test_the_partons_of_a_square_lattice_have_a_flux_of_pi():
         * hoppings[below, sites]
     )
     assert (loops == -1).all()
+
+
+@pytest.mark.parametrize("model", [anqs.heisenberg, anqs.j1j2, anqs.ising, anqs.hubbard])
+def test_every_model_takes_the_triangular_lattice(model):
+    square, triangular = (
+        model(shape=[2, 3], periodic=False, lattice=kind) for kind in ("square", "triangular")
+    )
+    assert triangular.description["lattice"] == "triangular"
+    assert abs(problem_of(triangular).references.fci - problem_of(square).references.fci) > 1e-3
