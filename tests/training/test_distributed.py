@@ -1,4 +1,5 @@
 import os
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 
@@ -67,27 +68,32 @@ def figures_on_fixed_sets(molecule, shards):
     return found
 
 
-def spread_steps(shards):
+def spread_steps(shards, others=(None,) * 3):
     gru = replace(anqs.Recipe.recurrent(), ansatz=partial(anqs.GRU, hidden=16))
-    return [
-        *steps_of(gru, shards),
-        *(e for r in (anqs.Recipe.rbm(), anqs.Recipe.backflow()) for e in steps_of(r, shards)),
-    ]
+    recipes = gru, anqs.Recipe.rbm(), anqs.Recipe.backflow()
+    return [steps_of(*each, shards) for each in zip(recipes, others, strict=True)]
 
 
-def steps_of(recipe, shards):
-    """The energies of three steps, and then a measured one."""
+def steps_of(recipe, other, shards):
+    """The energies of three steps and then a measured one, and the weights after each step.
+
+    It goes on from the weights of an `other` run, as their last digits can turn a Markov chain.
+    """
     system = anqs.h_chain(6, 2.0)
     state = anqs.VariationalState.of(system, ansatz=recipe.ansatz, sampler=recipe.sampler)
     driver = Driver(
         Sampling(replace(state, shards=shards), recipe, MemoryBudget.of(System.of(system), 4))
     )
-    energies = []
-    for _ in range(3):
+    energies, weights = [], []
+    for step in range(3):
         driver.step()
         energies.append(float(driver.estimate.energy))
+        weights.append(deepcopy(state.network.state_dict()))
+        if other:
+            state.network.load_state_dict(other["weights"][step])
     figures, _ = sampled_observables(System.of(system), driver.state.draws(state.rng), 200)
-    return [*energies, figures["network_energy"]["value"], figures["n_electrons"]]
+    measured = figures["network_energy"]["value"], figures["n_electrons"]
+    return {"figures": [*energies, *measured], "weights": weights}
 
 
 def rounded_otherwise(function):
@@ -167,7 +173,9 @@ def test_two_ranks_divide_the_work_and_equal_one_process(water, tmp_path, monkey
         assert np.add(first["work"], second["work"]).tolist() == alone["work"]
     assert [found["work"][0] for found in ranks[1][:2]] == [0, 56]
     first, second = (stored.read_checkpoint(tmp_path / str(rank))["recurrent"] for rank in range(2))
-    assert first == second == pytest.approx(spread_steps(ALONE), abs=1e-4)
+    for one, other, alone in zip(first, second, spread_steps(ALONE, first), strict=True):
+        assert one["figures"] == other["figures"] == pytest.approx(alone["figures"], abs=1e-4)
+        torch.testing.assert_close(one["weights"], alone["weights"], rtol=0, atol=1e-4)
 
 
 def test_a_dead_rank_ends_the_job_and_resuming_finishes_it(tmp_path):
