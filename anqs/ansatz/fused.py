@@ -12,7 +12,7 @@ from torch import Tensor
 from anqs.ansatz.base import Ansatz
 from anqs.ansatz.kernels.blocks import list_blocks, spread_paths, sum_paths
 from anqs.ansatz.layers import LevelLinear
-from anqs.ansatz.tree import Nodes, PrefixTree
+from anqs.ansatz.tree import Nodes
 
 Arrays = Sequence[np.ndarray]
 
@@ -63,9 +63,11 @@ class FusedAnsatz(Ansatz):
         return table
 
     def conditionals(self, nodes: Nodes) -> Tensor:
-        if not torch.is_grad_enabled() and (weights := self._fused_weights()):
-            return torch.from_numpy(self._table(_as_arrays(weights), nodes))
-        return super().conditionals(nodes)
+        if not (weights := self._fused_weights()):
+            return super().conditionals(nodes)
+        if torch.is_grad_enabled():
+            return _Conditionals.apply(self, nodes, *weights)
+        return torch.from_numpy(self._table(_as_arrays(weights), nodes))
 
     def frozen_conditionals(self) -> Callable[[Nodes], np.ndarray]:
         weights = self._fused_weights()
@@ -73,29 +75,37 @@ class FusedAnsatz(Ansatz):
             return partial(self._table, _as_arrays(weights))
         return super().frozen_conditionals()
 
-    def forward(self, tree: PrefixTree) -> Tensor:
-        weights = self._fused_weights()
-        if not weights:
-            return super().forward(tree)
-        if not torch.is_grad_enabled():
-            table = self._table(_as_arrays(weights), tree.nodes)
-            return torch.from_numpy(sum_paths(table, tree.paths))
-        return _FusedLogPsi.apply(self, tree, *weights)
+    def sum_paths(self, table: Tensor, paths: np.ndarray) -> Tensor:
+        if not self._fused_weights():
+            return super().sum_paths(table, paths)
+        return _PathSums.apply(table, paths)
 
 
-class _FusedLogPsi(torch.autograd.Function):
+class _PathSums(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, ansatz: FusedAnsatz, tree: PrefixTree, *weights: Tensor) -> Tensor:
-        ctx.save_for_backward(*weights)
-        ctx.ansatz, ctx.tree = ansatz, tree
-        ctx.table = ansatz._table(_as_arrays(weights), tree.nodes, True)
-        return torch.from_numpy(sum_paths(ctx.table, tree.paths))
+    def forward(ctx: Any, table: Tensor, paths: np.ndarray) -> Tensor:
+        ctx.shape, ctx.paths = table.shape, paths
+        return torch.from_numpy(sum_paths(table.detach().contiguous().numpy(), paths))
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> Any:
-        weights, nodes = _as_arrays(ctx.saved_tensors), ctx.tree.nodes
-        upstream = np.zeros(ctx.table.shape, np.float32)
-        spread_paths(gradient.contiguous().numpy(), ctx.tree.paths, upstream)
+        upstream = np.zeros(ctx.shape, np.float32)
+        spread_paths(gradient.contiguous().numpy(), ctx.paths, upstream)
+        return torch.from_numpy(upstream), None
+
+
+class _Conditionals(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, ansatz: FusedAnsatz, nodes: Nodes, *weights: Tensor) -> Tensor:
+        ctx.save_for_backward(*weights)
+        ctx.ansatz, ctx.nodes = ansatz, nodes
+        ctx.table = ansatz._table(_as_arrays(weights), nodes, True)
+        return torch.from_numpy(ctx.table)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> Any:
+        weights, nodes = _as_arrays(ctx.saved_tensors), ctx.nodes
+        upstream = gradient.contiguous().numpy()
         tasks = [np.zeros((numba.get_num_threads(), *w.shape), np.float32) for w in weights]
         ctx.ansatz._add_gradients(
             weights, nodes, list_blocks(nodes.counts), (ctx.table, upstream), tasks

@@ -32,6 +32,15 @@ ODDS = 1.6
 SYMMETRY_BREAKING = 1e-3
 
 
+def usual_width(reference: np.ndarray) -> int:
+    """By the ways to place the electrons, which no geometry and no choice of symmetries changes.
+
+    Stored runs that name no width rely on this rule.
+    """
+    placements = math.comb(len(reference), int(reference.sum()))
+    return 16 * min(max(round(5 * (placements / 2e8) ** (1 / 7)), 5), 12)
+
+
 class RealNADE(FusedAnsatz):
     """Two hidden SiLU layers with a residual link; a log-modulus and a phase for each outcome.
 
@@ -39,7 +48,8 @@ class RealNADE(FusedAnsatz):
 
     Args:
         sector, pruning, reference, qubits_per_level: as for `Ansatz`.
-        hidden: the width of each hidden layer.
+        hidden: the width of each hidden layer. None follows the electrons and the orbitals: 80 in
+            the paper's molecules, 128 for water in cc-pVDZ, and at most 192.
         fused: use the compiled passes where they apply: float32 on a CPU, at least four qubits a
             level, and `hidden` a multiple of 16. Elsewhere autograd computes the same.
         projected: start from a product state's projection on the sector, which is the same under
@@ -57,11 +67,12 @@ class RealNADE(FusedAnsatz):
         pruning: Pruning,
         reference: np.ndarray,
         qubits_per_level: int = 4,
-        hidden: int = 80,
+        hidden: int | None = None,
         fused: bool = True,
         projected: bool = False,
     ) -> None:
         super().__init__(sector, pruning, reference, qubits_per_level)
+        hidden = usual_width(self.reference) if hidden is None else hidden
         require_integer("ansatz.hidden", hidden, 1)
         levels, n_qubits, n_outcomes = (
             self.masks.n_levels,

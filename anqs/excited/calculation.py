@@ -84,7 +84,7 @@ class StatesCalculation:
         self._options = TrainerOptions(options)
         self._arguments = checkpointing, memory_gb, progress
         saved = folder.read_checkpoint()
-        system, problem, self.settings = recognise(request, saved, folder, options)
+        system, problem, self.settings = recognise(request.following(saved), saved, folder, options)
         require_support(request, system, options)
         self.problem = problem or Problem.of(system, request.symmetry, request.spin_penalty)
         if saved:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from anqs.core.references import HARTREE, OPERATORS_OWN, References, Units
 
+# In `stopped_by`: the run annealed to its end, but on fewer samples than it wanted.
+HELD_BACK = "cap"
 # What can cut a run off, by its name in `stopped_by`.
 LIMITS = {
     "max_steps": "trainer.max_steps",
@@ -90,7 +92,7 @@ class Summary(TypedDict):
     r_hat: float | None
     autocorrelation_time: float | None
     networks: NotRequired[list[dict[str, Any]]]  # For several states: directory, energy, steps...
-    stopped_by: str  # "convergence", or one of LIMITS.
+    stopped_by: str  # "convergence", HELD_BACK, or one of LIMITS.
     converged: bool | None  # Judged without references; None if it cannot be judged.
     advice: str | None  # What to try, if it has not converged.
     train_seconds: float

@@ -3,7 +3,8 @@
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from anqs.runs.result import Result
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.problem import Problem, SymmetrySet
 from anqs.systems.system import System
+from anqs.variational.description import options_of
 from anqs.variational.evaluation import Evaluation
 from anqs.variational.recipe import Recipe
 
@@ -53,6 +55,28 @@ class Request:
     @property
     def is_ordinary(self) -> bool:
         return self.states == 1 and self.total_spin is None
+
+    def following(self, saved: Mapping[str, Any] | None) -> "Request":
+        """With the width of the run that it continues, `saved`, or starts from, if it names none.
+
+        A continued run also keeps its largest cap.
+        """
+        recipe, start = self.recipe, self.init_from
+        if saved:
+            earlier = saved["anqs"]["settings"]
+        elif isinstance(start, Result):
+            earlier = start.summary["settings"]
+        elif start is not None:
+            earlier = stored.read_checkpoint(Path(start))["anqs"]["settings"]
+        else:
+            return self
+        width = earlier["ansatz"].get("hidden")
+        if width and options_of(recipe.ansatz)[1].get("hidden", width) is None:
+            recipe = replace(recipe, ansatz=partial(recipe.ansatz, hidden=width))
+        if saved and recipe.samples and recipe.samples.max_cap is None:
+            max_cap = earlier["samples"].get("max_cap")
+            recipe = replace(recipe, samples=replace(recipe.samples, max_cap=max_cap))
+        return replace(self, recipe=recipe)
 
     def settings(self, system: System) -> dict[str, Any]:
         return {

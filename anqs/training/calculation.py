@@ -109,7 +109,8 @@ class Calculation:
         progress: bool,
         part: Part | None = None,
     ) -> None:
-        self.request, self.folder, saved = request, folder, folder.read_checkpoint()
+        self.folder, saved = folder, folder.read_checkpoint()
+        self.request = request = request.following(saved)
         system, stored, self.settings = recognise(request, saved, folder, options)
         memory = MemoryBudget.of(system, memory_gb, local_processes(options))
         self.is_part, stored = part is not None, part.problem if part else stored

@@ -13,16 +13,17 @@ from anqs.ansatz.projected import group_of
 from anqs.core.bits import pack
 from anqs.errors import AnqsWarning, InputError, NotConvergedWarning
 from anqs.runs import stored
-from anqs.runs.record import LIMITS, Summary
+from anqs.runs.record import HELD_BACK, LIMITS, Summary
 from anqs.symmetry.quantum_numbers import Symmetry
 from anqs.symmetry.sector import Sector
 from anqs.systems.permutation_sector import broken_symmetries
 from anqs.systems.problem import Problem
 from anqs.training.fit import Training
 from anqs.training.metrics import CHAIN_COLUMNS
+from anqs.variational.fresh_samples import FreshSamples
 from anqs.variational.projection import projection_notes
 from anqs.variational.sampling import Sampling
-from anqs.variational.sources import FreshSamples, Source
+from anqs.variational.sources import Source
 
 PACKAGES = (
     "anqs",
@@ -135,6 +136,11 @@ def summarise(
     found = dict.fromkeys(system.model.mismatches(observables) if is_judged else [], AnqsWarning)
     if exported and is_judged and system.molecule is None and stopped_by not in LIMITS:
         found |= dict.fromkeys(broken_symmetries(problem.operations, *exported), AnqsWarning)
+    if stopped_by == "convergence" and (limit := fit.data.source.held_back_by):
+        stopped_by = HELD_BACK
+        found[f"{limit} held the run back: more samples would have lowered its energy."] = (
+            AnqsWarning
+        )
     found |= {advice: NotConvergedWarning} if advice else {}
     for message, category in found.items() if state.shards.rank == 0 and not is_part else ():
         warnings.warn(message, category, stacklevel=4)

@@ -6,11 +6,12 @@ from typing import Any, Self
 import numpy as np
 import torch
 
+from anqs.ansatz.exits import Exits
 from anqs.ansatz.wave_function import CHUNK_STRINGS, WaveFunction, as_complex
 from anqs.core.shards import Shards
 from anqs.hamiltonian.base import Hamiltonian
 from anqs.sampling.samples import Samples
-from anqs.subspace.strings import DeterminantSet
+from anqs.subspace.strings import DeterminantSet, Target
 
 
 class StringSet(DeterminantSet):
@@ -20,10 +21,12 @@ class StringSet(DeterminantSet):
         psi: the latest amplitudes; complex, not normalised. After a minibatch only the minibatch's
             own are current.
         energy: the objective's estimate when all the strings were last evaluated.
+        relaxed: the better state that the objective then came upon, for minibatches to descend to.
     """
 
     psi: Any = None
     energy = 0.0
+    relaxed: Target | None = None
 
     def __init__(
         self,
@@ -67,6 +70,7 @@ class Batch:
         born_weights: n / (samples kept), if the strings are this step's draw from |psi|^2.
         measured: whether the step evaluates the energy of the whole set.
         samples: that draw, if the strings are one.
+        exits: if given, the step also pays their price for the probability outside the set.
     """
 
     def __init__(
@@ -77,9 +81,10 @@ class Batch:
         born_weights: np.ndarray | None = None,
         measured: bool = True,
         samples: Samples | None = None,
+        exits: Exits | None = None,
     ) -> None:
         self.strings, self.samples, self.measured = strings, samples, measured
-        self.is_whole = rows is None
+        self.is_whole, self.exits = rows is None, exits
         self.rows = np.arange(len(strings)) if rows is None else rows
         self.inverse_chance, self.born_weights = inverse_chance, born_weights
         self.own = np.flatnonzero(strings.shards.owns(self.rows))
@@ -95,4 +100,4 @@ class Batch:
         """The same rows and weights, in another set of the same `strings`."""
         rows = None if self.is_whole else self.rows
         weights = self.inverse_chance, self.born_weights
-        return Batch(strings, rows, *weights, self.measured, self.samples)
+        return Batch(strings, rows, *weights, self.measured, self.samples, self.exits)

@@ -151,11 +151,12 @@ class Plan:
             return 0.0
         return max(step - self.start - self.anneal_from, 0) / self.anneal_steps
 
-    def learning_rate_factor(self, step: int) -> float:
+    def learning_rate_factor(self, step: int, repeated: int = 0) -> float:
+        """The share of the full rate. So many `repeated` steps do not count towards its decay."""
         if self.rule is None:
             return 1.0
         warm_up = (step - self.start + 1) / self.rule.warmup_steps
-        decay = (self.rule.hold_steps / (step - self.start + 1)) ** self.rule.decay_power
+        decay = (self.rule.hold_steps / (step - self.start + 1 - repeated)) ** self.rule.decay_power
         trusted = self.trust.share if self.trust else 1
         return min(warm_up, 1, decay, trusted) * max(1 - self._annealed(step), 0)
 

@@ -73,7 +73,8 @@ class Driver:
 
     def update(self, optimizer: Any, compute_gradient: Callable[[], Any]) -> None:
         """Step the `optimizer`, which first calls `compute_gradient`, at the plan's rate."""
-        state, factor = self.state, self.plan.learning_rate_factor(self.sampling.step - 1)
+        state, sampling = self.state, self.sampling
+        factor = self.plan.learning_rate_factor(sampling.step - 1, sampling.source.repeated_steps)
         for group, rate in zip(optimizer.param_groups, self.learning_rates, strict=True):
             group["lr"] = factor * rate
         with state.stopwatch("optimizer"):

@@ -91,7 +91,7 @@ class Objective(ABC):
         return whole.derivative[batch.rows] * batch.inverse_chance
 
 
-def _leak_derivative(batch: Batch, weight: float) -> np.ndarray:
+def leak_derivative(batch: Batch, weight: float) -> np.ndarray:
     """Of -weight log Z, where Z is the probability that the network puts on the set."""
     probabilities = squared(batch.strings.psi)
     weight *= batch.strings.hamiltonian.energy_scale
@@ -187,7 +187,7 @@ class SampledSpaceEnergy(Objective):
         overlaps = psi.conj() * product * batch.inverse_chance
         energy = overlaps.real.sum() / (squared(psi) * batch.inverse_chance).sum()
         residual = product - (energy if batch.is_whole else strings.energy) * psi
-        derivative = 2 * psi.conj() * residual / norm + _leak_derivative(batch, self.leak_weight)
+        derivative = 2 * psi.conj() * residual / norm + leak_derivative(batch, self.leak_weight)
         return Estimate(energy, squared(residual).sum() / norm, derivative * batch.inverse_chance)
 
 
@@ -227,7 +227,7 @@ class EigenvectorFit:
         fit = fit_derivative(
             strings.psi[rows], strings.target.vector[rows], strings.costs[rows], scale
         )
-        return fit + scale * _leak_derivative(batch, self.leak_weight)
+        return fit + scale * leak_derivative(batch, self.leak_weight)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,15 @@ from anqs.variational.objectives import Estimate, Objective, fit_derivative, squ
 NEGLIGIBLE = 1e-9
 
 
+def _towards(
+    target: np.ndarray, psi: np.ndarray, costs: np.ndarray, scale: np.ndarray | float = 1.0
+) -> np.ndarray:
+    derivative, pulls = fit_derivative(psi, target, costs, scale), scale * costs * squared(target)
+    # A net pull on the phases would turn them all together, and never come to rest.
+    derivative.imag -= derivative.imag.sum() * pulls / pulls.sum()
+    return derivative
+
+
 @dataclass(frozen=True)
 class PreconditionedEnergy(Objective):
     """Takes a few damped Jacobi steps from the network's own amplitudes, and descends towards them.
@@ -29,8 +38,9 @@ class PreconditionedEnergy(Objective):
         rate: the damping of each; 1 is a full Jacobi step.
         shift: added to the denominator, in Ha for a molecule. It limits the step of a low string.
         emphasis: a string of probability p counts p^-emphasis times more than in the energy. That
-            teaches the network the rare strings, from which it guesses those not yet drawn.
-        leak_weight: as for `SampledSpaceEnergy`.
+            teaches the network the rare strings, from which it guesses those not yet drawn. A
+            `Reservoir` finds those itself, and its minibatches have no emphasis.
+        leak_weight: as for `SampledSpaceEnergy`. A reservoir sets its own price.
     """
 
     steps: int = 3
@@ -65,12 +75,31 @@ class PreconditionedEnergy(Objective):
         wanted, costs = squared(target.vector), (excitations + scale) / 2
         emphasised = costs * (np.maximum(wanted, probabilities) + NEGLIGIBLE) ** -self.emphasis
         emphasised *= (costs @ wanted) / (emphasised @ wanted)
-        derivative = fit_derivative(psi, target.vector, emphasised)
-        # A net pull on the phases would turn them all together, and never come to rest.
-        derivative.imag -= derivative.imag.sum() * emphasised * wanted / (emphasised @ wanted)
+        derivative = _towards(target.vector, psi, emphasised)
         derivative -= 2 * self.leak_weight * scale * probabilities
         variance = squared(product - energy * psi).sum()
         return Estimate(energy, variance, derivative[batch.rows] * batch.inverse_chance, target)
+
+    def for_step(
+        self,
+        batch: Batch,
+        log_psi: np.ndarray,
+        local_energies: LocalEnergies,
+        whole: Estimate | None,
+    ) -> np.ndarray:
+        """A reservoir's minibatch descends towards the target of the last draw, with no emphasis.
+
+        Args:
+            batch, log_psi, local_energies, whole: as for `Objective.for_step`.
+        """
+        strings, rows, scale = batch.strings, batch.rows, batch.inverse_chance
+        target = whole.target if whole else strings.relaxed
+        if batch.exits is None or target is None:
+            return super().for_step(batch, log_psi, local_energies, whole)
+        hamiltonian = strings.hamiltonian
+        excitations = np.maximum(hamiltonian.diagonal(strings.bits[rows]) - target.energy, 0)
+        costs = (excitations + hamiltonian.energy_scale) / 2
+        return _towards(target.vector[rows], strings.psi[rows], costs, scale)
 
     def _relax(
         self, subspace: Subspace, psi: np.ndarray, product: np.ndarray, denominators: np.ndarray

@@ -21,6 +21,7 @@ from anqs.subspace.selection import Selection
 from anqs.systems.problem import Problem
 from anqs.variational.convergence import Convergence
 from anqs.variational.description import describe, options_of
+from anqs.variational.fresh_samples import FreshSamples
 from anqs.variational.objectives import (
     EigenvectorFit,
     Fitted,
@@ -31,7 +32,6 @@ from anqs.variational.objectives import (
 from anqs.variational.optimisers.soap import SOAP
 from anqs.variational.presets import configured_parts
 from anqs.variational.projection import Projection
-from anqs.variational.sources import FreshSamples
 
 PAPER_STEPS = 30_000
 # With more bonds than this for each site, electrons can pass one another.

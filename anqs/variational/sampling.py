@@ -8,11 +8,13 @@ from anqs.ansatz.projected import group_of
 from anqs.core.memory import MemoryBudget
 from anqs.core.shards import Shards
 from anqs.sampling.samples import Samples
+from anqs.subspace.selection import Selection
 from anqs.symmetry.group import Group
 from anqs.systems.problem import Problem
 from anqs.variational.batch import Batch
+from anqs.variational.fresh_samples import FreshSource
 from anqs.variational.recipe import Recipe
-from anqs.variational.sources import Source, open_source
+from anqs.variational.sources import Source, WorkingSet
 from anqs.variational.state import VariationalState
 
 COUNTS = ("n_samples", "samples_kept", "samples_discarded", "distinct_samples")
@@ -57,7 +59,10 @@ class Sampling:
 
     def source_of(self, position: int) -> Source:
         """A new source for the stage at this `position` in the recipe."""
-        return open_source(self.recipe.stages[position].source, self.state, self.memory)
+        options = self.recipe.stages[position].source
+        if isinstance(options, Selection):
+            return WorkingSet(options, self.state, self.memory)
+        return FreshSource(options, self.state, self.memory)
 
     def switch(self, position: int, source: Source) -> None:
         """Go on with the `source` of the stage at this `position`."""

@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from anqs.ansatz.exits import LOST_PRICE
 from anqs.ansatz.projected import projected
 from anqs.ansatz.real_nade import RealNADE
 from anqs.ansatz.wave_function import WaveFunction, as_complex
@@ -31,7 +32,7 @@ from anqs.systems.problem import Problem, SymmetrySet
 from anqs.systems.system import System
 from anqs.variational.batch import Batch, StringSet
 from anqs.variational.networks import make_network, require_sound
-from anqs.variational.objectives import Estimate, LocalEnergy, Objective, squared
+from anqs.variational.objectives import Estimate, LocalEnergy, Objective, leak_derivative, squared
 
 # Keeps psi, and ratios of it, within float64.
 LOWEST_LOG_MODULUS = -300.0
@@ -179,13 +180,15 @@ class VariationalState:
         timed, strings = timed or self.stopwatch, batch.strings
         with timed("network"):
             if autograd:
-                own = self.network(batch.tree)
+                own, leak = self._forward(batch)
                 log_psi = self.shards.assemble(as_complex(own), batch.own, len(batch.rows))
             else:
                 log_psi = self.shards.agreed(self.network.log_psi(strings.bits[batch.rows]))
         estimate = self._take_amplitudes(batch, log_psi, objective, timed)
         with timed("local_energy"):
             derivative = objective.for_step(batch, log_psi, self.local_energies, estimate)
+        if batch.exits and not autograd:
+            derivative += leak_derivative(batch, LOST_PRICE) * batch.inverse_chance
         if not np.isfinite(derivative).all():
             raise TrainingError("The loss is not finite.")
         if not self.network.is_autoregressive:
@@ -197,7 +200,13 @@ class VariationalState:
         # DDP averages over the ranks, whose parts should be summed.
         pairs = (self.shards.size * derivative[batch.own]).astype(complex).view(np.float64)
         factors = torch.as_tensor(pairs.reshape(-1, 2), device=own.device)
-        return Loss((own * factors).sum(), estimate, strings, derivative)
+        return Loss((own * factors).sum() + self.shards.size * leak, estimate, strings, derivative)
+
+    def _forward(self, batch: Batch) -> tuple[Tensor, Tensor | float]:
+        """log psi of this rank's rows, and its part of the price at the batch's exits."""
+        if batch.exits is None:
+            return self.network(batch.tree), 0.0
+        return batch.exits.forward(batch.tree, batch.rows[batch.own])
 
     def _take_amplitudes(
         self, batch: Batch, log_psi: np.ndarray, objective: Objective, timed: Stopwatch

@@ -1,6 +1,6 @@
 _target_: anqs.RealNADE
 _partial_: true
 qubits_per_level: 4
-hidden: 80
+hidden: null  # by default it follows the molecule, from 80 to 192
 fused: true
 projected: false  # true starts from the same state under every pruning

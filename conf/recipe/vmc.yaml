@@ -3,7 +3,7 @@
 defaults:
   - override /ansatz: projected_nade
   - override /selection: none
-  - override /samples: growing
+  - override /samples: reservoir
   - override /objective: preconditioned
   - override /fit: none
   - override /convergence: vmc

@@ -6,3 +6,4 @@ max_cap: 30000
 tolerance: 5e-5
 every: 20
 smoothing: 1.0
+reservoir: null

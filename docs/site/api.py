@@ -25,7 +25,7 @@ SECTIONS = {
     "Molecules": ("chemistry", "cli"),
     "Lattices and Pauli sums": ("systems",),
     "Networks": ("ansatz",),
-    "Sampling": ("sampling", "variational.sources", "subspace"),
+    "Sampling": ("sampling", "variational.fresh_samples", "variational.reservoir", "subspace"),
     "Optimisers": ("variational.optimisers",),
     "Recipes and objectives": ("variational",),
     "Errors": ("",),

@@ -10,7 +10,7 @@ import pytest
 import anqs
 from anqs.cli.table import final_table
 from anqs.errors import InputError
-from anqs.variational import sources
+from anqs.variational import fresh_samples
 from anqs.variational.recipe import warn_of_another_recipe
 from tests.helpers import problem_of, pyscf_energy, read_json, read_rows
 from tests.wandb_log import offline_runs
@@ -29,8 +29,8 @@ def solve(system, steps, ansatz=None, **options):
 def chain(tmp_path_factory):
     """H6, as if its sector were too large to export."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sources, "SMALL_SECTOR", 0)
-        patch.setattr(sources, "EXPORTED_SPREAD_STRINGS", 30)
+        patch.setattr(fresh_samples, "SMALL_SECTOR", 0)
+        patch.setattr(fresh_samples, "EXPORTED_SPREAD_STRINGS", 30)
         directory = tmp_path_factory.mktemp("chain")
         return solve(anqs.h_chain(6, 2.0), 250, directory=directory, logger=anqs.Wandb())
 
