@@ -103,8 +103,9 @@ class MatrixCache:
         needed = int(self.indptr[-1]) + n_entries + 1
         self.indptr = np.pad(self.indptr, (0, n_rows))
         if needed > len(self.values):
-            more = (0, needed + needed // 4 - len(self.values))
-            self.columns, self.values = np.pad(self.columns, more), np.pad(self.values, more)
+            # In place, as a copy would double the memory.
+            for array in (self.columns, self.values):
+                array.resize(needed + needed // 8, refcheck=False)
 
     def among(self, bits: np.ndarray) -> Subspace:
         """Valid until the next call."""

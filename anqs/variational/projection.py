@@ -1,22 +1,26 @@
 """When a run projects its network, and on which symmetries if the user has named none."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
-from anqs.ansatz.projected import group_of
+from anqs.ansatz.projected import group_of, projected
 from anqs.ansatz.wave_function import WaveFunction
 from anqs.errors import require, require_integer, require_number
+from anqs.hamiltonian.base import Hamiltonian
 from anqs.measurement.draws import Draws
+from anqs.measurement.expectation import expect
 from anqs.measurement.observables import amplitudes_of_a_sample
 from anqs.sampling.samples import Samples
 from anqs.symmetry.group import Group, Operation
 from anqs.systems.problem import Problem
 from anqs.variational.state import VariationalState
 
-N_SAMPLES = 512
+N_SAMPLES, DECIDING_SAMPLES = 512, 4096
+# A group that keeps this share of what the best keeps may be as good.
+TIED = 0.75
 # The most that a sample may cost under projection, in amplitudes of 32 qubits.
 WORK = 5000
 # That of `SemistochasticEnergy` under recipe=backflow.
@@ -96,7 +100,7 @@ class Projection:
         draws = Draws.of(network, state.hamiltonian, rng, state.sampler, state.shards)
         if not len((samples := draws.counted(N_SAMPLES)).bits):
             return group, 1.0
-        search = _GroupSearch(network, samples, most)
+        search = _GroupSearch(draws, state.hamiltonian, samples, most)
         found = self._chosen(problem, search, group)
         is_far = search.kept(found) < (1 - MUCH) * search.kept(group)
         saved, is_far = state.shards.agreed((found.to_state(), is_far))
@@ -111,7 +115,7 @@ class Projection:
         base = problem.group if search.kept(group) > 1 - self.broken else group
         shifted = [g for g in search.larger(base, shifts, 0) if len(g) <= self.unbroken]
         shifted += search.larger(base, shifts, self.broken)
-        group = max(shifted, key=search.kept, default=group)
+        group = search.likeliest(shifted) if shifted else group
         if "spin_flip" in generators:
             flipped = search.larger(group, {"spin_flip": generators["spin_flip"]}, self.broken)
             group = max(flipped, key=search.kept, default=group)
@@ -148,10 +152,34 @@ class _GroupSearch:
     wholly, and less for the wrong character.
     """
 
-    network: WaveFunction
+    draws: Draws
+    hamiltonian: Hamiltonian
     samples: Samples
     most: int
     _known: dict[tuple[bytes, bool, bytes], np.ndarray] = field(default_factory=dict)
+
+    @property
+    def network(self) -> WaveFunction:
+        return self.draws.network
+
+    def likeliest(self, groups: Sequence[Group]) -> Group:
+        """The one that keeps most. Between those that keep about as much, the energy decides.
+
+        Antiferromagnetic order, for one, mixes two momenta in equal shares.
+        """
+        best = max(groups, key=self.kept)
+        near = {
+            self._label(group): group.to_state()
+            for group in groups
+            if len(group) == len(best) and self.kept(group) >= TIED * self.kept(best)
+        }
+        saved = self.draws.shards.agreed(list(near.values()))
+        tied = [Group.from_state(state, len(self.network.reference)) for state in saved]
+        return tied[0] if len(tied) == 1 else min(tied, key=self._energy)
+
+    def _energy(self, group: Group) -> float:
+        draws = replace(self.draws, network=projected(self.network, group))
+        return expect(draws, self.hamiltonian, DECIDING_SAMPLES, name="a momentum's energy").mean
 
     def best(self, start: Group, generators: Mapping[str, Operation], broken: float) -> Group:
         """A group that holds `start`, within the one that the `generators` make."""
