@@ -13,6 +13,7 @@ NAMES = (
     "startup",
     "busy",
     "large",
+    "large_bases",
     "costs",
     "excited",
     "spread",

@@ -30,10 +30,12 @@ def _link(
 ) -> None:
     """For each node: the entry that leads to it, its number in the whole set, and its strings."""
     for level in range(len(paths)):
-        for string, row in enumerate(rows):
-            if (entry := paths[level, string]) != NO_CHOICE:
+        for string in range(len(rows)):
+            entry = paths[level, string]
+            if entry != NO_CHOICE:
                 node = entry >> shift
-                links[node, 0], links[node, 1] = latest[string], whole_paths[level, row] >> shift
+                links[node, 0] = latest[string]
+                links[node, 1] = whole_paths[level, rows[string]] >> shift
                 links[node, 2] += 1
                 latest[string] = entry
 
@@ -61,11 +63,12 @@ def _price(
         weight, leaving = 2 * reaching[node] * links[node, 2] / expected[whole], 0.0
         for outcome in range(last + 1):
             price = prices[state, outcome] * is_exit[whole, outcome]
-            gradient[node, 0, outcome] = term = weight * conditionals[node, outcome] * price
-            leaving += term
+            term = weight * conditionals[node, outcome] * price
+            gradient[node, 0, outcome], leaving = term, leaving + term
         below[node], total = leaving, total + leaving / 2
     for node in range(len(links) - 1, -1, -1):
-        if (entry := links[node, 0]) != NO_CHOICE:
+        entry = links[node, 0]
+        if entry != NO_CHOICE:
             below[entry >> shift] += below[node]
             gradient[entry >> shift, 0, entry & last] += below[node]
     return total

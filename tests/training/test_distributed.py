@@ -68,6 +68,23 @@ def figures_on_fixed_sets(molecule, shards):
     return found
 
 
+def with_reservoir():
+    samples = anqs.FreshSamples(cap=60, max_cap=60, reservoir=anqs.Reservoir(batch_size=30))
+    return replace(anqs.Recipe.vmc(), samples=samples)
+
+
+def gradients_on_kept_samples(molecule, shards):
+    recipe = replace(with_reservoir(), ansatz=anqs.RealNADE, optimizer=partial(anqs.SOAP, lr=0))
+    data = sampling_of(problem_of(molecule), recipe)
+    data.share(shards)
+    driver, gradients = Driver(data), []
+    for _ in range(5):
+        driver.step()
+        gradients.append(flat_gradient(driver.state.network))
+    assert data.source.repeated_steps
+    return np.array(gradients)
+
+
 def spread_steps(shards, others=(None,) * 3):
     gru = replace(anqs.Recipe.recurrent(), ansatz=partial(anqs.GRU, hidden=16))
     recipes = gru, anqs.Recipe.rbm(), anqs.Recipe.backflow()
@@ -118,6 +135,7 @@ def weights_under_each_optimiser(molecule, shards):
         *(replace(refined, optimizer=each) for each in (anqs.SOAP, anqs.MinSR, torch.optim.Adam)),
         anqs.Recipe.recurrent(),
         chains,
+        with_reservoir(),
     ):
         state = anqs.VariationalState.of(molecule, ansatz=recipe.ansatz, sampler=recipe.sampler)
         memory = MemoryBudget.of(System.of(molecule), 4)
@@ -158,7 +176,9 @@ def rank_main(rank, molecule, directory):
     distributed.init_process_group("gloo", f"file://{directory}/store", rank=rank, world_size=2)
     found = figures_on_fixed_sets(molecule, Shards(rank, 2))
     recurrent = spread_steps(Shards(rank, 2))
-    stored.write_checkpoint(directory / str(rank), {"found": found, "recurrent": recurrent})
+    kept = gradients_on_kept_samples(molecule, Shards(rank, 2))
+    saved = {"found": found, "recurrent": recurrent, "kept": kept}
+    stored.write_checkpoint(directory / str(rank), saved)
     distributed.destroy_process_group()
 
 
@@ -172,6 +192,11 @@ def test_two_ranks_divide_the_work_and_equal_one_process(water, tmp_path, monkey
         assert difference < 1e-4 * np.linalg.norm(alone["gradient"])
         assert np.add(first["work"], second["work"]).tolist() == alone["work"]
     assert [found["work"][0] for found in ranks[1][:2]] == [0, 56]
+    shared, own = (
+        stored.read_checkpoint(tmp_path / "0")["kept"],
+        gradients_on_kept_samples(water, ALONE),
+    )
+    assert np.linalg.norm(shared - own) < 1e-4 * np.linalg.norm(own)
     first, second = (stored.read_checkpoint(tmp_path / str(rank))["recurrent"] for rank in range(2))
     for one, other, alone in zip(first, second, spread_steps(ALONE, first), strict=True):
         assert one["figures"] == other["figures"] == pytest.approx(alone["figures"], abs=1e-4)

@@ -78,6 +78,28 @@ def test_the_last_stage_restores_a_broken_symmetry():
     assert abs(result.expect(Z, 4096, seed=0).value) < 0.1
 
 
+class Mixed(anqs.WaveFunction):
+    """The ring's singlet at k = 0, and a little more of its triplet at k = pi."""
+
+    def __init__(self, sector, pruning, reference):
+        super().__init__(sector, pruning, reference)
+        strings, hamiltonian = sector.strings(), anqs.heisenberg(8).hamiltonian
+        vectors = np.linalg.eigh(Subspace(hamiltonian, strings).dense())[1]
+        psi = np.ones(256, complex)
+        psi[strings[:, 0] >> np.uint64(56)] = vectors[:, :2] @ [0.68j, 0.73]
+        self.table, self.scale = torch.tensor(np.log(psi)), torch.nn.Parameter(torch.ones(1))
+
+    def log_amplitudes(self, spins):
+        return self.scale * self.table[((spins < 0) * 2 ** torch.arange(7, -1, -1)).sum(dim=1)]
+
+
+def test_the_energy_decides_between_momenta_that_keep_equal_shares():
+    problem = problem_of(anqs.heisenberg(8))
+    state = anqs.VariationalState.of(problem.system, ansatz=Mixed)
+    group, _ = anqs.Projection().last_group(problem, state, 0)
+    assert problem.operations.summary(group)["momentum"] == [0]
+
+
 def test_without_it_the_run_warns():
     with pytest.warns(anqs.AnqsWarning, match="not symmetric.* under spin_flip"):
         assert ordered().expect(Z, 4096, seed=0).value > 0.9

@@ -30,6 +30,11 @@ RECIPES = {
         ),
         convergence=SHORT,
     ),
+    "reservoir": replace(
+        anqs.Recipe.vmc(),
+        samples=anqs.FreshSamples(cap=20, smoothing=1, reservoir=anqs.Reservoir(batch_size=30)),
+        convergence=SHORT,
+    ),
     "minsr": anqs.Recipe(
         optimizer=partial(anqs.MinSR, max_samples=16),
         sampler=anqs.GumbelSampler(),
