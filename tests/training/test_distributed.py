@@ -69,7 +69,7 @@ def figures_on_fixed_sets(molecule, shards):
 
 
 def with_reservoir():
-    samples = anqs.FreshSamples(cap=60, max_cap=60, reservoir=anqs.Reservoir(batch_size=30))
+    samples = anqs.FreshSamples(cap=60, max_cap=60, smoothing=1, reservoir=anqs.Reservoir(30))
     return replace(anqs.Recipe.vmc(), samples=samples)
 
 
