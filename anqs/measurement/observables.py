@@ -31,10 +31,6 @@ CHEAP_SAMPLE = 256
 TRACE_SAMPLES = 1 << 14
 
 
-def has_electrons(system: System) -> bool:
-    return "spin" in system.conserved
-
-
 def amplitudes_of_a_sample(hamiltonian: Hamiltonian, sector: Sector, threshold: float) -> float:
     """How many a local energy takes, unprojected. `threshold` is in units of the hopping."""
     probes, threshold = (
@@ -100,7 +96,7 @@ def sampled_observables(
     energy = expect(draws, system.hamiltonian, n_samples, name="the energy")
     if np.isnan(energy.mean):
         raise TrainingError(f"Of {n_samples} samples, fewer than two stayed in the sector.")
-    found = correlations(draws, has_electrons(system), n_samples)
+    found = correlations(draws, system.has_electrons, n_samples)
     factor = _v_score_factor(system, draws.network, energy.mean)
     variance = {"value": energy.variance, "error": energy.variance_error}
     observables: dict[str, Any] = {
@@ -122,7 +118,7 @@ def _v_score_factor(system: System, network: WaveFunction, energy: float) -> flo
     E_inf is the mean of H, over all strings for spins and over the sector for electrons.
     """
     terms = system.model.terms
-    if isinstance(terms, PauliHamiltonian) and not has_electrons(system):
+    if isinstance(terms, PauliHamiltonian) and not system.has_electrons:
         count, mean = system.n_qubits, terms.coefficients[~(terms.x | terms.z).any(axis=1)].sum()
     else:
         probes = probe_strings(network.sector, TRACE_SAMPLES)

@@ -21,7 +21,6 @@ from anqs.errors import AnqsWarning, InputError, StorageError, require, require_
 from anqs.measurement.correlations import Correlations, correlations
 from anqs.measurement.draws import Draws
 from anqs.measurement.expectation import WithinSector, expect
-from anqs.measurement.observables import has_electrons
 from anqs.measurement.operators import operator_on
 from anqs.runs import pennylane as export
 from anqs.runs import stored
@@ -234,7 +233,7 @@ class Result:
         """
         if self.measured is not None and n_samples is None and seed is None:
             return self.measured
-        electrons = has_electrons(self.problem.system)
+        electrons = self.problem.system.has_electrons
         with computing(thread_count(None)):
             return correlations(
                 self._draws(seed), electrons, 16_384 if n_samples is None else n_samples

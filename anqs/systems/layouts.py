@@ -17,7 +17,7 @@ from anqs.systems.system import System
 
 def layout_of(system: System, sector: Sector) -> Layout:
     """A square lattice is read in a snake of patches, and all else along its narrowest band."""
-    moves, per_site = Moves.of(system.hamiltonian, sector), 2 if "spin" in system.conserved else 1
+    moves, per_site = Moves.of(system.hamiltonian, sector), 1 + system.has_electrons
     couplings, probes = _couplings(system.hamiltonian, moves), probe_strings(sector)
     peaked = system.molecule is not None and not system.molecule.sites
     chain = replace(Layout.chain(sector.n_qubits), signs=sign_rule(moves), peaked=peaked)

@@ -37,7 +37,7 @@ def mean_field_of(system: System, sector: Sector, spin_flip: bool = False) -> Me
         )
         return MeanField(up, down, _bonds(hoppings), spin_flip)
     require(
-        "spin" in system.conserved and "number" in system.conserved,
+        system.has_electrons and "number" in system.conserved,
         "A backflow determinant needs electrons, or a spin model that keeps its magnetisation. Use "
         "recipe=recurrent or recipe=rbm.",
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,7 @@ class Operations:
 
     def __init__(self, system: System, sector: Sector) -> None:
         self.system, self.sector = system, sector
-        self.has_electrons = "spin" in system.conserved
-        self.qubits = np.arange(sector.n_qubits).reshape(-1, 1 + self.has_electrons)
+        self.qubits = np.arange(sector.n_qubits).reshape(-1, 1 + system.has_electrons)
         self.shape = system.shape or (len(self.qubits),)
         self._probes = probe_strings(sector, N_PROBES)
 
@@ -39,7 +39,7 @@ class Operations:
     def spin_flip(self) -> Operation | None:
         """For electrons its character is 1 for even total spin, as in PySCF."""
         same = Operation.identity(self.sector.n_qubits)
-        if not self.has_electrons:
+        if not self.system.has_electrons:
             return self._commuting(replace(same, inverts=True))
         # Without this factor, each closed shell would change its sign.
         return self._commuting(replace(same, targets=same.targets ^ 1, fermionic=True), closed=True)
@@ -47,7 +47,7 @@ class Operations:
     @property
     def even_spin(self) -> Operation | None:
         """The spin flip with the character of an even total spin."""
-        is_odd = not self.has_electrons and self.sector.n_qubits % 4
+        is_odd = not self.system.has_electrons and self.sector.n_qubits % 4
         return self.spin_flip and self.spin_flip.with_character(-1 if is_odd else 1)
 
     @cached_property
@@ -55,6 +55,13 @@ class Operations:
         """By one site along each length of the shape. None where that is no symmetry."""
         sites = np.arange(len(self.qubits)).reshape(self.shape)
         return [self._of_sites(np.roll(sites, -1, axis).ravel()) for axis in range(sites.ndim)]
+
+    def shifts(self) -> np.ndarray:
+        """[translations, n_qubits]: all shifts of the sites that are symmetries, 0 among them."""
+        named = {str(axis): g for axis, g in enumerate(self.translations) if g}
+        group = Group.trivial(self.sector.n_qubits).joined(named, None)
+        assert group is not None
+        return np.array([element.targets for element in group.elements])
 
     @cached_property
     def point_operations(self) -> list[Operation]:
@@ -66,8 +73,7 @@ class Operations:
         tolerance = TOLERANCE * self._hopping
         colours = _colours(np.abs(pair_terms(self.system.hamiltonian, self.qubits)), tolerance)
         group, generators = Group.trivial(self.sector.n_qubits), list[Operation]()
-        found = list(zip(_automorphisms(colours, starts), range(MOST_OPERATIONS), strict=False))
-        for sites, _ in found:
+        for sites in islice(_automorphisms(colours, starts), MOST_OPERATIONS):
             is_new = replace(group.elements[0], targets=self.qubits[sites].ravel()) not in group
             if is_new and (operation := self._of_sites(sites)) is not None:
                 larger = group.joined({str(len(generators)): operation}, None, MOST_OPERATIONS)
@@ -123,7 +129,7 @@ class Operations:
     def _of_sites(self, sites: np.ndarray) -> Operation | None:
         targets = self.qubits[sites].ravel()
         gauge = np.zeros(len(targets), np.uint8)
-        return self._commuting(Operation(targets, gauge, fermionic=self.has_electrons))
+        return self._commuting(Operation(targets, gauge, fermionic=self.system.has_electrons))
 
     @cached_property
     def _hopping(self) -> float:
@@ -162,14 +168,6 @@ class Operations:
         operation = replace(operation, gauge=gauge)
         is_same = np.abs(conjugated(operation) - values).max(initial=0) <= tolerance
         return operation if is_same else None
-
-
-def translations_of(system: System, sector: Sector) -> np.ndarray:
-    """[translations, n_qubits]: all shifts of the sites that are symmetries, 0 among them."""
-    shifts = {str(n): g for n, g in enumerate(Operations(system, sector).translations) if g}
-    group = Group.trivial(sector.n_qubits).joined(shifts, None)
-    assert group is not None
-    return np.array([element.targets for element in group.elements])
 
 
 def pair_terms(hamiltonian: Hamiltonian, qubits: np.ndarray) -> np.ndarray:

@@ -75,6 +75,11 @@ class System:
         return self.source if isinstance(self.source, Molecule) else None
 
     @property
+    def has_electrons(self) -> bool:
+        """Whether the qubits are spin orbitals, two to a site."""
+        return "spin" in self.conserved
+
+    @property
     def n_qubits(self) -> int:
         """The length of a string."""
         return self.z2_generators.shape[1]

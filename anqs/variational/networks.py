@@ -17,7 +17,6 @@ from anqs.symmetry.group import Group
 from anqs.symmetry.pruning import Pruning
 from anqs.systems.layouts import layout_of
 from anqs.systems.mean_field import mean_field_of
-from anqs.systems.operations import translations_of
 from anqs.systems.problem import Problem
 from anqs.variational.description import options_of
 
@@ -32,8 +31,9 @@ def _derived(name: str, problem: Problem, group: Group) -> Any:
     if name == "translations":
         # Shared weights would leave nothing of any other momentum.
         is_asked = any(name.startswith("translation") for name in problem.group.generators)
-        return np.arange(sector.n_qubits)[None] if is_asked else translations_of(system, sector)
-    layout = {"layout": layout_of}[name](system, sector)
+        return np.arange(sector.n_qubits)[None] if is_asked else problem.operations.shifts()
+    require(name == "layout", f"No option {name!r} of a network can be derived from the system.")
+    layout = layout_of(system, sector)
     if problem.asked is None:
         return layout
     # The sign rule is exact for the ground state alone.

@@ -137,7 +137,7 @@ def projection_notes(problem: Problem, group: Group) -> list[str]:
         if key != "permutations"
     ]
     named += ["permutations of the sites"] * ("permutations" in chosen)
-    is_even = "spin_flip" in chosen and problem.operations.has_electrons and found["spin_flip"] == 1
+    is_even = "spin_flip" in chosen and problem.system.has_electrons and found["spin_flip"] == 1
     return [
         f"The state is projected on {', '.join(named)}{', so it has even total spin' * is_even}. "
         "symmetry.spin_flip, symmetry.momentum and symmetry.point_group ask for another."

@@ -218,7 +218,7 @@ def warn_of_another_recipe(problem: Problem, recipe: Recipe) -> None:
     """Say before training if the recipe cannot hold the state, and name the one that can."""
     system, sector, molecule = problem.system, problem.sector, problem.system.molecule
     is_delocalised = molecule is not None and not molecule.sites
-    has_signs = "spin" in system.conserved and sector.size > SMALL_SECTOR and not is_delocalised
+    has_signs = system.has_electrons and sector.size > SMALL_SECTOR and not is_delocalised
     has_signs = has_signs and bonds_per_site(system.hamiltonian, sector) > CHAIN_BONDS
     is_backflow = options_of(recipe.ansatz)[0] is Backflow
     if is_backflow:

@@ -5,7 +5,6 @@ import pytest
 
 import anqs
 from anqs.core.bits import pack, unpack
-from anqs.systems.operations import translations_of
 from tests.helpers import problem_of, read_rows
 
 FEW = anqs.Evaluation(samples=4096)
@@ -59,7 +58,7 @@ def test_the_weights_are_shared_over_the_translations(ring):
 )
 def test_the_translations_are_found(system, order):
     problem = problem_of(system())
-    assert len(translations_of(problem.system, problem.sector)) == order
+    assert len(problem.operations.shifts()) == order
 
 
 def test_a_cut_run_resumes_exactly(tmp_path):
