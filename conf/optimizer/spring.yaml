@@ -9,3 +9,4 @@ whitening: 0.35
 refresh: 50
 bond_power: 2.0  # with b bonds for each site, steps are b to this power times shorter and more
 lr_qubits: null  # if set, lr holds for so many qubits and falls in inverse proportion
+checked: false

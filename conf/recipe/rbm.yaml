@@ -20,5 +20,6 @@ optimizer:
   shift: 1e-5
   max_distance: 0.1
   whitening: 0.25
+  checked: true
 convergence:
   max_explore_steps: 50

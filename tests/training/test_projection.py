@@ -38,6 +38,11 @@ def test_an_asked_momentum_gives_its_lowest_state(moving):
     assert all(1 <= float(row["effective_samples"]) <= 128 for row in rows)
 
 
+def test_the_network_does_not_collapse_behind_its_projection():
+    summary = solve(anqs.heisenberg(8), "rbm", 100, symmetry=anqs.SymmetrySet(momentum=[0])).summary
+    assert summary["error"] < 0.005
+
+
 def test_a_loaded_run_is_the_projected_state(moving):
     loaded = anqs.load(moving.directory)
     assert isinstance(loaded.network, anqs.RBM)

@@ -5,7 +5,7 @@ MinSR (Chen and Heyl, 2024) and SPRING (Goldshlager, Abrahamsen and Lin, 2024) a
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -155,15 +155,29 @@ class MinSR(_Reconfiguration):
         # By Woodbury's identity this is shift (S + shift)^-1 gradient.
         direction, _ = nearest_direction(gradient, network.linearised(bits), observed, self.shift)
         length = max(float(gradient @ direction) / self.shift, 1e-30) ** 0.5
-        size, before, taken = min(rate, self.max_distance / length), network.log_psi(bits), 0.0
         parts = direction.split([weight.numel() for weight in weights])
-        for halvings in range(MAX_HALVINGS + 1):
-            wanted = size / 2**halvings * (halvings < MAX_HALVINGS)
-            for weight, part in zip(weights, parts, strict=True):
-                weight.add_(part.view_as(weight), alpha=(taken - wanted) / self.shift)
-            taken = wanted
-            if _distance(observed.weights, network.log_psi(bits) - before) <= 2 * self.max_distance:
-                return
+        size = min(rate, self.max_distance / length) / self.shift
+        _take_step(observed, network, weights, parts, size, 2 * self.max_distance)
+
+
+def _take_step(
+    observed: Observation,
+    network: WaveFunction,
+    weights: Sequence[Tensor],
+    steps: Sequence[Tensor],
+    size: float,
+    limit: float,
+) -> float:
+    """Halve the `size` until the `steps` move the `network` within the `limit`, and return it."""
+    before, taken = network.log_psi(observed.bits), 0.0
+    for halvings in range(MAX_HALVINGS + 1):
+        wanted = size / 2**halvings * (halvings < MAX_HALVINGS)
+        for weight, step in zip(weights, steps, strict=True):
+            weight.add_(step.view_as(weight), alpha=taken - wanted)
+        taken = wanted
+        if _distance(observed.weights, network.log_psi(observed.bits) - before) <= limit:
+            break
+    return taken
 
 
 def _distance(weights: np.ndarray, change: np.ndarray) -> float:
@@ -195,6 +209,8 @@ class SPRING(_Reconfiguration):
             and more. Such a state takes more weights to describe, and each of them adds noise.
         lr_qubits: if set, `lr` holds for so many qubits, and is in inverse proportion to them. A
             larger system also takes more steps, as the square root of its qubits.
+        checked: under projection, halve a step that moves the network by over twice
+            `max_distance`. The projected state hides such a move until it has done harm.
     """
 
     reads_gradient = False
@@ -210,6 +226,7 @@ class SPRING(_Reconfiguration):
         refresh: int = 50,
         bond_power: float = 2.0,
         lr_qubits: int | None = None,
+        checked: bool = False,
     ) -> None:
         require_number("optimizer.momentum", momentum, 0, 0.9999)
         require_number("optimizer.whitening", whitening, 0, 0.5)
@@ -218,7 +235,7 @@ class SPRING(_Reconfiguration):
         super().__init__(params, lr, shift, max_distance)
         if lr_qubits is not None:
             require_integer("optimizer.lr_qubits", lr_qubits, 1)
-        self.bond_power, self.lr_qubits = bond_power, lr_qubits
+        self.bond_power, self.lr_qubits, self.checked = bond_power, lr_qubits, checked
         self.momentum, self.whitening, self.refresh = momentum, whitening, refresh
 
     def slowdown(self, state: VariationalState) -> float:
@@ -259,8 +276,15 @@ class SPRING(_Reconfiguration):
         )
         size = min(rate, self.max_distance / max(distance, 1e-30))
         parts = direction.split([weight.numel() for weight in weights])
-        for weight, state, part in zip(weights, states, parts, strict=True):
+        for state, part in zip(states, parts, strict=True):
             state["direction"] = part.view_as(state["direction"])
-            weight.sub_(
-                (size * state["left"] @ state["direction"] @ state["right"]).view_as(weight)
-            )
+        steps = [size * state["left"] @ state["direction"] @ state["right"] for state in states]
+        if not self.checked or network is network.unprojected:
+            for weight, change in zip(weights, steps, strict=True):
+                weight.sub_(change.view_as(weight))
+            return
+        taken = _take_step(
+            observed, network.unprojected, weights, steps, 1.0, 2 * self.max_distance
+        )
+        for state in states:
+            state["direction"] = taken * state["direction"]
