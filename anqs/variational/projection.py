@@ -40,8 +40,8 @@ class Projection:
     Attributes:
         share: that stage's part of the annealing. Its own rate starts anew.
         stretch: how many times longer it is if its group removes over a fifth of the network, as
-            there is then more to learn. A group of over 16 elements gets less of that, and a run
-            with `steps` none.
+            there is then more to learn. That does not hold for a group of over 16 elements, whose
+            steps cost most, or for a run with `steps`.
         samples: the share of Ns that it draws at each step.
         max_order: the most elements of its group, and so the factor by which a sample costs more.
             A large system gets fewer: a Hubbard model 20 on 36 sites, and 4 on 64.
@@ -105,7 +105,7 @@ class Projection:
         is_far = search.kept(found) < (1 - MUCH) * search.kept(group)
         saved, is_far = state.shards.agreed((found.to_state(), is_far))
         found = Group.from_state(saved, len(network.reference))
-        return found, 1 + is_far * (self.stretch - 1) * min(STRETCHED_ORDER / len(found), 1)
+        return found, self.stretch if is_far and len(found) <= STRETCHED_ORDER else 1.0
 
     def _chosen(self, problem: Problem, search: "_GroupSearch", group: Group) -> Group:
         """First the translations, then the spin flip, and then whatever else still fits."""
