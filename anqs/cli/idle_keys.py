@@ -24,7 +24,7 @@ def warn_of_idle_keys(overrides: Sequence[str], recipe: "Recipe") -> None:
     smoothed = [getattr(stage.source, "smoothing", None) is not None for stage in recipe.stages]
     reasons = {
         "samples": recipe.selection and "the recipe trains on a selected set",
-        r"samples\.(growth|max_cap|tolerance|every)": samples
+        r"samples\.(growth|max_cap|tolerance|every|reservoir)": samples
         and not samples.cap
         and "no cap is set",
         r"sampler\.smoothing": all(smoothed) and "samples.smoothing takes its place",

@@ -2,7 +2,8 @@
 
 A run needs about 0.9 GB for its libraries and 50 bytes for each two-electron integral. Its set
 takes 2.5 kB a determinant and 12 bytes a non-zero of H (40 for a Pauli sum), and local energies and
-the correction shrink their work space to match. `python -m benchmarks costs` checks this.
+the correction shrink their work space to match. The cap of `recipe=vmc` follows the same rule.
+`python -m benchmarks costs` checks it.
 """
 
 from dataclasses import dataclass

@@ -152,8 +152,6 @@ class CapGrowth:
 class FreshSource(Source):
     """`FreshSamples` at work."""
 
-    remedy = "Raise sampler.max_distinct or samples.max_cap, or try recipe=refined"
-
     def __init__(
         self, options: FreshSamples, state: VariationalState, memory: MemoryBudget
     ) -> None:
@@ -180,8 +178,15 @@ class FreshSource(Source):
         )
 
     @property
-    def held_back_by(self) -> str | None:  # type: ignore[override]
+    def held_back_by(self) -> str | None:
         return self._limit[1] if (self.kept.tally if self.kept else self.growth).is_full else None
+
+    @property
+    def remedy(self) -> str:
+        if self.held_back_by:
+            return f"Raise {self.held_back_by}, or try recipe=refined"
+        price = "samples.reservoir.worth" if self.kept else "samples.tolerance"
+        return f"Train for longer, lower {price}, or try recipe=refined"
 
     @property
     def repeated_steps(self) -> int:

@@ -23,13 +23,19 @@ class Source(ABC):
 
     Attributes:
         frozen: whether it has stopped growing, because the learning rate anneals.
-        remedy: what to tell a user if too much energy lies outside its strings.
-        held_back_by: the setting that keeps it smaller than it would grow, if any.
     """
 
     frozen = False
-    held_back_by: str | None = None
-    remedy: str
+
+    @property
+    @abstractmethod
+    def remedy(self) -> str:
+        """What to tell a user if too much energy lies outside its strings."""
+
+    @property
+    def held_back_by(self) -> str | None:
+        """The setting that keeps it smaller than it would grow, if any."""
+        return None
 
     @abstractmethod
     def sample(self, step: int, draw: Draw) -> Batch: ...
