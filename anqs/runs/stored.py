@@ -5,6 +5,7 @@ import io
 import json
 import pickle
 import re
+import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ import yaml
 
 from anqs.core.files import atomic_path, write_json, write_text
 from anqs.core.text import decode_yaml
-from anqs.errors import InputError, StorageError
+from anqs.errors import AnqsWarning, InputError, StorageError
 from anqs.runs.migrations import migrate
 from anqs.runs.record import Summary
 
@@ -177,7 +178,14 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 def complete_rows(path: Path) -> list[dict[str, str]]:
     """Those of a metrics.csv so far. After the last line break is one that a kill cut short."""
     lines = path.read_text(encoding="utf-8-sig", errors="replace").split("\n")[:-1]
-    return [row for row in csv.DictReader(lines) if (row.get("step") or "").isdigit()]
+    rows = [row for row in csv.DictReader(lines) if (row.get("step") or "").isdigit()]
+    if len(lines) > 1 and not rows:
+        warnings.warn(
+            f"{path} has no row with a whole step. Save it again as CSV with commas, in UTF-8.",
+            AnqsWarning,
+            stacklevel=2,
+        )
+    return rows
 
 
 def read_curves(path: Path, *names: str) -> dict[str, np.ndarray]:

@@ -67,7 +67,9 @@ class MetricsFile:
         writer = csv.DictWriter(kept, COLUMNS, extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
         if steps_done and path.exists():
-            writer.writerows(row for row in complete_rows(path) if int(row["step"]) <= steps_done)
+            if not (rows := complete_rows(path)):  # A spreadsheet may have saved it in its own way.
+                path.replace(path.with_suffix(".unread.csv"))
+            writer.writerows(row for row in rows if int(row["step"]) <= steps_done)
         write_text(path, kept.getvalue())
 
     def append(self, row: dict[str, Any]) -> None:

@@ -14,6 +14,7 @@ from pytorch_lightning import Callback
 import anqs
 from anqs.errors import InputError, RunInterruptedError, StorageError, TrainingError
 from anqs.runs import stored
+from anqs.training.metrics import MetricsFile
 from tests.helpers import read_json, read_rows
 
 SHORT = anqs.Convergence(max_explore_steps=30, anneal_ratio=(1, 1))
@@ -143,3 +144,11 @@ def test_a_run_starts_from_anothers_weights(water, water_run, lih):
     assert result.summary["steps_to_chemical_accuracy"] == 1
     with pytest.raises(InputError, match="differ in shape"):
         anqs.solve(lih, init_from=water_run)
+
+
+def test_metrics_that_a_spreadsheet_has_saved_are_not_lost(tmp_path):
+    path, text = tmp_path / stored.METRICS, "step;energy\n1;-1,5\n"
+    path.write_text(text)
+    with pytest.warns(anqs.AnqsWarning, match="with commas"):
+        MetricsFile(path, 1)
+    assert (tmp_path / "metrics.unread.csv").read_text() == text
