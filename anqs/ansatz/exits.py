@@ -102,7 +102,8 @@ class Exits:
         # The last row takes the entries that are NO_CHOICE.
         taken = np.zeros((len(tree.nodes.states) + 1, 2, masks.n_outcomes), bool)
         taken.ravel()[tree.paths] = True
-        self._is_exit, self._expected = ~taken[:-1, 0], np.ones(len(taken) - 1)
+        self._is_exit = ~taken[:-1, 0]
+        self._expected: np.ndarray = np.ones(len(self._is_exit))
 
     def expect(self, chances: np.ndarray) -> None:
         """Take note of each string's chance to be in a minibatch."""

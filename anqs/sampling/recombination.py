@@ -34,8 +34,8 @@ def spliced(
     for outcomes in taken.T:
         tally += np.bincount(states * masks.n_outcomes + outcomes, weights, len(tally))
         states = masks.child[states, outcomes]
-    tally = tally.reshape(masks.child.shape)
-    chances = tally / (tally.sum(axis=1, keepdims=True) + 1e-300) + UNSEEN
+    by_state = tally.reshape(masks.child.shape)
+    chances = by_state / (by_state.sum(axis=1, keepdims=True) + 1e-300) + UNSEEN
     lines = np.cumsum(chances * (masks.child != UNPHYSICAL), axis=1)
     new, states = np.zeros((n, bits.shape[1]), np.uint64), np.zeros(n, np.int64)
     for level in range(masks.n_levels):
