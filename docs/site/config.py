@@ -92,10 +92,11 @@ def _keys(path: Path, mapping: Any, prefix: str, target: str) -> Iterator[Key]:
     for key, value in mapping.value:
         if key.value == "defaults" or key.value.startswith("_"):
             continue
-        if value.id == "mapping" and not value.flow_style and not target:
+        if value.id == "mapping" and not value.flow_style:
             inner = next((v.value for k, v in value.value if k.value == "_target_"), "")
-            yield from _keys(path, value, f"{prefix}{key.value}.", inner)
-            continue
+            if inner or not target:
+                yield from _keys(path, value, f"{prefix}{key.value}.", inner)
+                continue
         is_block = value.id != "scalar" and not value.flow_style
         written = "" if is_block else text[value.start_mark.index : value.end_mark.index]
         description = _from_docstring(target, key.value) or _comment(text, key.start_mark.line)
