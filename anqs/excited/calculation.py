@@ -80,11 +80,12 @@ class StatesCalculation:
         progress: bool,
         threads: int,
     ) -> None:
-        self.request, self.folder, self.threads = request, folder, threads
+        self.folder, self.threads = folder, threads
         self._options = TrainerOptions(options)
         self._arguments = checkpointing, memory_gb, progress
         saved = folder.read_checkpoint()
-        system, problem, self.settings = recognise(request.following(saved), saved, folder, options)
+        self.request = request = request.following(saved) if saved else request
+        system, problem, self.settings = recognise(request, saved, folder, options)
         require_support(request, system, options)
         self.problem = problem or Problem.of(system, request.symmetry, request.spin_penalty)
         if saved:
