@@ -7,7 +7,7 @@ and a number of determinants follow. The case `steps` times a reservoir's steps 
 import tempfile
 from collections.abc import Sequence
 from time import perf_counter
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import torch
@@ -46,7 +46,7 @@ def _time_steps(rank: int, n_ranks: int, threads: int, store: str, size: int) ->
     with computing(threads):
         stepper = Stepper([*overrides, *options, f"samples.max_cap={size}"], Shards(rank, n_ranks))
         stepper.step()
-        kept = cast(Any, stepper.data.source).kept
+        kept = cast(reservoir.KeptSamples, stepper.data.source)
         while kept.tally.kept < size:
             stepper.step()
         kept.options, seconds = reservoir.Reservoir(sweeps=0, worth=0), []

@@ -30,6 +30,8 @@ class Ansatz(WaveFunction):
     """
 
     allowed: Tensor
+    has_even_spin = False
+    """Whether it gives each string the amplitude of its spin flip, up to the sign of a singlet."""
 
     def __init__(
         self, sector: Sector, pruning: Pruning, reference: np.ndarray, qubits_per_level: int = 1
@@ -112,10 +114,7 @@ class Ansatz(WaveFunction):
 
     def forward(self, tree: PrefixTree) -> Tensor:
         """log psi of the tree's strings: float64 [strings, 2], log-modulus then phase."""
-        log_psi = self.sum_paths(self.conditionals(tree.nodes), tree.paths)
-        if tree.phases is not None:
-            log_psi[:, 1] += torch.as_tensor(tree.phases, device=log_psi.device)
-        return log_psi
+        return tree.with_phases(self.sum_paths(self.conditionals(tree.nodes), tree.paths))
 
     def log_psi(self, bits: np.ndarray) -> np.ndarray:
         """Complex log psi of any number of packed strings of the sector, in any order."""

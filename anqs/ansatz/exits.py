@@ -120,6 +120,5 @@ class Exits:
         sums, gradient = np.empty((2, len(table))), np.zeros(table.shape, np.float32)
         given = conditionals, prices, states, self._is_exit, self._expected, links, self._shift
         value = _price(*given, sums, gradient)
-        return self.network.sum_paths(table, tree.paths), _WithGradient.apply(
-            table, value, gradient
-        )
+        log_psi = tree.with_phases(self.network.sum_paths(table, tree.paths))
+        return log_psi, _WithGradient.apply(table, value, gradient)

@@ -1,6 +1,7 @@
 """The fast recipe's ansatz: a real NADE with several qubits a level."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numba
@@ -9,19 +10,21 @@ import torch
 from torch import Tensor
 from torch.nn.functional import silu
 
+from anqs.ansatz import even_spin as pairs
 from anqs.ansatz.fused import Arrays, FusedAnsatz
 from anqs.ansatz.kernels import real_kernels
 from anqs.ansatz.kernels.blocks import BLOCK
 from anqs.ansatz.kernels.simd import TILE_COLUMNS
 from anqs.ansatz.layers import LevelLinear
 from anqs.ansatz.state_features import excitations, projection_offsets
-from anqs.ansatz.tree import Nodes
+from anqs.ansatz.tree import Nodes, PrefixTree
 from anqs.core.bits import pack
-from anqs.errors import require_integer
+from anqs.errors import require, require_integer
 from anqs.symmetry.pruning import Pruning
 from anqs.symmetry.sector import Sector
 
 MODULUS_SCALE, PHASE_SCALE = map(float, real_kernels.OUTPUT_SCALES)
+LEAST_WIDTH = 80
 KEPT_BYTES = 64_000_000
 INITIAL_GAINS = (2.5, 2.0, 0.25)
 BIAS_PER_EXCITATION = -2.0 / MODULUS_SCALE
@@ -38,7 +41,7 @@ def usual_width(reference: np.ndarray) -> int:
     Stored runs that name no width rely on this rule.
     """
     placements = math.comb(len(reference), int(reference.sum()))
-    return 16 * min(max(round(5 * (placements / 2e8) ** (1 / 7)), 5), 12)
+    return min(max(16 * round(5 * (placements / 2e8) ** (1 / 7)), LEAST_WIDTH), 192)
 
 
 class RealNADE(FusedAnsatz):
@@ -55,10 +58,17 @@ class RealNADE(FusedAnsatz):
         projected: start from a product state's projection on the sector, which is the same under
             every pruning. Otherwise the start depends on the masks. It takes fixed offsets to the
             logits, so weights that are loaded bring their own value of this option.
+        even_spin: give each string the amplitude of its spin flip, as a singlet does. That halves
+            what there is to learn, and rules out triplets. It needs a closed-shell reference, two
+            or more qubits a level and an even depth of pruning. With None, `solve` takes it for the
+            ground state of a system whose usual width is above 80, if it can. Weights that are
+            loaded bring their own value.
     """
 
+    derived = starting = ("even_spin",)
     reference_spins: Tensor
     is_projected: Tensor
+    is_even: Tensor
     offsets: Tensor
 
     def __init__(
@@ -70,10 +80,17 @@ class RealNADE(FusedAnsatz):
         hidden: int | None = None,
         fused: bool = True,
         projected: bool = False,
+        even_spin: bool | None = False,
     ) -> None:
         super().__init__(sector, pruning, reference, qubits_per_level)
         hidden = usual_width(self.reference) if hidden is None else hidden
         require_integer("ansatz.hidden", hidden, 1)
+        require(even_spin in (True, False, None), "ansatz.even_spin is true, false or null.")
+        require(
+            not even_spin or pairs.fits(self.reference, pruning, qubits_per_level),
+            "ansatz.even_spin needs a closed-shell reference, two or more qubits a level, and an "
+            "even pruning.depth.",
+        )
         levels, n_qubits, n_outcomes = (
             self.masks.n_levels,
             self.masks.n_qubits,
@@ -91,7 +108,8 @@ class RealNADE(FusedAnsatz):
         self.register_buffer("reference_spins", 1 - 2 * torch.tensor(self.reference).float(), False)
 
         self.register_buffer("is_projected", torch.tensor(bool(projected)))
-        self._derive_offsets()
+        self.register_buffer("is_even", torch.tensor(bool(even_spin)))
+        self._follow_options()
 
         start = BIAS_PER_EXCITATION * torch.tensor(excitations(self.masks, self.reference))
         with torch.no_grad():
@@ -109,17 +127,34 @@ class RealNADE(FusedAnsatz):
         odds = min(ODDS / self.masks.n_qubits, 0.1)
         return math.log(odds) * excitations(self.masks, self.reference)
 
-    def _derive_offsets(self) -> None:
-        """To the log-moduli, [states, outcomes]; there are no rows unless it is projected."""
+    def _follow_options(self) -> None:
+        """Those that come with the weights. `offsets` [states, outcomes] add to the log-moduli."""
+        fits = pairs.fits(self.reference, self.masks.pruning, self.masks.width)
+        self.has_even_spin = bool(self.is_even.logical_and_(torch.tensor(fits)))
         offsets = np.zeros((0, self.masks.n_outcomes))
         if self.is_projected:
             offsets = projection_offsets(self.masks, self._product_state()) / 2
         self.register_buffer("offsets", torch.tensor(offsets).to(self.last.weight), False)
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *more: Any) -> None:
-        state_dict.setdefault(f"{prefix}is_projected", torch.tensor(False))  # Earlier releases'.
+        for option in ("is_projected", "is_even"):  # Earlier releases had neither.
+            state_dict.setdefault(prefix + option, torch.tensor(False))
         super()._load_from_state_dict(state_dict, prefix, *more)
-        self._derive_offsets()
+        self._follow_options()
+
+    def notes(self) -> list[str]:
+        note = "The network has even total spin. ansatz.even_spin=false lets it find a triplet too."
+        return [note] * self.has_even_spin
+
+    def prefix_tree(self, bits: np.ndarray) -> PrefixTree:
+        phases = pairs.phases(bits, self.reference) if self.has_even_spin else None
+        return replace(super().prefix_tree(bits), phases=phases)
+
+    def log_psi(self, bits: np.ndarray) -> np.ndarray:
+        if not self.has_even_spin:
+            return super().log_psi(bits)
+        # A string and its flip then share all of their nodes.
+        return super().log_psi(pairs.leading(bits)[0]) + 1j * pairs.phases(bits, self.reference)
 
     def _normalised(self, logits: Tensor, states: np.ndarray | Tensor) -> Tensor:
         if len(self.offsets):
@@ -129,11 +164,24 @@ class RealNADE(FusedAnsatz):
         return super()._normalised(logits, states)
 
     def logits(self, prefixes: Tensor, counts: list[int]) -> Tensor:
+        if self.has_even_spin:
+            prefixes, sides = pairs.leading_spins(prefixes)
         differs = torch.relu(-prefixes * self.reference_spins)
         hidden = silu(self.first(float(real_kernels.INPUT_SCALE) * differs, counts))
         hidden = hidden + silu(self.second(hidden, counts))
-        modulus, phase = self.last(hidden, counts).chunk(2, dim=1)
+        outputs = self.last(hidden, counts)
+        if self.has_even_spin:
+            columns = sides.new_tensor(pairs.columns_by_side(self.masks.n_outcomes))
+            outputs = outputs.gather(1, columns[sides])
+        modulus, phase = outputs.chunk(2, dim=1)
         return torch.stack([MODULUS_SCALE * modulus, PHASE_SCALE * phase], dim=1)
+
+    def _read(self, nodes: Nodes) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """The strings that the kernels read for these `nodes`, and their `sides`."""
+        if not self.has_even_spin:
+            return nodes.bits, real_kernels.NO_SIDES
+        bits, sides = pairs.leading_prefixes(nodes, self.masks)
+        return bits, (sides, pairs.columns_by_side(self.masks.n_outcomes))
 
     def _fill_table(
         self,
@@ -149,7 +197,7 @@ class RealNADE(FusedAnsatz):
             self._kept = np.zeros((wanted, *shape), np.float32)
         if for_backward:
             self._kept_for = table
-        first, second, last = weights
+        (first, second, last), (bits, sides) = weights, self._read(nodes)
         real_kernels.forward(
             first,
             second,
@@ -157,13 +205,14 @@ class RealNADE(FusedAnsatz):
             self.packed_reference,
             masks.width,
             masks.allowed,
-            nodes.bits,
+            bits,
             nodes.states,
             blocks,
             table,
             self._kept[:wanted],
             numba.get_num_threads(),
             self.offsets.numpy(),
+            sides,
         )
 
     def _add_gradients(
@@ -174,6 +223,7 @@ class RealNADE(FusedAnsatz):
         # A later forward pass overwrites the activations, and a backward pass uses them up.
         kept = self._kept if self._kept_for is table else self._kept[:0]
         self._kept_for = None
+        bits, sides = self._read(nodes)
         real_kernels.backward(
             first,
             second,
@@ -182,10 +232,11 @@ class RealNADE(FusedAnsatz):
             last_t,
             self.packed_reference,
             self.masks.width,
-            nodes.bits,
+            bits,
             blocks,
             table,
             upstream,
             kept,
             *tasks,
+            sides=sides,
         )

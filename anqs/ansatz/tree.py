@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from anqs.core.bits import shared_qubits
 from anqs.core.compiled import kernel, plain
@@ -93,3 +95,9 @@ class PrefixTree:
             raise ValueError("A string lies outside the symmetry sector.")
         rows, states = nodes[:, :n_nodes]
         return cls(Nodes(bits.take(rows, axis=0), states.copy(), counts), paths)
+
+    def with_phases(self, log_psi: Tensor) -> Tensor:
+        """Add `phases` to the sums of the conditionals, [strings, 2]."""
+        if self.phases is not None:
+            log_psi[:, 1] += torch.as_tensor(self.phases, device=log_psi.device)
+        return log_psi

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -32,6 +33,7 @@ from anqs.training.arguments import listed
 from anqs.training.calculation import Calculation, Part, recognise
 from anqs.training.checkpoints import Checkpointing
 from anqs.training.tracking import ForgivingWandbLogger
+from anqs.variational.description import options_of
 from anqs.variational.recipe import Recipe
 
 # A lower state is lifted by this many times its distance, and this much of the energy scale more.
@@ -44,7 +46,11 @@ _OF_ONE_STATE = re.compile(r"is solved|state solved|higher spin|ISYM=")
 PRETRAINING_STEPS, PRETRAINING_RATE, CLOSE_ENOUGH = 150, 0.01, 0.8
 
 
-def _relaxed(recipe: Recipe) -> Recipe:
+def _for_any_state(recipe: Recipe) -> Recipe:
+    """With a looser tolerance, and a network that is free in its spin."""
+    if options_of(recipe.ansatz)[1].get("even_spin", False) is None:
+        recipe = replace(recipe, ansatz=partial(recipe.ansatz, even_spin=False))
+
     def relaxed(part: Any) -> Any:
         rule = part.convergence
         rule = rule and replace(rule, tolerance=RELAXATION * rule.tolerance)
@@ -129,7 +135,7 @@ class StatesCalculation:
                 shift = LIFT_RATIO * max(guess.energy - found.energy, 0) + margin
                 lower.append((shift, spectrum.exported(plain, found.bits, found.psi)))
         part = Part(problem, Deflated(plain, lower, SparseState(guess.bits, guess.psi)))
-        recipe, seed = _relaxed(self.request.recipe), self.request.seed + number
+        recipe, seed = _for_any_state(self.request.recipe), self.request.seed + number
         request = replace(self.request, system=problem.system, recipe=recipe, seed=seed)
         folder = RunDirectory(path and path / stored.network_directory(number), True)
         folder = self.folder.enter_context(folder)

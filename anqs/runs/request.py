@@ -138,8 +138,13 @@ def warn_of_another_set_up(before: Problem, now: System, directory: Any) -> None
         )
 
 
-def take_weights(ansatz: WaveFunction, source: Result | str | os.PathLike[str]) -> None:
-    """Copy the weights of a network of the same shape, which a recurrent one has at any size."""
+def take_weights(
+    ansatz: WaveFunction, source: Result | str | os.PathLike[str], keeps_even_spin: bool = False
+) -> None:
+    """Copy the weights of a network of the same shape, which a recurrent one has at any size.
+
+    One of even spin stays so only if it `keeps_even_spin`.
+    """
     if isinstance(source, Result):
         require(source.network is not None, "init_from: that result has no network.")
         weights = source.network.state_dict() if source.network else {}
@@ -155,4 +160,4 @@ def take_weights(ansatz: WaveFunction, source: Result | str | os.PathLike[str]) 
         "the same kind of geometry and sign rule. The weights differ in shape: "
         f"{'; '.join(differences(theirs, ours)) or 'the layers have other names'}.",
     )
-    ansatz.load_state_dict(weights)
+    ansatz.load_state_dict({k: v for k, v in weights.items() if k != "is_even" or keeps_even_spin})

@@ -100,6 +100,12 @@ def minibatch_chances(weights: np.ndarray, size: int) -> np.ndarray:
     return np.minimum(weights * scales[np.argmax(scales * falling[:size] <= 1)], 1)
 
 
+def chances_by_energy(energies: np.ndarray, size: int) -> np.ndarray:
+    """Those of strings that carry these `energies`. None is left out for good."""
+    weights = np.sqrt(energies)
+    return minibatch_chances(weights + 1e-3 * weights.mean(), min(size, len(weights)))
+
+
 @dataclass
 class Growth:
     """How far the set has come.
@@ -213,10 +219,8 @@ class GrowingSet:
         strings = self.strings
         if self._chances is None:
             vector = strings.target.vector
-            weights = np.sqrt((vector.real**2 + vector.imag**2) * strings.costs)
-            self._chances = minibatch_chances(
-                weights + 1e-3 * weights.mean(), self.selection.batch_size
-            )
+            energies = (vector.real**2 + vector.imag**2) * strings.costs
+            self._chances = chances_by_energy(energies, self.selection.batch_size)
         rows = np.flatnonzero(rng.random(len(strings)) < self._chances)
         return rows, self._chances[rows]
 

@@ -34,7 +34,7 @@ from anqs.training.data import SamplingDataModule
 from anqs.training.fit import Training
 from anqs.training.options import affecting_result, is_rank_zero, local_processes
 from anqs.training.summary import summarise
-from anqs.variational.networks import make_network, require_sound
+from anqs.variational.networks import make_network, may_have_even_spin, require_sound
 from anqs.variational.recipe import CANNOT_PROJECT, Recipe, warn_of_another_recipe
 from anqs.variational.state import VariationalState
 
@@ -132,7 +132,8 @@ class Calculation:
         )
         self.finished = self._take_up(saved) if saved else None
         if request.init_from is not None and not saved:
-            take_weights(data.state.network.unprojected, request.init_from)
+            network = data.state.network.unprojected
+            take_weights(network, request.init_from, may_have_even_spin(problem))
         if not self.training.has_ended():
             _ = self.training.trainer
 

@@ -44,6 +44,15 @@ class StringSet(DeterminantSet):
         """This rank's strings as the network takes them: a prefix tree if it is autoregressive."""
         return self.ansatz.prepare(self.bits[self.own_rows])
 
+    @cached_property
+    def diagonal(self) -> np.ndarray:
+        """That of H, for which the matrix need not be built."""
+        return self.hamiltonian.diagonal(self.bits)
+
+    def misfit_costs(self, energy: float, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Roughly the energy that a squared error in these amplitudes costs a state of `energy`."""
+        return (np.maximum(self.diagonal[rows] - energy, 0) + self.hamiltonian.energy_scale) / 2
+
     @torch.no_grad()
     def evaluate(self) -> np.ndarray:
         """Complex log psi of all the strings, without a gradient."""

@@ -86,6 +86,7 @@ class Driver:
         step, source = self.sampling.step, self.sampling.source
         if self.estimate is not None and self.strings is not None:
             source.observe(self.strings, self.estimate)
+            self.sampling.source = source = source.successor
             self.plan.observe(step, self.strings.energy, *source.progress(step - self.plan.start))
         while self._later_stages and self.plan.is_past(step, self.stage.until):
             projection = self._later_stages[0].projection

@@ -2,7 +2,6 @@
 
 from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
-from functools import partial
 from statistics import median
 from typing import Any
 
@@ -22,7 +21,7 @@ from anqs.subspace.proposals import largest
 from anqs.variational.batch import Batch, StringSet
 from anqs.variational.objectives import NOT_BORN, Estimate
 from anqs.variational.reservoir import KeptSamples, Reservoir
-from anqs.variational.sources import Draw, Source
+from anqs.variational.sources import UNLIMITED, Draw, Limit, Source, room_for
 from anqs.variational.state import VariationalState
 
 MAX_BLURRED_SAMPLES = 1 << 20
@@ -31,7 +30,6 @@ EXPORTED_SPREAD_STRINGS = 2000
 ROOM = 3
 # Samples fill a cap from this share on; pruning on the last level leaves some of it empty.
 FULL = 0.7
-UNLIMITED = 1 << 30
 
 
 @dataclass(frozen=True)
@@ -150,7 +148,9 @@ class CapGrowth:
 
 
 class FreshSource(Source):
-    """`FreshSamples` at work."""
+    """`FreshSamples` at work. Once they are too many for a step, it hands over to `KeptSamples`."""
+
+    price_setting = "samples.tolerance"
 
     def __init__(
         self, options: FreshSamples, state: VariationalState, memory: MemoryBudget
@@ -166,69 +166,44 @@ class FreshSource(Source):
             max(options.cap, ROOM * self.row), options.max_cap or UNLIMITED
         )
         self.growth = CapGrowth(self.first_cap, settled=options.cap is None)
-        self.kept: KeptSamples | None = None
+        self.limit = min(
+            Limit(options.max_cap or UNLIMITED, "samples.max_cap"),
+            Limit(state.sampler.max_distinct or UNLIMITED, "sampler.max_distinct"),
+        )
+        self._successor: Source | None = None
 
     @property
-    def _limit(self) -> tuple[int, str]:
-        """The most strings that are allowed, and the setting that says so."""
-        return min(
-            (self.options.max_cap or UNLIMITED, "samples.max_cap"),
-            (self.state.sampler.max_distinct or UNLIMITED, "sampler.max_distinct"),
-            (self.growth.room, "memory_gb"),
-        )
+    def successor(self) -> Source:
+        return self._successor or self
 
     @property
     def held_back_by(self) -> str | None:
-        return self._limit[1] if (self.kept.tally if self.kept else self.growth).is_full else None
-
-    @property
-    def remedy(self) -> str:
-        if self.held_back_by:
-            return f"Raise {self.held_back_by}, or try recipe=refined"
-        price = "samples.reservoir.worth" if self.kept else "samples.tolerance"
-        return f"Train for longer, lower {price}, or try recipe=refined"
-
-    @property
-    def repeated_steps(self) -> int:
-        return self.kept.tally.steps - self.kept.tally.draws if self.kept else 0
+        return self.limit.within(self.growth.room).setting if self.growth.is_full else None
 
     def sample(self, step: int, draw: Draw) -> Batch:
-        draw = partial(draw, smoothing=self.options.smoothing)
-        if self.kept:
-            batch = self.kept.batch(draw, self._limit[0], not self.frozen)
-        else:
-            samples = draw(self.growth.cap)
-            with self.state.stopwatch("sampling"):
-                batch = self.state.batch(self.options.prepared(samples, self.state))
-            batch.strings.matrix_cache = self.matrix_cache
+        samples = draw(self.growth.cap, self.options.smoothing)
+        with self.state.stopwatch("sampling"):
+            batch = self.state.batch(self.options.prepared(samples, self.state))
+        batch.strings.matrix_cache = self.matrix_cache
         self.latest = batch.strings.bits if len(batch.strings) else self.latest
         return batch
 
     def observe(self, strings: StringSet, estimate: Estimate) -> None:
-        growth, target = self.growth, estimate.target
-        if growth.cap is None or self.first_cap is None:
+        options, growth, target, size = self.options, self.growth, estimate.target, len(strings)
+        if growth.cap is None or self.first_cap is None or self.frozen:
             return
-        energy = strings.shards.agreed(float((target or estimate).energy))
-        if target and not self.kept and self._needs_reservoir(len(strings)):
-            self.kept = self._reservoir(strings.bits)
-        if target and self.kept:
-            self.kept.observe(target)
-            self._measure_room(strings, self.kept.tally.kept)
-            growth.reviewed, growth.settled = [energy], self.kept.is_settled
-        elif not self.frozen:
-            growth.energies.append(energy)
-            if len(growth.energies) >= self.options.every * (growth.cap / self.first_cap) ** 0.25:
-                if target:
-                    self._measure_room(strings, len(strings))
-                self._review(growth.cap, len(strings))
-
-    def _measure_room(self, strings: StringSet, size: int) -> None:
-        share = strings.subspace.n_nonzero / strings.shards.size
-        wanted = int(max(self.options.growth, 2) * max(size, self.growth.cap or 0))
-        self.growth.room = strings.shards.agreed(self.memory.largest_set(wanted, size, share))
+        if target and self._needs_reservoir(size):
+            self._open_reservoir().observe(strings, estimate)
+            return
+        growth.energies.append(strings.shards.agreed(float((target or estimate).energy)))
+        if len(growth.energies) >= options.every * (growth.cap / self.first_cap) ** 0.25:
+            if target:
+                wanted = int(max(options.growth, 2) * max(size, growth.cap))
+                growth.room = room_for(strings, size, wanted, self.memory)
+            self._review(growth.cap, size)
 
     def _review(self, cap: int, n_strings: int) -> None:
-        options, growth, limit = self.options, self.growth, self._limit[0]
+        options, growth, limit = self.options, self.growth, self.limit.within(self.growth.room).size
         growth.reviewed.append(median(growth.energies[len(growth.energies) // 2 :]))
         growth.energies, energy = [], growth.reviewed[-1]
         worth = options.tolerance * self.state.hamiltonian.energy_scale * cap / 1000
@@ -244,17 +219,21 @@ class FreshSource(Source):
 
     def _needs_reservoir(self, n_strings: int) -> bool:
         reservoir, network, cap = self.options.reservoir, self.state.network, self.growth.cap or 0
-        if reservoir is None or self.options.growth == 1 or self.frozen:
+        if reservoir is None or self.options.growth == 1:
             return False
         is_large = cap > reservoir.batch_size * (0.5 if cap == self.first_cap else 2)
         # The exits of a set are read off one tree, which needs the qubits in their own order.
         has_tree = isinstance(network, Ansatz) and not own_layout(network)
         return is_large and n_strings > FULL * cap and has_tree and network.is_autoregressive
 
-    def _reservoir(self, bits: np.ndarray) -> KeptSamples:
-        if self.options.reservoir is None:
+    def _open_reservoir(self) -> Source:
+        if (reservoir := self.options.reservoir) is None:
             raise InputError("This run has kept samples. Resume it with its samples.reservoir.")
-        return KeptSamples(self.options.reservoir, self.state, bits, self.matrix_cache)
+        limits = self.limit, self.memory, self.options.smoothing
+        self._successor = KeptSamples(
+            reservoir, self.state, self.latest, self.matrix_cache, *limits
+        )
+        return self._successor
 
     def progress(self, step: int) -> tuple[float | None, bool]:
         return min(self.growth.reviewed, default=None), self.growth.settled
@@ -271,22 +250,19 @@ class FreshSource(Source):
 
     def release_matrix(self) -> None:
         self.matrix_cache = None
-        if self.kept:
-            self.kept.release_matrix()
 
     def state_dict(self) -> dict[str, Any]:
         return {
             "growth": asdict(self.growth),
             "cached": self.matrix_cache and self.matrix_cache.index.bits,
             "latest": self.latest,
-            "kept": self.kept and self.kept.state_dict(),
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.latest = state["latest"]
-        self.growth = CapGrowth(**deepcopy(state["growth"])) if state["growth"] else self.growth
         if self.matrix_cache is not None and state["cached"] is not None:
             self.matrix_cache = MatrixCache(self.matrix_cache.hamiltonian, state["cached"])
         if state.get("kept"):
-            self.kept = self._reservoir(self.latest)
-            self.kept.load_state_dict(state["kept"])
+            self._open_reservoir().load_state_dict(state)
+        elif state["growth"]:
+            self.growth = CapGrowth(**deepcopy(state["growth"]))

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from anqs.ansatz import even_spin
 from anqs.ansatz.layout import Layout
+from anqs.ansatz.real_nade import LEAST_WIDTH, RealNADE, usual_width
 from anqs.ansatz.wave_function import WaveFunction, as_complex
 from anqs.core.bits import tree_order
 from anqs.errors import AnqsError, InputError, require, settings_of
@@ -21,9 +23,22 @@ from anqs.systems.problem import Problem
 from anqs.variational.description import options_of
 
 
-def _derived(name: str, problem: Problem, group: Group) -> Any:
-    """The value of a network's option `name`, for a run that starts projected on this `group`."""
-    system, sector = problem.system, problem.sector
+def may_have_even_spin(problem: Problem) -> bool:
+    """Whether its H and its sector have the spin flip, and no projection is asked for."""
+    is_plain = problem.system.has_electrons and problem.asked is None
+    return is_plain and problem.operations.spin_flip is not None
+
+
+def _derived(
+    name: str, ansatz: Callable[..., WaveFunction], problem: Problem, pruning: Pruning, group: Group
+) -> Any:
+    """The value of the option `name`, for a run that starts projected on this `group`."""
+    system, sector, (kind, options) = problem.system, problem.sector, options_of(ansatz)
+    if name == "even_spin":
+        # A network of the least width holds a small system whole, and may as well find a triplet.
+        gains = kind is RealNADE and usual_width(problem.reference) > LEAST_WIDTH
+        fits = gains and even_spin.fits(problem.reference, pruning, options["qubits_per_level"])
+        return fits and may_have_even_spin(problem)
     if name == "spins":
         return "magnetisation" in system.conserved
     if name == "mean_field":
@@ -58,13 +73,19 @@ def make_network(
         ansatz, options["layout"] = partial(ansatz, layout=layout), layout
     for name in getattr(kind, "derived", ()):
         if options.get(name, False) is None and not (is_stored and name in kind.starting):
-            ansatz = partial(ansatz, **{name: _derived(name, problem, group or problem.group)})
+            value = _derived(name, ansatz, problem, pruning, group or problem.group)
+            ansatz = partial(ansatz, **{name: value})
     with torch.random.fork_rng(devices=[]), settings_of("ansatz"):
         torch.default_generator.manual_seed(seed)  # torch.manual_seed would reseed the GPUs too.
         network = ansatz(problem.sector, pruning, problem.reference)
     require(
         isinstance(network, WaveFunction),
         f"{type(network).__name__} must subclass anqs.WaveFunction or anqs.Ansatz.",
+    )
+    require(
+        is_stored or not getattr(network, "has_even_spin", False) or may_have_even_spin(problem),
+        "ansatz.even_spin needs electrons whose H and sector have the spin flip, and goes with no "
+        "symmetry.spin_flip, symmetry.momentum or symmetry.point_group.",
     )
     return network
 

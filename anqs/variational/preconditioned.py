@@ -96,9 +96,7 @@ class PreconditionedEnergy(Objective):
         target = whole.target if whole else strings.relaxed
         if batch.exits is None or target is None:
             return super().for_step(batch, log_psi, local_energies, whole)
-        hamiltonian = strings.hamiltonian
-        excitations = np.maximum(hamiltonian.diagonal(strings.bits[rows]) - target.energy, 0)
-        costs = (excitations + hamiltonian.energy_scale) / 2
+        costs = strings.misfit_costs(target.energy, rows)
         return _towards(target.vector[rows], strings.psi[rows], costs, scale)
 
     def _relax(

@@ -1,23 +1,25 @@
 """Too many samples for one step: the heavy ones are kept, and trained on in minibatches."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from anqs.ansatz import even_spin
 from anqs.ansatz.base import Ansatz
 from anqs.ansatz.exits import Exits
 from anqs.core.bits import tree_order
 from anqs.core.index import StringIndex, distinct
+from anqs.core.memory import MemoryBudget
 from anqs.errors import require_integer, require_number
+from anqs.sampling.local_energy import SMALL_SECTOR
 from anqs.sampling.recombination import products, spliced
-from anqs.sampling.samples import Samples
 from anqs.subspace.matrix_cache import MatrixCache
-from anqs.subspace.selection import minibatch_chances
+from anqs.subspace.selection import chances_by_energy
 from anqs.subspace.strings import Target
-from anqs.variational.batch import Batch
-from anqs.variational.objectives import squared
+from anqs.variational.batch import Batch, StringSet
+from anqs.variational.objectives import Estimate, squared
+from anqs.variational.sources import UNLIMITED, Draw, Limit, Source, room_for
 from anqs.variational.state import VariationalState
 
 # The set gains at most GROWTH strings a step, and has settled after a step for each LEARNED.
@@ -61,21 +63,28 @@ class Tally:
     Attributes:
         kept: how many strings the last draw kept.
         is_full: whether more were worth keeping than there was room for.
-        drawn_at: the step of that draw, out of the `steps` so far.
+        room: the most that memory allows, judging by those.
+        drawn_at: the step of the last draw, out of the `steps` so far.
     """
 
     kept: int
     is_full: bool = False
+    room: int = UNLIMITED
     steps: int = 0
     draws: int = 0
     drawn_at: int = -(10**9)
 
 
-class KeptSamples:
-    """A `Reservoir` at work. It starts from the strings `bits`, and must `observe` them first."""
+class KeptSamples(Source):
+    """A `Reservoir` at work. It starts from the strings `bits`, and must `observe` them first.
 
-    target: Target
-    excitations: np.ndarray
+    Attributes:
+        copies: how many strings each stands for in a minibatch. Under even spin a leading string
+            stands for its flip too, which is never drawn.
+        chances: that of each string, or of its leader, to be in a minibatch.
+    """
+
+    price_setting = "samples.reservoir.worth"
     chances: np.ndarray
 
     def __init__(
@@ -84,66 +93,79 @@ class KeptSamples:
         state: VariationalState,
         bits: np.ndarray,
         matrix_cache: MatrixCache | None,
+        limit: Limit,
+        memory: MemoryBudget,
+        smoothing: float | None,
     ) -> None:
-        assert isinstance(state.network, Ansatz)
-        self.options, self.state, self.network = options, state, state.network
+        self.options, self.state, self.network = options, state, cast(Ansatz, state.network)
+        self.limit, self.memory, self.smoothing = limit, memory, smoothing
         self.matrix_cache, self.tally = matrix_cache, Tally(len(bits))
+        self.pair_size = 2 if self.network.has_even_spin else 1
         self._hold(bits)
 
     def _hold(self, bits: np.ndarray) -> None:
         self.strings = self.state.string_set(bits)
         self.strings.matrix_cache = self.matrix_cache
         self.exits = Exits(self.network, bits, self.state.hamiltonian.energy_scale)
+        sides = np.full(len(bits), even_spin.CLOSED)
+        sides = even_spin.leading(bits)[1] if self.network.has_even_spin else sides
+        self.copies, self.leads = 1 + (sides != even_spin.CLOSED), sides != even_spin.TRAILING
 
     @property
-    def is_settled(self) -> bool:
-        return self.tally.kept <= LEARNED * self.tally.steps
+    def target(self) -> Target:
+        """The better state that the objective has found on the strings."""
+        return cast(Target, self.strings.relaxed)
 
-    def observe(self, target: Target) -> None:
-        """Take up the better state that the objective has found on the strings."""
-        hamiltonian = self.state.hamiltonian
-        self.target = self.strings.relaxed = target = self.state.shards.agreed(target)
-        self.excitations = np.maximum(hamiltonian.diagonal(self.strings.bits) - target.energy, 0)
-        weights = np.sqrt(squared(target.vector) * (self.excitations + hamiltonian.energy_scale))
-        size = min(self.options.batch_size, len(weights))
-        self._expect(minibatch_chances(weights + 1e-3 * weights.mean(), size))
+    @property
+    def held_back_by(self) -> str | None:
+        return self.limit.within(self.tally.room).setting if self.tally.is_full else None
+
+    @property
+    def repeated_steps(self) -> int:
+        return self.tally.steps - self.tally.draws
+
+    def observe(self, strings: StringSet, estimate: Estimate) -> None:
+        self._aim_at(strings.shards.agreed(estimate.target))
+        self.tally.room = room_for(strings, self.tally.kept, 2 * self.tally.kept, self.memory)
+
+    def _aim_at(self, target: Target) -> None:
+        self.strings.relaxed, costs = target, self.strings.misfit_costs(target.energy)
+        self.energies, scale = (
+            2 * costs * squared(target.vector),
+            self.state.hamiltonian.energy_scale,
+        )
+        # The strings outside lie about as high as most of those within.
+        self.price = max(2 * float(np.median(costs)) - scale, self.exits.lost_price)
+        size = self.pair_size * self.options.batch_size
+        self._expect(chances_by_energy(self.copies**2 * self.energies, size))
 
     def _expect(self, chances: np.ndarray) -> None:
-        self.chances = chances
-        self.exits.expect(chances)
-        # The strings outside lie about as high as most of those within.
-        self.exits.price = max(float(np.median(self.excitations)), self.exits.lost_price)
+        self.chances, self.exits.price = chances, self.price
+        self.exits.expect(chances / self.copies)
 
-    def batch(self, draw: Callable[[int], Samples], room: int, may_grow: bool) -> Batch:
-        """The next minibatch. If it is time, it follows a `draw` under a cap, and is measured.
-
-        Args:
-            room: the most strings that may be kept.
-            may_grow: whether they may be more than before.
-        """
+    def sample(self, step: int, draw: Draw) -> Batch:
+        """The next minibatch. If it is time, it follows a `draw`, and is measured."""
         options, tally, state, samples = self.options, self.tally, self.state, None
         wait = options.sweeps * (len(self.strings) / options.batch_size - 1)
         if tally.steps - tally.drawn_at >= round(wait):
             with state.stopwatch("sampling"):
-                kept = self._worthiest(room, may_grow)
-            samples = draw(max(int(options.drawn * len(kept)), 1))
+                kept = self._worthiest()
+            samples = draw(max(int(options.drawn * len(kept)), 1), self.smoothing)
             with state.stopwatch("sampling"):
                 self._renew(np.concatenate([kept, samples.bits, self._recombined(len(kept))]))
             tally.draws, tally.drawn_at = tally.draws + 1, tally.steps
         tally.steps += 1
-        rows = state.shards.agreed(
-            np.flatnonzero(state.rng.random(len(self.chances)) < self.chances)
-        )
-        weights, is_measured = 1 / self.chances[rows], samples is not None
+        is_drawn = self.leads & (state.rng.random(len(self.chances)) < self.chances)
+        rows = state.shards.agreed(np.flatnonzero(is_drawn))
+        weights, is_measured = self.copies[rows] / self.chances[rows], samples is not None
         return Batch(self.strings, rows, weights, None, is_measured, samples, self.exits)
 
-    def _worthiest(self, room: int, may_grow: bool) -> np.ndarray:
+    def _worthiest(self) -> np.ndarray:
         options, tally, scale = self.options, self.tally, self.state.hamiltonian.energy_scale
-        energies = squared(self.target.vector) * (self.excitations + scale)
-        order = np.argsort(-energies)
+        order, room = np.argsort(-self.energies), self.limit.within(tally.room).size
         prices = options.worth * scale * np.arange(len(order)) / PRICED_SIZE
-        wanted = int(np.count_nonzero(energies[order] > prices))
-        most = options.batch_size + GROWTH * tally.steps if may_grow else tally.kept
+        wanted = int(np.count_nonzero(self.energies[order] > prices))
+        most = tally.kept if self.frozen else options.batch_size + GROWTH * tally.steps
         size = min(max(min(wanted, most), options.batch_size), room)
         order, tally.is_full = self.state.shards.agreed((order[:size], min(wanted, most) >= room))
         tally.kept = len(order)
@@ -151,24 +173,38 @@ class KeptSamples:
 
     def _recombined(self, n_kept: int) -> np.ndarray:
         bits, sizes, rng = self.strings.bits, np.abs(self.target.vector), self.state.rng
-        n, masks = int(self.options.recombined * n_kept / 2), self.network.masks
+        n, masks = int(self.options.recombined * n_kept / 2 / self.pair_size), self.network.masks
         new = products(bits, sizes, n, rng), spliced(bits, sizes**SPLICING_POWER, masks, n, rng)
         found = np.concatenate(new)
         return found[masks.sector.contains(found)]
 
     def _renew(self, bits: np.ndarray) -> None:
+        if self.network.has_even_spin:
+            bits = np.concatenate([bits, even_spin.flipped(bits)])
         bits, old = distinct(bits)[0], StringIndex(self.strings.bits)
         self._hold(self.state.shards.agreed(bits[tree_order(bits)]))
         # The new strings join the minibatches once this step has weighed them.
         self._expect(np.append(self.chances, 0)[old.find(self.strings.bits)])
+
+    def progress(self, step: int) -> tuple[float | None, bool]:
+        return self.target.energy, self.tally.kept <= LEARNED * self.tally.steps
+
+    def final_strings(self, step: int) -> StringSet:
+        sector = self.network.sector
+        is_small = sector.size <= SMALL_SECTOR
+        return self.state.string_set(sector.strings() if is_small else self.strings.bits)
 
     def release_matrix(self) -> None:
         self.matrix_cache = self.strings.matrix_cache = None
         self.strings.release_matrix()
 
     def state_dict(self) -> dict[str, Any]:
-        return {"tally": asdict(self.tally), "target": asdict(self.target), "psi": self.strings.psi}
+        """`FreshSource` reads it, and hands over again."""
+        kept = {"tally": asdict(self.tally), "target": asdict(self.target), "psi": self.strings.psi}
+        cached = self.matrix_cache and self.matrix_cache.index.bits
+        return {"latest": self.strings.bits, "cached": cached, "kept": kept}
 
-    def load_state_dict(self, saved: dict[str, Any]) -> None:
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        saved = state["kept"]
         self.tally, self.strings.psi = Tally(**saved["tally"]), saved["psi"]
-        self.observe(Target(**saved["target"]))
+        self._aim_at(Target(**saved["target"]))

@@ -76,8 +76,12 @@ class Sampling:
     def project(self, position: int, group: Group) -> None:
         """Go on with the stage at this `position`, and the network projected on the `group`."""
         self.state, saved = self.state.projected(group), self.source.state_dict()
-        self.position, self.source = position, self.source_of(position)
-        self.source.load_state_dict(saved)
+        self._restore_source(position, saved)
+
+    def _restore_source(self, position: int, saved: dict[str, Any]) -> None:
+        source = self.source_of(position)
+        source.load_state_dict(saved)
+        self.position, self.source = position, source.successor
 
     def release_matrix(self) -> None:
         """Free the H of the source's set, once training has ended."""
@@ -94,10 +98,9 @@ class Sampling:
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         self.step, self.start = state_dict["step"], state_dict["start"]
-        self.position, self.counts = state_dict["position"], self.counts | state_dict["counts"]
+        self.counts = self.counts | state_dict["counts"]
         self.state.rng.bit_generator.state = state_dict["rng"]
         self.state.sampler.load_state_dict(state_dict["sampler"])
         n_qubits = self.state.hamiltonian.n_qubits
         self.state = self.state.projected(Group.from_state(state_dict.get("group"), n_qubits))
-        self.source = self.source_of(self.position)
-        self.source.load_state_dict(state_dict["source"])
+        self._restore_source(state_dict["position"], state_dict["source"])

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,24 @@ from anqs.variational.state import VariationalState
 
 Draw = Callable[..., Samples]
 """This step's Ns samples, given a cap and a smoothing as for `VariationalState.sample`."""
+UNLIMITED = 1 << 30
+
+
+class Limit(NamedTuple):
+    """The most strings that a source may hold, and the setting that says so."""
+
+    size: int
+    setting: str
+
+    def within(self, room: int) -> "Limit":
+        """This one, or the `room` in memory if that is less."""
+        return min(self, Limit(room, "memory_gb"))
+
+
+def room_for(strings: StringSet, size: int, wanted: int, memory: MemoryBudget) -> int:
+    """How many of the `wanted` strings fit, if `size` of them need the matrix of `strings`."""
+    share = strings.subspace.n_nonzero / strings.shards.size
+    return strings.shards.agreed(memory.largest_set(wanted, size, share))
 
 
 class Source(ABC):
@@ -23,14 +41,23 @@ class Source(ABC):
 
     Attributes:
         frozen: whether it has stopped growing, because the learning rate anneals.
+        price_setting: the one that says how much energy a string is worth.
     """
 
     frozen = False
+    price_setting: str
 
     @property
-    @abstractmethod
+    def successor(self) -> "Source":
+        """The source of the next step: this one, unless it has handed over."""
+        return self
+
+    @property
     def remedy(self) -> str:
         """What to tell a user if too much energy lies outside its strings."""
+        if self.held_back_by:
+            return f"Raise {self.held_back_by}, or try recipe=refined"
+        return f"Train for longer, lower {self.price_setting}, or try recipe=refined"
 
     @property
     def held_back_by(self) -> str | None:

@@ -12,14 +12,16 @@ from anqs.core.references import CHEMICAL_ACCURACY
 from anqs.errors import InputError
 from anqs.subspace import selection
 from anqs.subspace.matrix import Subspace
-from anqs.variational import fresh_samples
-from tests.helpers import pyscf_energy, read_rows
+from anqs.variational import reservoir
+from anqs.variational.driver import Driver
+from tests.helpers import problem_of, pyscf_energy, read_rows, sampling_of
 
 PLAIN = anqs.Evaluation(correction=False)
 
 
-def small(steps=None, **changes):
+def small(steps=None, even_spin=None, **changes):
     recipe = anqs.Recipe.vmc()
+    recipe = replace(recipe, ansatz=partial(recipe.ansatz, even_spin=even_spin))
     options = {"cap": 100, "reservoir": anqs.Reservoir(batch_size=150, worth=1e-6)} | changes
     return replace(recipe, samples=replace(recipe.samples, **options), steps=steps)
 
@@ -29,25 +31,41 @@ def n2():
     return anqs.from_geometry("N -0.556 0 0; N 0.556 0 0")
 
 
-def test_n2_is_learnt_from_kept_samples_and_all_are_exported(n2, tmp_path, monkeypatch):
-    monkeypatch.setattr(fresh_samples, "SMALL_SECTOR", 0)
+@pytest.mark.parametrize("even_spin", [False, True])
+def test_n2_is_learnt_from_kept_samples_and_all_are_exported(n2, even_spin, tmp_path, monkeypatch):
+    monkeypatch.setattr(reservoir, "SMALL_SECTOR", 0)
     monkeypatch.setattr(Subspace, "davidson", lambda *_: pytest.fail("H was diagonalised."))
     monkeypatch.setattr(selection, "propose", lambda *_: pytest.fail("H proposed strings."))
-    result = anqs.solve(n2, recipe=small(500), evaluation=PLAIN, directory=tmp_path)
+    result = anqs.solve(n2, recipe=small(500, even_spin), evaluation=PLAIN, directory=tmp_path)
     rows, summary = read_rows(tmp_path / "metrics.csv"), result.summary
     assert 0 < summary["network_energy"]["value"] - n2.references.fci < CHEMICAL_ACCURACY
     assert len(rows) < summary["steps"] / 2
     assert summary["n_determinants"] == int(rows[-1]["determinants"]) > 3 * 150
     assert result.energy == pytest.approx(pyscf_energy(tmp_path), abs=1e-7)
     assert summary["stopped_by"] == "convergence"
+    assert any("even total spin" in note for note in summary["notes"]) == even_spin
 
 
-@pytest.mark.parametrize("reservoir", [None, anqs.Reservoir(batch_size=100)])
-def test_a_run_that_its_cap_holds_back_says_so(n2, reservoir):
+def test_minibatches_of_leading_strings_stand_for_the_whole_set(n2):
+    driver = Driver(sampling_of(problem_of(n2), small(None, True, reservoir=anqs.Reservoir(20, worth=0))))
+    for _ in range(20):
+        driver.step()
+    source, network = driver.sampling.source, driver.state.network
+    source.options, source.exits.lost_price = replace(source.options, sweeps=1e9), source.price
+    inside, found = np.exp(2 * network.log_psi(source.strings.bits).real), []
+    for _ in range(400):
+        batch = source.sample(0, None)
+        price = source.exits.forward(batch.tree, batch.rows)[1].item()
+        found.append([batch.inverse_chance @ inside[batch.rows], price / source.price])
+    bars = np.std(found, axis=0) / len(found) ** 0.5
+    assert (abs(np.mean(found, axis=0) - [inside.sum(), 1 - inside.sum()]) < 4 * bars).all()
+    assert bars.max() < 0.05 * min(inside.sum(), 1 - inside.sum())
+
+
+@pytest.mark.parametrize("kept", [None, anqs.Reservoir(batch_size=100)])
+def test_a_run_that_its_cap_holds_back_says_so(n2, kept):
     with pytest.warns(anqs.AnqsWarning, match="samples.max_cap held the run back"):
-        result = anqs.solve(
-            n2, recipe=small(120, max_cap=120, reservoir=reservoir), evaluation=PLAIN
-        )
+        result = anqs.solve(n2, recipe=small(120, max_cap=120, reservoir=kept), evaluation=PLAIN)
     assert result.summary["stopped_by"] == "cap"
 
 

@@ -28,6 +28,7 @@ INPUT_SCALE = np.float32(3)
 # Of the log-modulus and the phase. They set how fast the last layer learns beside the others.
 OUTPUT_SCALES = (np.float32(0.4), np.float32(1.2))
 NO_OFFSETS = np.zeros((0, 0), np.float32)
+NO_SIDES = np.zeros(0, np.int64), np.zeros((0, 0), np.int64)
 
 
 @helper
@@ -104,6 +105,22 @@ def _activate(
     _combine(hidden[1], hidden[0], n, False)
 
 
+@helper
+def _rearrange(
+    logits: np.ndarray, sides: np.ndarray, columns: np.ndarray, spare: np.ndarray, backward: bool
+) -> None:
+    """Each row takes the `columns` of its side, or hands its gradient back. Side 0 stays."""
+    for row, side in enumerate(sides):
+        if side:
+            for column in range(logits.shape[1]):
+                spare[column], logits[row, column] = logits[row, column], 0
+            for column, source in enumerate(columns[side]):
+                if backward:
+                    logits[row, source] += spare[column]
+                else:
+                    logits[row, column] = spare[source]
+
+
 @threaded
 @helper
 def _forward(
@@ -113,6 +130,7 @@ def _forward(
     width: int,
     allowed: np.ndarray,
     offsets: np.ndarray,
+    sides: Any,
     bits: np.ndarray,
     states: np.ndarray,
     blocks: np.ndarray,
@@ -128,6 +146,7 @@ def _forward(
         _activate(first[level], second[level], level * width, bits[start:stop], reference, hidden)
         fill_rows(logits, last[level, -1], stop - start)
         add_product(logits, hidden[1], last[level], stop - start, hidden.shape[2])
+        _rearrange(logits, sides[0][start:stop], sides[1], flattened(work), False)
         for row in range(stop - start if len(offsets) else 0):
             state = np.uint32(states[start + row])
             for outcome in range(offsets.shape[1]):
@@ -143,6 +162,7 @@ def _backward(
     transposed: Any,
     reference: np.ndarray,
     width: int,
+    sides: Any,
     bits: np.ndarray,
     blocks: np.ndarray,
     table: np.ndarray,
@@ -162,6 +182,7 @@ def _backward(
         if block >= len(kept):
             _activate(first[level], second[level], length, bits[start:stop], reference, hidden)
         logit_gradient(logits, table[start:stop], upstream[start:stop], work, OUTPUT_SCALES)
+        _rearrange(logits, sides[0][start:stop], sides[1], flattened(work), True)
         add_outer(d_last[level], hidden[1], logits, n, n_hidden)
         add_rows(d_last[level, -1], logits, n)
         clear(deltas, n)
@@ -201,9 +222,13 @@ def forward(
     kept: np.ndarray,
     n_tasks: int,
     offsets: np.ndarray = NO_OFFSETS,
+    sides: Any = NO_SIDES,
 ) -> None:
-    """Fill the table [nodes, 2, outcomes] of conditionals. `offsets` add to the log-moduli."""
-    given = (first, second, last), reference, width, allowed, offsets, bits, states
+    """Fill the table [nodes, 2, outcomes] of conditionals.
+
+    `offsets` add to the log-moduli. `sides` are those of the nodes, and `columns_by_side`.
+    """
+    given = (first, second, last), reference, width, allowed, offsets, sides, bits, states
     scratch = _scratch(n_tasks, second.shape[2], table.shape[2])
     _forward(n_tasks, *given, blocks, table, kept, scratch)
 
@@ -225,9 +250,10 @@ def backward(
     d_first: np.ndarray,
     d_second: np.ndarray,
     d_last: np.ndarray,
+    sides: Any = NO_SIDES,
 ) -> None:
     """Add to the weight gradients, of which each task has its own copy on the first axis."""
-    given = (first, second, last), (second_t, last_t), reference, width, bits
+    given = (first, second, last), (second_t, last_t), reference, width, sides, bits
     n_tasks, gradients = len(d_first), (d_first, d_second, d_last)
     scratch = _scratch(n_tasks, second.shape[2], table.shape[2])
     _backward(n_tasks, *given, blocks, table, upstream, gradients, kept, scratch)
