@@ -25,6 +25,7 @@ from anqs.systems.system import System
 from anqs.variational.batch import StringSet
 
 N_LEADING = 10
+LARGE_SET = 100_000
 # With more of the network than this outside it, the exported state cannot stand for it.
 SPREAD_PROBABILITY = 1e-4
 
@@ -60,7 +61,8 @@ class Evaluation:
             is judged by the estimates of its last renewal, and a run that only sampled is not
             judged.
         max_connections: the work that `network_energy` and the correction may each do exactly, in
-            matrix elements. More gives smaller error bars.
+            matrix elements. More gives smaller error bars. `network_energy` gets that much for each
+            100,000 determinants of a larger set.
         samples: how many samples measure a spread state, whose observables are all sampled.
             Markov chains and projected states give fewer if each takes over 256 amplitudes: a
             quarter as many at 4,096.
@@ -133,7 +135,7 @@ class Evaluation:
             }
         if self.network_energy:
             begin("Evaluating the whole network.")
-            rng = np.random.default_rng([seed, 1])
+            rng, work = np.random.default_rng([seed, 1]), max(work, work * len(bits) // LARGE_SET)
             observables["network_energy"] = network_energy(
                 hamiltonian, ansatz, work, rng, shards, memory_share, sampler
             )

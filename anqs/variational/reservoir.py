@@ -24,6 +24,8 @@ from anqs.variational.state import VariationalState
 
 # The set gains at most GROWTH strings a step, and has settled after a step for each LEARNED.
 GROWTH, LEARNED = 120, 50
+# Of the steps on one draw, so many make the learning rate decay.
+DECAYING_STEPS = 4
 # Samples are spliced by this power of their amplitude, so that the rare kinds have their turn.
 SPLICING_POWER = 0.3
 PRICED_SIZE = 100_000
@@ -40,6 +42,7 @@ class Reservoir:
         recombined: how many strings are made from parts of kept ones at each draw, likewise.
         worth: the energy that a string must carry to be kept as the 100,000th, in Ha for a
             molecule. It is in proportion to the rank. Less gives a larger set and a longer run.
+            Under `ansatz.even_spin`, a string and its spin flip count as one.
     """
 
     batch_size: int = 8192
@@ -79,6 +82,7 @@ class KeptSamples(Source):
     """A `Reservoir` at work. It starts from the strings `bits`, and must `observe` them first.
 
     Attributes:
+        pair_size: 2 if the network gives a string and its spin flip one amplitude, and else 1.
         copies: how many strings each stands for in a minibatch. Under even spin a leading string
             stands for its flip too, which is never drawn.
         chances: that of each string, or of its leader, to be in a minibatch.
@@ -122,7 +126,7 @@ class KeptSamples(Source):
 
     @property
     def repeated_steps(self) -> int:
-        return self.tally.steps - self.tally.draws
+        return max(self.tally.steps - DECAYING_STEPS * self.tally.draws, 0)
 
     def observe(self, strings: StringSet, estimate: Estimate) -> None:
         self._aim_at(strings.shards.agreed(estimate.target))
@@ -163,8 +167,8 @@ class KeptSamples(Source):
     def _worthiest(self) -> np.ndarray:
         options, tally, scale = self.options, self.tally, self.state.hamiltonian.energy_scale
         order, room = np.argsort(-self.energies), self.limit.within(tally.room).size
-        prices = options.worth * scale * np.arange(len(order)) / PRICED_SIZE
-        wanted = int(np.count_nonzero(self.energies[order] > prices))
+        prices = options.worth * scale * np.arange(len(order)) / self.pair_size / PRICED_SIZE
+        wanted = int(np.count_nonzero(self.pair_size * self.energies[order] > prices))
         most = tally.kept if self.frozen else options.batch_size + GROWTH * tally.steps
         size = min(max(min(wanted, most), options.batch_size), room)
         order, tally.is_full = self.state.shards.agreed((order[:size], min(wanted, most) >= room))
@@ -187,7 +191,7 @@ class KeptSamples(Source):
         self._expect(np.append(self.chances, 0)[old.find(self.strings.bits)])
 
     def progress(self, step: int) -> tuple[float | None, bool]:
-        return self.target.energy, self.tally.kept <= LEARNED * self.tally.steps
+        return self.target.energy, self.tally.kept / self.pair_size <= LEARNED * self.tally.steps
 
     def final_strings(self, step: int) -> StringSet:
         sector = self.network.sector

@@ -81,7 +81,7 @@ class Source(ABC):
 
     @property
     def repeated_steps(self) -> int:
-        """Those that went on with an earlier draw. They do not make the learning rate decay."""
+        """Those that do not make the learning rate decay, as they went on with an earlier draw."""
         return 0
 
     def take_over(self, strings: StringSet, energy: float) -> bool:

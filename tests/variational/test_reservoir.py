@@ -47,7 +47,9 @@ def test_n2_is_learnt_from_kept_samples_and_all_are_exported(n2, even_spin, tmp_
 
 
 def test_minibatches_of_leading_strings_stand_for_the_whole_set(n2):
-    driver = Driver(sampling_of(problem_of(n2), small(None, True, reservoir=anqs.Reservoir(20, worth=0))))
+    driver = Driver(
+        sampling_of(problem_of(n2), small(None, True, reservoir=anqs.Reservoir(20, worth=0)))
+    )
     for _ in range(20):
         driver.step()
     source, network = driver.sampling.source, driver.state.network
