@@ -46,9 +46,16 @@ class Projected(WaveFunction):
     def _terms(self, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The images, the terms [group, strings] over the largest modulus, and its logarithm."""
         images, factors = self._images(bits)
-        log_psi = self.network.log_psi(images.reshape(-1, bits.shape[1])).reshape(factors.shape)
+        strings, rows = images.reshape(-1, bits.shape[1]), np.arange(factors.size)
+        if self._repeats(len(bits)):
+            strings, rows = distinct(strings)
+        log_psi = self.network.log_psi(strings)[rows].reshape(factors.shape)
         largest = log_psi.real.max(axis=0).clip(-1e300)
         return images, factors * np.exp(log_psi - largest), largest
+
+    def _repeats(self, n_strings: int) -> bool:
+        """Whether the images of so many strings cover the sector several times over."""
+        return n_strings * len(self.group) > 3 * self.sector.size
 
     def log_psi(self, bits: np.ndarray) -> np.ndarray:
         at_once, values = max(CHUNK_IMAGES // len(self.group), 1), np.empty(len(bits), complex)
@@ -66,6 +73,8 @@ class Projected(WaveFunction):
         return np.abs(_summed(terms)) ** 2 / (len(terms) * (np.abs(terms) ** 2).sum(axis=0).clip(1))
 
     def log_ratios(self, bits: np.ndarray, log_psi: np.ndarray, chunk: Connections) -> np.ndarray:
+        if self._repeats(len(chunk.bits)):
+            return super().log_ratios(bits, log_psi, chunk)
         own, chunk = bits[chunk.rows], replace(chunk, rows=slice(0, len(chunk.indptr) - 1))
         images, terms, largest = self._terms(own)
         log_sum = largest + np.log(_summed(terms))

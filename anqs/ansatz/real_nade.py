@@ -223,7 +223,7 @@ class RealNADE(FusedAnsatz):
         # A later forward pass overwrites the activations, and a backward pass uses them up.
         kept = self._kept if self._kept_for is table else self._kept[:0]
         self._kept_for = None
-        bits, sides = self._read(nodes)
+        (bits, sides), (d_first, d_second, d_last) = self._read(nodes), tasks
         real_kernels.backward(
             first,
             second,
@@ -237,6 +237,8 @@ class RealNADE(FusedAnsatz):
             table,
             upstream,
             kept,
-            *tasks,
-            sides=sides,
+            d_first,
+            d_second,
+            d_last,
+            sides,
         )

@@ -29,6 +29,7 @@ MOST_CANDIDATES, BEAM = 1024, 3
 # Of what a wholly broken symmetry would keep. With less, the character is not the state's own.
 DESTRUCTIVE = 0.8
 MUCH, STRETCHED_ORDER = 0.2, 16
+UNSTRETCHED_SPINS = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +50,8 @@ class Projection:
         unbroken: up to this order, it also takes symmetries that are not broken: all the
             translations, or point operations if there are none. The terms of the sum then come to
             differ, as several determinants would.
+        unbroken_spins: the same for a system of spins, whose group may hold any operations. Its
+            stage is always longer, by the root of a sixth of the spins, up to `stretch`.
         spin_flip: whether a state with Sz = 0 is projected on even total spin from the first step,
             unless `symmetry` asks for any quantum number that permutes.
     """
@@ -59,6 +62,7 @@ class Projection:
     max_order: int = 32
     broken: float = 0.05
     unbroken: int = 0
+    unbroken_spins: int = 0
     spin_flip: bool = False
 
     def __post_init__(self) -> None:
@@ -67,7 +71,8 @@ class Projection:
         require_number("projection.samples", self.samples, 1e-6, 1)
         require_number("projection.broken", self.broken, 0, 1)
         require(isinstance(self.spin_flip, bool), "projection.spin_flip is true or false.")
-        require_integer("projection.unbroken", self.unbroken, 0)
+        for name in ("unbroken", "unbroken_spins"):
+            require_integer(f"projection.{name}", getattr(self, name), 0)
         require_integer("projection.max_order", self.max_order, 1)
 
     def largest_order(self, problem: Problem) -> int:
@@ -105,24 +110,29 @@ class Projection:
         is_far = search.kept(found) < (1 - MUCH) * search.kept(group)
         saved, is_far = state.shards.agreed((found.to_state(), is_far))
         found = Group.from_state(saved, len(network.reference))
+        if self.unbroken_spins and not problem.system.has_electrons:
+            return found, min(
+                max(len(network.reference) / UNSTRETCHED_SPINS, 1) ** 0.5, self.stretch
+            )
         return found, self.stretch if is_far and len(found) <= STRETCHED_ORDER else 1.0
 
     def _chosen(self, problem: Problem, search: "_GroupSearch", group: Group) -> Group:
         """First the translations, then the spin flip, and then whatever else still fits."""
-        generators = problem.operations.generators
+        generators, has_electrons = problem.operations.generators, problem.system.has_electrons
+        unbroken = self.unbroken if has_electrons else self.unbroken_spins
         shifts = {n: g for n, g in generators.items() if "translation" in n and g not in group}
         # A spin flip that removes nothing would double the cost of the translations.
         base = problem.group if search.kept(group) > 1 - self.broken else group
-        shifted = [g for g in search.larger(base, shifts, 0) if len(g) <= self.unbroken]
+        shifted = [g for g in search.larger(base, shifts, 0) if len(g) <= unbroken]
         shifted += search.larger(base, shifts, self.broken)
         group = search.likeliest(shifted) if shifted else group
         if "spin_flip" in generators:
             flipped = search.larger(group, {"spin_flip": generators["spin_flip"]}, self.broken)
             group = max(flipped, key=search.kept, default=group)
         group = search.best(group, generators, self.broken)
-        if any(problem.operations.translations):
+        if has_electrons and any(problem.operations.translations):
             return group
-        return replace(search, most=min(search.most, self.unbroken)).best(group, generators, 0)
+        return replace(search, most=min(search.most, unbroken)).best(group, generators, 0)
 
 
 def projection_notes(problem: Problem, group: Group) -> list[str]:

@@ -129,7 +129,7 @@ class KeptSamples(Source):
         return max(self.tally.steps - DECAYING_STEPS * self.tally.draws, 0)
 
     def observe(self, strings: StringSet, estimate: Estimate) -> None:
-        self._aim_at(strings.shards.agreed(estimate.target))
+        self._aim_at(strings.shards.agreed(cast(Target, estimate.target)))
         self.tally.room = room_for(strings, self.tally.kept, 2 * self.tally.kept, self.memory)
 
     def _aim_at(self, target: Target) -> None:

@@ -4,4 +4,5 @@ share: 0.35
 stretch: 4.0
 samples: 0.5
 unbroken: 16
+unbroken_spins: 32
 spin_flip: true

@@ -6,4 +6,5 @@ samples: 1.0
 max_order: 32
 broken: 0.05
 unbroken: 0
+unbroken_spins: 0
 spin_flip: false

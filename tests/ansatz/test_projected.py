@@ -48,10 +48,12 @@ def assert_close(found, expected):
     np.testing.assert_allclose(found, expected, atol=1e-4 * np.abs(expected).max())
 
 
+@pytest.mark.parametrize("repeats", [False, True])
 @pytest.mark.parametrize("name", CASES)
-def test_every_path_gives_the_projected_amplitudes(name):
+def test_every_path_gives_the_projected_amplitudes(name, repeats, monkeypatch):
     state, strings, psi = case(name)
     network = state.network
+    monkeypatch.setattr(network, "_repeats", lambda _: repeats)
     assert_close(np.exp(network.log_psi(strings)), psi)
     assert_close(np.exp(as_complex(network(network.prepare(strings[::3])))), psi[::3])
     bits = strings[np.abs(psi) > 0.1 * np.abs(psi).max()]

@@ -105,6 +105,17 @@ def test_the_energy_decides_between_momenta_that_keep_equal_shares():
     assert problem.operations.summary(group)["momentum"] == [0]
 
 
+def test_spins_also_take_the_symmetries_that_they_have_not_broken():
+    problem = problem_of(anqs.heisenberg(8))
+    state = anqs.VariationalState.of(problem.system, ansatz=anqs.RBM)
+    for weight in state.network.parameters():
+        torch.nn.init.zeros_(weight)
+    assert len(anqs.Projection(unbroken=16).last_group(problem, state, 0)[0]) == 1
+    group, stretch = anqs.Projection(unbroken_spins=16, stretch=4).last_group(problem, state, 0)
+    assert len(group) == 16 and problem.operations.summary(group)["momentum"] == [0]
+    assert stretch == pytest.approx((8 / 6) ** 0.5)
+
+
 def test_without_it_the_run_warns():
     with pytest.warns(anqs.AnqsWarning, match="not symmetric.* under spin_flip"):
         assert ordered().expect(Z, 4096, seed=0).value > 0.9
