@@ -78,9 +78,16 @@ def main(cases: Sequence[str]) -> None:
     for case in cases or CASES:
         name, *changes = case.split()
         if changes[:1] == ["selected_ci"]:
-            given = system_of(CASES[name]), int(changes[1]), thread_count(None)
+            given = system_of(CASES[name]), int(changes[1]), thread_count(None), True
             trace = isolated(run_selected_ci, *given)
-            found = f"{trace.energies[-1]:.6f}", "", "", f"{trace.n_determinants:,}", ""
+            lowest = trace.energies[-1]
+            found = (
+                f"{lowest:.6f}",
+                f"{lowest + (trace.correction or 0):.6f}",
+                "",
+                f"{trace.n_determinants:,}",
+                "",
+            )
             table.add(case, "", *found, f"{trace.seconds[-1]:.0f}", "", f"{trace.peak_gb:.1f}")
             continue
         summary = run_command([*CASES[name], "recipe=vmc", "memory_gb=8", *changes])

@@ -12,21 +12,26 @@ import numpy as np
 import anqs
 from anqs.chemistry import Molecule
 from anqs.chemistry.integrals.determinants import determinant_irrep, orbital_irreps
+from anqs.core.bits import tree_order
 from anqs.core.references import CHEMICAL_ACCURACY
 from anqs.core.runtime import thread_count
+from anqs.hamiltonian.molecular import from_occupations, pyscf_signs
 from anqs.runs import stored
 from anqs.runs.stored import read_curves
+from anqs.subspace.proposals import second_order
+from anqs.systems.system import System
 from benchmarks.harness import arguments_of, isolated, peak_gigabytes
 
 
 @dataclass
 class Trace:
-    """Energies as the solver went; the last is its result."""
+    """Energies as the solver went; the last is its result, to which `correction` adds PT2."""
 
     seconds: list[float] = field(default_factory=list)
     energies: list[float] = field(default_factory=list)
     n_determinants: int = 0
     peak_gb: float = 0.0
+    correction: float | None = None
     summary: dict[str, Any] = field(default_factory=dict)
 
     def add(self, seconds: float, energy: float) -> None:
@@ -88,7 +93,9 @@ def run_fci(molecule: Molecule, threads: int) -> Trace:
     return trace
 
 
-def run_selected_ci(molecule: Molecule, n_determinants: int, threads: int) -> Trace:
+def run_selected_ci(
+    molecule: Molecule, n_determinants: int, threads: int, corrected: bool = False
+) -> Trace:
     """PyCI's heat-bath CI at a falling threshold, cut at the end to the heaviest determinants."""
     import pyci
 
@@ -117,9 +124,21 @@ def run_selected_ci(molecule: Molecule, n_determinants: int, threads: int) -> Tr
         del matrix
         state = pyci.fullci_wfn(molecule.norb, *molecule.nelec, determinants)
         matrix = pyci.sparse_op(hamiltonian, state)
-        solve(vector[kept])
+        vector = solve(vector[kept])
     trace.n_determinants, trace.peak_gb = len(state), peak_gigabytes()
+    if corrected:
+        del matrix
+        trace.correction = _correction(molecule, state.to_det_array(), vector, trace.energies[-1])
     return trace
+
+
+def _correction(molecule: Molecule, words: np.ndarray, vector: np.ndarray, energy: float) -> float:
+    """The same second order as a run of anqs reports. `words` are PyCI's determinants."""
+    occupations = np.unpackbits(words.view(np.uint8), 2, molecule.norb, bitorder="little")
+    bits, psi = from_occupations(occupations), vector * pyscf_signs(occupations)
+    hamiltonian, order = System.of(molecule).hamiltonian, tree_order(bits)
+    assert abs(hamiltonian.expectation(bits[order], psi[order]) - energy) < 1e-6
+    return second_order(hamiltonian, bits[order], psi[order], energy, max_connections=10**7)[0]
 
 
 def with_fci(system: Any) -> Any:

@@ -86,6 +86,8 @@ class KeptSamples(Source):
         copies: how many strings each stands for in a minibatch. Under even spin a leading string
             stands for its flip too, which is never drawn.
         chances: that of each string, or of its leader, to be in a minibatch.
+        energies: what each carries under the `target`.
+        price: the energy of a unit of probability outside the strings.
     """
 
     price_setting = "samples.reservoir.worth"
@@ -133,11 +135,8 @@ class KeptSamples(Source):
         self.tally.room = room_for(strings, self.tally.kept, 2 * self.tally.kept, self.memory)
 
     def _aim_at(self, target: Target) -> None:
-        self.strings.relaxed, costs = target, self.strings.misfit_costs(target.energy)
-        self.energies, scale = (
-            2 * costs * squared(target.vector),
-            self.state.hamiltonian.energy_scale,
-        )
+        costs, scale = self.strings.misfit_costs(target.energy), self.state.hamiltonian.energy_scale
+        self.strings.relaxed, self.energies = target, 2 * costs * squared(target.vector)
         # The strings outside lie about as high as most of those within.
         self.price = max(2 * float(np.median(costs)) - scale, self.exits.lost_price)
         size = self.pair_size * self.options.batch_size
