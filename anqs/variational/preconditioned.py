@@ -14,6 +14,11 @@ from anqs.variational.objectives import Estimate, Objective, fit_derivative, squ
 
 # Below this probability, a string's emphasis stops growing.
 NEGLIGIBLE = 1e-9
+MAX_HALVINGS = 10
+
+
+def _energy(psi: np.ndarray, product: np.ndarray) -> float:
+    return np.vdot(psi, product).real / np.vdot(psi, psi).real
 
 
 def _towards(
@@ -70,7 +75,8 @@ class PreconditionedEnergy(Objective):
         if batch.strings.hamiltonian.dtype is np.float64:
             turn = np.exp(-0.5j * np.angle(psi @ psi))
             start = (psi * turn).real, (product * turn).real
-        target = self._relax(subspace, *start, excitations + self.shift * scale)
+        denominators = excitations + self.shift * scale
+        target = self._relax(subspace, *start, denominators, checked=batch.exits is not None)
 
         wanted, costs = squared(target.vector), (excitations + scale) / 2
         emphasised = costs * (np.maximum(wanted, probabilities) + NEGLIGIBLE) ** -self.emphasis
@@ -100,11 +106,24 @@ class PreconditionedEnergy(Objective):
         return _towards(target.vector[rows], strings.psi[rows], costs, scale)
 
     def _relax(
-        self, subspace: Subspace, psi: np.ndarray, product: np.ndarray, denominators: np.ndarray
+        self,
+        subspace: Subspace,
+        psi: np.ndarray,
+        product: np.ndarray,
+        denominators: np.ndarray,
+        checked: bool,
     ) -> Target:
-        """The normalised t, with the energy from before its last step."""
-        for step in range(self.steps):
-            product = subspace.multiply(psi) if step else product
-            energy = np.vdot(psi, product).real / np.vdot(psi, psi).real
+        """The normalised t, with the energy from before its last step.
+
+        Steps overshoot where many strings lie as low as the state, as at a stretched bond. A
+        reservoir goes all the way to t, so its steps are `checked`: halved until the energy falls.
+        """
+        for remaining in reversed(range(self.steps)):
+            energy, before = _energy(psi, product), (psi, product)
             psi = psi - self.rate * (product - energy * psi) / denominators
+            product = subspace.multiply(psi) if remaining or checked else product
+            for _ in range(MAX_HALVINGS if checked else 0):
+                if _energy(psi, product) <= energy:
+                    break
+                psi, product = (psi + before[0]) / 2, (product + before[1]) / 2
         return Target(float(energy), psi / np.linalg.norm(psi))

@@ -223,7 +223,7 @@ class VariationalState:
             log_psi = log_psi if batch.is_whole else strings.evaluate()
             strings.evaluated(_exp(log_psi if is_normalised else log_psi - log_psi.real.max()))
         with timed("local_energy"):
-            whole = batch if batch.is_whole else Batch(strings)
+            whole = batch if batch.is_whole else Batch(strings, exits=batch.exits)
             estimate = objective(whole, log_psi, self.local_energies)
         strings.energy = self.shards.agreed(float(estimate.energy))
         return estimate if batch.measured else None

@@ -11,7 +11,7 @@ from anqs.ansatz.real_nade import usual_width
 from anqs.core.references import CHEMICAL_ACCURACY
 from anqs.errors import InputError
 from anqs.subspace import selection
-from anqs.subspace.matrix import Subspace
+from anqs.subspace.matrix import Subspace, nearest_real
 from anqs.variational import reservoir
 from anqs.variational.driver import Driver
 from tests.helpers import problem_of, pyscf_energy, read_rows, sampling_of
@@ -62,6 +62,20 @@ def test_minibatches_of_leading_strings_stand_for_the_whole_set(n2):
     bars = np.std(found, axis=0) / len(found) ** 0.5
     assert (abs(np.mean(found, axis=0) - [inside.sum(), 1 - inside.sum()]) < 4 * bars).all()
     assert bars.max() < 0.05 * min(inside.sum(), 1 - inside.sum())
+
+
+def test_the_target_lies_below_the_network_at_a_stretched_bond():
+    stretched = anqs.from_geometry("N 0 0 0; N 0 0 2.4")
+    recipe = replace(small(), objective=anqs.PreconditionedEnergy(shift=0.1))
+    driver = Driver(sampling_of(problem_of(stretched), recipe))
+    driver.step()
+    for _ in range(30):
+        driver.step()
+        if estimate := driver.estimate:
+            vector, strings = estimate.target.vector, driver.strings
+            real = nearest_real(strings.psi)
+            start = real @ strings.subspace.multiply(real) / (real @ real)
+            assert vector @ strings.subspace.multiply(vector) < start
 
 
 @pytest.mark.parametrize("kept", [None, anqs.Reservoir(batch_size=100)])
