@@ -33,7 +33,6 @@ CASES = {
     "hf": ["molecule=inline", "molecule.atoms='F 0 0 0; H 0 0 0.917'", *_FROZEN_CORE],
 }
 SIZES = 10_000, 100_000, 1_000_000
-DRAWS = 3
 
 
 def _time_steps(rank: int, n_ranks: int, threads: int, store: str, size: int) -> None:
@@ -47,17 +46,17 @@ def _time_steps(rank: int, n_ranks: int, threads: int, store: str, size: int) ->
         stepper = Stepper([*overrides, *options, f"samples.max_cap={size}"], Shards(rank, n_ranks))
         stepper.step()
         kept = cast(reservoir.KeptSamples, stepper.data.source)
-        while kept.tally.kept < size:
+        limit, kept.limit = kept.limit, kept.limit.within(size // 2)
+        while len(kept.strings) < size:
             stepper.step()
-        kept.options, seconds = reservoir.Reservoir(sweeps=0, worth=0), []
-        stepper.step()
-        for sweeps in [0] * DRAWS + [1e9] * 9:
+        kept.limit, seconds, n_draws = limit, [], 3 if size < 500_000 else 1
+        for sweeps in [0] * n_draws + [1e9] * 9:
             kept.options, start = reservoir.Reservoir(sweeps=sweeps, worth=0), perf_counter()
             stepper.step()
             seconds.append(perf_counter() - start)
     if rank == 0:
-        times = (f"{1e3 * np.median(part):,.0f}" for part in np.split(seconds, [DRAWS]))
-        Table.add(f"{size:,}", n_ranks, threads, *times, f"{peak_gigabytes():.1f}")
+        times = (f"{1e3 * np.median(part):,.0f}" for part in np.split(seconds, [n_draws]))
+        Table.add(f"{kept.tally.kept:,}", n_ranks, threads, *times, f"{peak_gigabytes():.1f}")
     distributed.destroy_process_group()
 
 

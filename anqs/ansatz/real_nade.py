@@ -44,6 +44,11 @@ def usual_width(reference: np.ndarray) -> int:
     return min(max(16 * round(5 * (placements / 2e8) ** (1 / 7)), LEAST_WIDTH), 192)
 
 
+def is_large(reference: np.ndarray) -> bool:
+    """Whether a system is too large for a network of the least width to hold it whole."""
+    return usual_width(reference) > LEAST_WIDTH
+
+
 class RealNADE(FusedAnsatz):
     """Two hidden SiLU layers with a residual link; a log-modulus and a phase for each outcome.
 

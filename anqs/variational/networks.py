@@ -10,7 +10,7 @@ import torch
 
 from anqs.ansatz import even_spin
 from anqs.ansatz.layout import Layout
-from anqs.ansatz.real_nade import LEAST_WIDTH, RealNADE, usual_width
+from anqs.ansatz.real_nade import RealNADE, is_large
 from anqs.ansatz.wave_function import WaveFunction, as_complex
 from anqs.core.bits import tree_order
 from anqs.errors import AnqsError, InputError, require, settings_of
@@ -35,8 +35,8 @@ def _derived(
     """The value of the option `name`, for a run that starts projected on this `group`."""
     system, sector, (kind, options) = problem.system, problem.sector, options_of(ansatz)
     if name == "even_spin":
-        # A network of the least width holds a small system whole, and may as well find a triplet.
-        gains = kind is RealNADE and usual_width(problem.reference) > LEAST_WIDTH
+        # A small system needs no such help, and its network may as well find a triplet.
+        gains = kind is RealNADE and is_large(problem.reference)
         fits = gains and even_spin.fits(problem.reference, pruning, options["qubits_per_level"])
         return fits and may_have_even_spin(problem)
     if name == "spins":

@@ -8,6 +8,7 @@ import numpy as np
 from anqs.ansatz import even_spin
 from anqs.ansatz.base import Ansatz
 from anqs.ansatz.exits import Exits
+from anqs.ansatz.real_nade import is_large
 from anqs.core.bits import tree_order
 from anqs.core.index import StringIndex, distinct
 from anqs.core.memory import MemoryBudget
@@ -24,7 +25,8 @@ from anqs.variational.state import VariationalState
 
 # The set gains at most GROWTH strings a step, and has settled after a step for each LEARNED.
 GROWTH, LEARNED = 120, 50
-# Of the steps on one draw, so many make the learning rate decay.
+# In a large system so many steps on each draw make the learning rate decay, as its noise costs most
+# there. In a smaller one a single step does: at a lower rate, wrong signs would stay.
 DECAYING_STEPS = 4
 # Samples are spliced by this power of their amplitude, so that the rare kinds have their turn.
 SPLICING_POWER = 0.3
@@ -128,7 +130,8 @@ class KeptSamples(Source):
 
     @property
     def repeated_steps(self) -> int:
-        return max(self.tally.steps - DECAYING_STEPS * self.tally.draws, 0)
+        decaying = DECAYING_STEPS if is_large(self.network.reference) else 1
+        return max(self.tally.steps - decaying * self.tally.draws, 0)
 
     def observe(self, strings: StringSet, estimate: Estimate) -> None:
         self._aim_at(strings.shards.agreed(cast(Target, estimate.target)))

@@ -66,7 +66,7 @@ def test_vmc_takes_it_for_the_closed_shell_ground_state_of_a_large_system(water,
         return anqs.solve(system, recipe=recipe, **BRIEF, **options).network.has_even_spin
 
     assert not has_it()
-    monkeypatch.setattr(networks, "LEAST_WIDTH", 0)
+    monkeypatch.setattr(networks, "is_large", lambda _: True)
     assert has_it()
     assert not has_it(ansatz={"qubits_per_level": 1})
     assert not has_it(pruning=anqs.Pruning(3))
