@@ -139,7 +139,7 @@ def warn_of_another_set_up(before: Problem, now: System, directory: Any) -> None
 
 
 def take_weights(
-    ansatz: WaveFunction, source: Result | str | os.PathLike[str], keeps_even_spin: bool = False
+    ansatz: WaveFunction, source: Result | str | os.PathLike[str], keeps_even_spin: bool = True
 ) -> None:
     """Copy the weights of a network of the same shape, which a recurrent one has at any size.
 

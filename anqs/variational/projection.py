@@ -111,9 +111,8 @@ class Projection:
         saved, is_far = state.shards.agreed((found.to_state(), is_far))
         found = Group.from_state(saved, len(network.reference))
         if self.unbroken_spins and not problem.system.has_electrons:
-            return found, min(
-                max(len(network.reference) / UNSTRETCHED_SPINS, 1) ** 0.5, self.stretch
-            )
+            longer = max(len(network.reference) / UNSTRETCHED_SPINS, 1) ** 0.5
+            return found, min(longer, self.stretch)
         return found, self.stretch if is_far and len(found) <= STRETCHED_ORDER else 1.0
 
     def _chosen(self, problem: Problem, search: "_GroupSearch", group: Group) -> Group:

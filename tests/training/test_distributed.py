@@ -78,7 +78,7 @@ def gradients_on_kept_samples(molecule, shards):
     data = sampling_of(problem_of(molecule), recipe)
     data.share(shards)
     driver, gradients = Driver(data), []
-    for _ in range(5):
+    for _ in range(10):
         driver.step()
         gradients.append(flat_gradient(driver.state.network))
     assert data.source.repeated_steps
