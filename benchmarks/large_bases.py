@@ -33,29 +33,30 @@ CASES = {
     "hf": ["molecule=inline", "molecule.atoms='F 0 0 0; H 0 0 0.917'", *_FROZEN_CORE],
 }
 SIZES = 10_000, 100_000, 1_000_000
+N_DRAWS = 3
 
 
 def _time_steps(rank: int, n_ranks: int, threads: int, store: str, size: int) -> None:
     distributed.init_process_group("gloo", f"file://{store}", rank=rank, world_size=n_ranks)
     # It fills at once: every step draws, and every string is worth keeping.
     reservoir.GROWTH = size
-    filling = ["sweeps=0", "worth=0", "drawn=1", "recombined=2"]
+    filling = ["sweeps=0", "worth=0", "recombined=2"]
     options = [f"samples.reservoir.{option}" for option in filling]
     overrides = [*CASES["h2o"], "recipe=vmc", "schedule.n_samples=[1e12]", "schedule.until=[]"]
     with computing(threads):
         stepper = Stepper([*overrides, *options, f"samples.max_cap={size}"], Shards(rank, n_ranks))
         stepper.step()
         kept = cast(reservoir.KeptSamples, stepper.data.source)
-        limit, kept.limit = kept.limit, kept.limit.within(size // 2)
-        while len(kept.strings) < size:
+        while not kept.tally.is_full:
             stepper.step()
-        kept.limit, seconds, n_draws = limit, [], 3 if size < 500_000 else 1
-        for sweeps in [0] * n_draws + [1e9] * 9:
+        seconds = []
+        # The first draw still has the many new strings of the filling to drop.
+        for sweeps in [0] * (1 + N_DRAWS) + [1e9] * 9:
             kept.options, start = reservoir.Reservoir(sweeps=sweeps, worth=0), perf_counter()
             stepper.step()
             seconds.append(perf_counter() - start)
     if rank == 0:
-        times = (f"{1e3 * np.median(part):,.0f}" for part in np.split(seconds, [n_draws]))
+        times = (f"{1e3 * np.median(part):,.0f}" for part in np.split(seconds[1:], [N_DRAWS]))
         Table.add(f"{kept.tally.kept:,}", n_ranks, threads, *times, f"{peak_gigabytes():.1f}")
     distributed.destroy_process_group()
 

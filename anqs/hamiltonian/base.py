@@ -124,6 +124,15 @@ class Hamiltonian(ABC):
             offsets(np.concatenate(counts)), np.concatenate(columns), np.concatenate(values)
         )
 
+    def lower_triangle(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
+        """As `off_diagonal`, but each row has only the columns before itself, and they rise."""
+        whole = self.off_diagonal(bits, rows)
+        positions = np.repeat(np.arange(len(rows)), np.diff(whole.indptr))
+        is_lower = whole.columns < rows[positions]
+        kept = np.flatnonzero(is_lower)
+        kept = kept[np.argsort(positions[kept] * len(bits) + whole.columns[kept])]
+        return SparseRows(offsets(is_lower)[whole.indptr], whole.columns[kept], whole.values[kept])
+
     def apply(
         self, bits: np.ndarray, vector: np.ndarray, rows_at_once: int = 1 << 14
     ) -> np.ndarray:

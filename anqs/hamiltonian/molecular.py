@@ -102,7 +102,15 @@ class MolecularHamiltonian(Hamiltonian):
         slater_condon.connect(self._tables, self._doubles, bits, thresholds, *outputs)
 
     def off_diagonal(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
-        indptr, columns = excitation_pattern(bits, rows, self.n_qubits)
+        return self._elements(bits, rows, *excitation_pattern(bits, rows, self.n_qubits))
+
+    def lower_triangle(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
+        pattern = excitation_pattern(bits, rows, self.n_qubits, lower=True)
+        return self._elements(bits, rows, *pattern)
+
+    def _elements(
+        self, bits: np.ndarray, rows: np.ndarray, indptr: np.ndarray, columns: np.ndarray
+    ) -> SparseRows:
         values = np.empty(len(columns))
         slater_condon.fill_elements(self._tables, bits, rows, indptr, columns, values)
         return SparseRows(indptr, columns, values)

@@ -5,6 +5,7 @@ found within a group, and mixed doubles through the single excitations of the st
 work follows the number of non-zeros rather than the square of the set.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numba
@@ -91,10 +92,14 @@ def _group(bits: np.ndarray, spin: int, n_qubits: int) -> SpinGroups:
 
 
 @inlined
-def _scan_group(groups: Any, bits: np.ndarray, row: int, columns: np.ndarray, at: int) -> int:
+def _scan_group(
+    groups: Any, bits: np.ndarray, row: int, end: int, columns: np.ndarray, at: int
+) -> int:
     """Singles and doubles of the other spin: the near members of the row's own group."""
     group = groups.group[row]
     for member in range(groups.indptr[group], groups.indptr[group + 1]):
+        if groups.members[member] >= end:
+            break
         distance = 0
         for word in range(bits.shape[1]):
             distance += popcount(bits[row, word] ^ groups.member_bits[member, word])
@@ -117,6 +122,7 @@ def _list_pairs(
     beta: Any,
     bits: np.ndarray,
     position_of: np.ndarray,
+    lower: bool,
     cursor: np.ndarray,
     columns: np.ndarray,
     heads: np.ndarray,
@@ -141,15 +147,17 @@ def _list_pairs(
         for row in own:
             if position_of[row] < 0:
                 continue
-            at = _scan_group(alpha, bits, row, columns, cursor[position_of[row]])
-            at = _scan_group(beta, bits, row, columns, at)
+            end = row if lower else len(bits)
+            at = _scan_group(alpha, bits, row, end, columns, cursor[position_of[row]])
+            at = _scan_group(beta, bits, row, end, columns, at)
             string = beta.group[row]
             for single in range(beta.singles_indptr[string], beta.singles_indptr[string + 1]):
                 partner = head[beta.singles[single]]
                 while partner >= 0:
-                    if len(columns):
-                        columns[at] = partner
-                    at += 1
+                    if partner < end:
+                        if len(columns):
+                            columns[at] = partner
+                        at += 1
                     partner = link[partner]
             cursor[position_of[row]] = at
         for near in nearby:
@@ -158,18 +166,24 @@ def _list_pairs(
 
 
 def excitation_pattern(
-    bits: np.ndarray, rows: np.ndarray, n_qubits: int
+    bits: np.ndarray, rows: np.ndarray, n_qubits: int, lower: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Row pointers and columns of the spin-conserving singles and doubles of `bits[rows]`."""
+    """Row pointers and columns of the spin-conserving singles and doubles of `bits[rows]`.
+
+    With `lower`, they are those of the lower triangle, and the columns of each row rise.
+    """
     bits, n_tasks = plain(bits), numba.get_num_threads()
     alpha, beta = _group(bits, 0, n_qubits), _group(bits, 1, n_qubits)
     position_of = np.full(len(bits), -1)
     position_of[rows] = np.arange(len(rows))
     counts = np.zeros(len(rows), np.int64)
     heads = np.full((n_tasks, len(beta.indptr)), -1, np.int32)
-    given, links = (alpha, beta, bits, position_of), np.empty((n_tasks, len(bits)), np.int32)
+    given = alpha, beta, bits, position_of, lower
+    links = np.empty((n_tasks, len(bits)), np.int32)
     _list_pairs(n_tasks, *given, counts, np.empty(0, np.int32), heads, links)
     indptr = offsets(counts)
     columns = np.empty(indptr[-1], np.int32)
     _list_pairs(n_tasks, *given, indptr[:-1].copy(), columns, heads, links)
+    for start, stop in pairwise(indptr.tolist() if lower else ()):
+        columns[start:stop].sort()
     return indptr, columns

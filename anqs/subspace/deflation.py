@@ -84,6 +84,9 @@ class Deflated(Hamiltonian):
     def off_diagonal(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
         return self.plain.off_diagonal(bits, rows)
 
+    def lower_triangle(self, bits: np.ndarray, rows: np.ndarray) -> SparseRows:
+        return self.plain.lower_triangle(bits, rows)
+
     def with_guess(self, bits: np.ndarray, psi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The sum of a state and the guess, in phase. Sampling may have found another root."""
         bits, (own, guess) = on_common_strings([SparseState(bits, psi), self.guess])

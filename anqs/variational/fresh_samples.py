@@ -157,9 +157,7 @@ class FreshSource(Source):
     ) -> None:
         self.options, self.state, self.memory = options, state, memory
         self.latest = reference = pack(state.network.reference[None])
-        # Ranks divide the rows of H anew for each set, so they keep none.
-        is_cached = options.cap is not None and state.shards.size == 1
-        self.matrix_cache = MatrixCache(state.hamiltonian, reference) if is_cached else None
+        self.matrix_cache = self._cache_of(reference)
         self.row = int(state.hamiltonian.count_connections(reference)[0])
         # A string that the first steps miss is slow to come back, so they get room to spare.
         self.first_cap = options.cap and min(
@@ -171,6 +169,11 @@ class FreshSource(Source):
             Limit(state.sampler.max_distinct or UNLIMITED, "sampler.max_distinct"),
         )
         self._successor: Source | None = None
+
+    def _cache_of(self, bits: np.ndarray) -> MatrixCache | None:
+        if self.options.cap is None:
+            return None
+        return MatrixCache(self.state.hamiltonian, bits, self.state.shards)
 
     @property
     def successor(self) -> Source:
@@ -260,8 +263,8 @@ class FreshSource(Source):
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.latest = state["latest"]
-        if self.matrix_cache is not None and state["cached"] is not None:
-            self.matrix_cache = MatrixCache(self.matrix_cache.hamiltonian, state["cached"])
+        if state["cached"] is not None:
+            self.matrix_cache = self._cache_of(state["cached"])
         if state.get("kept"):
             self._open_reservoir().load_state_dict(state)
         elif state["growth"]:

@@ -40,6 +40,23 @@ def test_both_kernels_equal_second_quantisation_on_any_set(norb, seed):
     np.testing.assert_allclose(from_connections(hamiltonian, strings), expected, atol=1e-11)
 
 
+@settings(max_examples=10)
+@given(st.integers(1, 4), seeds)
+def test_the_lower_triangle_has_rising_columns_by_either_route(norb, seed):
+    rng = np.random.default_rng(seed)
+    integrals = random_integrals(norb, rng)
+    strings = rng.permutation(all_strings(2 * norb))[:100]
+    rows, hamiltonian = (
+        np.flatnonzero(rng.random(len(strings)) < 0.7),
+        MolecularHamiltonian(integrals),
+    )
+    expected = np.tril(second_quantised_matrix(integrals, strings), -1)[rows]
+    for route in (Hamiltonian, MolecularHamiltonian):
+        lower = route.lower_triangle(hamiltonian, pack(strings), rows)
+        np.testing.assert_allclose(lower.dense(len(strings)), expected, atol=1e-11)
+        assert all((np.diff(row) > 0).all() for row in np.split(lower.columns, lower.indptr))
+
+
 @pytest.mark.parametrize(
     ("norb", "active"),
     [(32, [0, 30, 31]), (33, [1, 31, 32]), (65, [31, 32, 64]), (128, [63, 96, 127])],

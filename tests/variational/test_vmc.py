@@ -136,6 +136,7 @@ def test_the_cache_gives_the_matrix_of_each_set(is_complex, water, seed):
         hamiltonian, strings = problem.hamiltonian, problem.network.masks.sector.strings()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(matrix_cache, "SMALL", 0)
+        patch.setattr(matrix_cache, "LARGE", 40)
         kept = matrix_cache.MatrixCache(hamiltonian, strings[:1])
         for size in rng.integers(1, 60, 6):
             bits = strings[np.sort(rng.choice(len(strings), size, replace=False))]
