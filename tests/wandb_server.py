@@ -31,7 +31,7 @@ class Service(ThreadingHTTPServer):
         }
 
     def answer(self, query, variables):
-        name = re.search(r"(?:query|mutation)\s+(\w+)", query)[1]
+        name = re.search(r"(?:query|mutation)\s*(\w*)", query)[1]  # Old clients name none.
         self.calls.append((name, variables))
         if name == "UpsertBucket":
             project = {"id": "p", "name": variables["project"], "entity": {"name": "team"}}
@@ -45,6 +45,8 @@ class Service(ThreadingHTTPServer):
         if name == "CreateArtifact":
             artifact = {"id": "a", "state": "COMMITTED", "artifactSequence": {}}
             return {"createArtifact": {"artifact": artifact}}
+        if name == "ServerFeaturesQuery":
+            return {"serverInfo": {"features": []}}
         if name == "CreateAgent":
             return {"createAgent": {"agent": {"id": "agent"}}}
         if "agentHeartbeat" in query:

@@ -285,7 +285,7 @@ def open_logger(
             logger = ForgivingWandbLogger(
                 **_labels(options, own, job_type, tags),
                 id=run_id,
-                save_dir=str(directory),
+                save_dir=str(directory.absolute()),  # W&B's service has a directory of its own.
                 config=config,
                 mode=mode,
                 resume="allow" if mode == "online" else None,

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pytest
+from torch.utils import backend_registration
 
 import anqs
 from anqs.training.options import with_accelerator
@@ -11,6 +12,10 @@ from examples.custom_ansatz import ShallowNADE
 from tests.helpers import ROOT
 
 
+@pytest.mark.skipif(
+    not hasattr(backend_registration, "_setup_privateuseone_for_python_backend"),
+    reason="This PyTorch cannot register the stand-in device.",
+)
 def test_every_recipe_trains_and_is_measured_on_another_device():
     command = [sys.executable, "-m", "tests.remote_device"]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
