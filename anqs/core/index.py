@@ -14,7 +14,7 @@ AHEAD = 16
 
 
 @intrinsic
-def _prefetch(_: Any, array: Any, at: Any) -> Any:
+def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start loading an element, given by its flat offset. An offset out of range is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -61,8 +61,8 @@ def _insert(
     last = np.uint64(len(slots) - 1)
     for row in range(len(bits)):
         if row + 2 * AHEAD < len(bits):
-            _prefetch(slots, np.int64(_hash(bits, row + 2 * AHEAD) & last))
-            _prefetch(keys, slots[_hash(bits, row + AHEAD) & last] * keys.shape[1])
+            prefetch(slots, np.int64(_hash(bits, row + 2 * AHEAD) & last))
+            prefetch(keys, slots[_hash(bits, row + AHEAD) & last] * keys.shape[1])
         slot = find_slot(slots, keys, bits, row)
         if slots[slot] < 0:
             if size == len(keys):

@@ -120,6 +120,7 @@ def _list_pairs(
     task: int,
     alpha: Any,
     beta: Any,
+    beta_of_member: np.ndarray,
     bits: np.ndarray,
     position_of: np.ndarray,
     lower: bool,
@@ -129,8 +130,9 @@ def _list_pairs(
     links: np.ndarray,
 ) -> None:
     """Advance each wanted row's cursor over its partners, and write them if there is room."""
-    # The determinants one alpha excitation away, chained by their beta string.
-    head, link = heads[task], links[task]
+    # The determinants one alpha excitation away, chained by their beta string. The links lie side
+    # by side, each with its determinant and the next link, so that they stay in the cache.
+    head, chain = heads[task], links[task]
     for group in range(task, len(alpha.indptr) - 1, len(heads)):
         own = alpha.members[alpha.indptr[group] : alpha.indptr[group + 1]]
         wanted = False
@@ -139,11 +141,13 @@ def _list_pairs(
         if not wanted:
             continue
         nearby = alpha.singles[alpha.singles_indptr[group] : alpha.singles_indptr[group + 1]]
+        n_links = 0
         for near in nearby:
             for member in range(alpha.indptr[near], alpha.indptr[near + 1]):
-                other = alpha.members[member]
-                link[other] = head[beta.group[other]]
-                head[beta.group[other]] = other
+                chain[n_links, 0] = alpha.members[member]
+                chain[n_links, 1] = head[beta_of_member[member]]
+                head[beta_of_member[member]] = n_links
+                n_links += 1
         for row in own:
             if position_of[row] < 0:
                 continue
@@ -152,17 +156,17 @@ def _list_pairs(
             at = _scan_group(beta, bits, row, end, columns, at)
             string = beta.group[row]
             for single in range(beta.singles_indptr[string], beta.singles_indptr[string + 1]):
-                partner = head[beta.singles[single]]
-                while partner >= 0:
+                link = head[beta.singles[single]]
+                while link >= 0:
+                    partner, link = chain[link, 0], chain[link, 1]
                     if partner < end:
                         if len(columns):
                             columns[at] = partner
                         at += 1
-                    partner = link[partner]
             cursor[position_of[row]] = at
         for near in nearby:
             for member in range(alpha.indptr[near], alpha.indptr[near + 1]):
-                head[beta.group[alpha.members[member]]] = -1
+                head[beta_of_member[member]] = -1
 
 
 def excitation_pattern(
@@ -178,8 +182,8 @@ def excitation_pattern(
     position_of[rows] = np.arange(len(rows))
     counts = np.zeros(len(rows), np.int64)
     heads = np.full((n_tasks, len(beta.indptr)), -1, np.int32)
-    given = alpha, beta, bits, position_of, lower
-    links = np.empty((n_tasks, len(bits)), np.int32)
+    given = alpha, beta, beta.group[alpha.members], bits, position_of, lower
+    links = np.empty((n_tasks, len(bits), 2), np.int32)
     _list_pairs(n_tasks, *given, counts, np.empty(0, np.int32), heads, links)
     indptr = offsets(counts)
     columns = np.empty(indptr[-1], np.int32)

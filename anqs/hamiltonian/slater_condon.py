@@ -10,6 +10,7 @@ from numba import types
 
 from anqs.core.bits import count_before, flip, is_set, leading_zeros, list_occupied, qubit_mask
 from anqs.core.compiled import N_TASKS, helper, inlined, kernel, plain, released_as_kernel, threaded
+from anqs.core.index import AHEAD, prefetch
 from anqs.core.limits import MAX_QUBITS
 
 
@@ -143,6 +144,7 @@ def _fill_elements(
         row = rows[position]
         count = list_occupied(bits, row, occupied)
         for entry in range(indptr[position], indptr[position + 1]):
+            prefetch(bits, columns[min(entry + AHEAD, len(columns) - 1)] * bits.shape[1])
             q, p, r, s = excitation(bits, row, columns[entry])
             if q < 0:
                 value = single_value(tables, occupied, count, p, s)
