@@ -31,7 +31,7 @@ class Service(ThreadingHTTPServer):
         }
 
     def answer(self, query, variables):
-        name = re.search(r"(?:query|mutation)\s*(\w*)", query)[1]  # Old clients name none.
+        name = re.search(r"(?:query|mutation)\s+(\w+)|$", query)[1]  # Not all have a name.
         self.calls.append((name, variables))
         if name == "UpsertBucket":
             project = {"id": "p", "name": variables["project"], "entity": {"name": "team"}}
