@@ -91,7 +91,7 @@ plugins:
 markdown_extensions:
   - tables
   - pymdownx.arithmatex: {generic: true}
-  - pymdownx.highlight
+  - pymdownx.highlight: {line_spans: line}
   - pymdownx.superfences
   - toc:
       permalink: true
