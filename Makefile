@@ -8,9 +8,11 @@ STUDY ?= hydra/launcher=joblib hydra.launcher.n_jobs=2 threads=1 logger=csv prog
 
 install: .venv/installed
 
+# Without the .pth file, Python in the folder above a clone named anqs would import that folder.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	pwd > "$$($(BIN)/python -c 'import site; print(site.getsitepackages()[0])')/anqs-clone.pth"
 	touch $@
 
 run: install
