@@ -38,10 +38,6 @@ class SamplingDataModule(Sampling, LightningDataModule):
         if self.trainer is not None and self.trainer.world_size > 1:
             self.share(Shards(self.trainer.global_rank, self.trainer.world_size))
             _require_same_hamiltonian(self.state)
-            # DDP copies no buffers, and a mean field can come out differently on each rank.
-            self.state.network.load_state_dict(
-                self.state.shards.agreed(self.state.network.state_dict())
-            )
 
     def train_dataloader(self) -> _Epoch:
         asked = self.trainer and self.trainer.limit_train_batches

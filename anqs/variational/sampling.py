@@ -70,7 +70,9 @@ class Sampling:
 
     def share(self, shards: Shards) -> None:
         """Divide the work among processes. It must come before any state is loaded."""
-        self.state = replace(self.state, shards=shards)
+        self.state, network = replace(self.state, shards=shards), self.state.network
+        # A mean field can come out differently on each rank, and DDP copies no buffers.
+        network.load_state_dict(shards.agreed(network.state_dict()))
         self.source = self.source_of(self.position)
 
     def project(self, position: int, group: Group) -> None:

@@ -92,17 +92,21 @@ def spread_steps(shards, others=(None,) * 3):
 
 
 def steps_of(recipe, other, shards):
-    """The energies of three steps and then a measured one, and the weights after each step.
+    """The energies of three steps and then a measured one, and the weights around each step.
 
     It goes on from the weights of an `other` run, as their last digits can turn a Markov chain.
     """
     system = anqs.h_chain(6, 2.0)
     state = anqs.VariationalState.of(system, ansatz=recipe.ansatz, sampler=recipe.sampler)
-    driver = Driver(
-        Sampling(replace(state, shards=shards), recipe, MemoryBudget.of(System.of(system), 4))
-    )
-    energies, weights = [], []
-    for step in range(3):
+    for parameter in state.network.parameters() if shards.rank else ():
+        parameter.data.neg_()  # The ranks must start from the first one's weights.
+    sampling = Sampling(state, recipe, MemoryBudget.of(System.of(system), 4))
+    sampling.share(shards)
+    driver = Driver(sampling)
+    if other:
+        state.network.load_state_dict(other["weights"][0])
+    energies, weights = [], [deepcopy(state.network.state_dict())]
+    for step in range(1, 4):
         driver.step()
         energies.append(float(driver.estimate.energy))
         weights.append(deepcopy(state.network.state_dict()))
