@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from pyscf import ao2mo, fci, gto, mcscf, scf
 from pyscf.mcscf import avas
 from pytorch_lightning.strategies import SingleDeviceStrategy
-from scipy.stats import ortho_group
 
 import anqs
 from anqs.interop.targets import lz_square
@@ -114,7 +113,7 @@ def test_lz_is_that_of_the_atomic_orbitals_in_any_basis_of_each_irrep(atoms, bas
     kept = np.isin(labels % 10, (2, 3, 6, 7)) | (labels >= 10) | (np.arange(len(labels)) < 2)
     orbitals, labels = np.array(field.mo_coeff)[:, kept], labels[kept]
     for own in (labels == label for label in set(labels)):
-        orbitals[:, own] = orbitals[:, own] @ ortho_group.rvs(own.sum(), random_state=rng)
+        orbitals[:, own] = orbitals[:, own] @ np.linalg.qr(rng.normal(size=(own.sum(),) * 2))[0]
     lz = orbitals.T @ field.mol.intor("int1e_cg_irxp")[2] @ orbitals
     norb, vector = len(labels), rng.normal(size=(len(labels),) * 2)
     vector /= np.linalg.norm(vector)

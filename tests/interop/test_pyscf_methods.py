@@ -41,7 +41,7 @@ def finished(kind):
         if kind == "average":
             each.state_average_([0.5, 0.5])
         is_near = kind == "single" and each is ours
-        each.set(conv_tol=1e-9).run(turned(theirs.mo_coeff) if is_near else None)
+        each.set(conv_tol=1e-10).run(turned(theirs.mo_coeff) if is_near else None)
     large = cloned(ours)
     large.fcisolver.max_memory = 0
     return theirs, ours, large.run()
