@@ -106,7 +106,7 @@ def test_its_weighted_samples_follow_its_probabilities(name):
     state, strings, psi = case(name)
     exact, index = np.abs(psi) ** 2 / np.vdot(psi, psi).real, StringIndex(strings)
     draws = state.draws(np.random.default_rng(0))
-    for samples in (draws.counted(20_000), draws.weighted(20_000), draws.unweighted(12_000)):
+    for samples in (draws.counted(80_000), draws.weighted(80_000), draws.unweighted(6000)):
         found = np.bincount(index.find(samples.bits), samples.weights, len(strings))
         assert np.abs(found - exact).sum() < 0.2
     drawn = state.sample(1000)
