@@ -38,22 +38,12 @@ def test_both_kernels_equal_second_quantisation_on_any_set(norb, seed):
     hamiltonian = MolecularHamiltonian(integrals)
     np.testing.assert_allclose(dense(hamiltonian, strings), expected, atol=1e-11)
     np.testing.assert_allclose(from_connections(hamiltonian, strings), expected, atol=1e-11)
-
-
-@settings(max_examples=10)
-@given(st.integers(1, 4), seeds)
-def test_the_lower_triangle_has_rising_columns_by_either_route(norb, seed):
-    rng = np.random.default_rng(seed)
-    integrals = random_integrals(norb, rng)
-    strings = rng.permutation(all_strings(2 * norb))[:100]
-    rows, hamiltonian = (
-        np.flatnonzero(rng.random(len(strings)) < 0.7),
-        MolecularHamiltonian(integrals),
-    )
-    expected = np.tril(second_quantised_matrix(integrals, strings), -1)[rows]
+    rows = np.flatnonzero(rng.random(len(strings)) < 0.7)
     for route in (Hamiltonian, MolecularHamiltonian):
         lower = route.lower_triangle(hamiltonian, pack(strings), rows)
-        np.testing.assert_allclose(lower.dense(len(strings)), expected, atol=1e-11)
+        np.testing.assert_allclose(
+            lower.dense(len(strings)), np.tril(expected, -1)[rows], atol=1e-11
+        )
         assert all((np.diff(row) > 0).all() for row in np.split(lower.columns, lower.indptr))
 
 

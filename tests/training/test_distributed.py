@@ -82,7 +82,7 @@ def gradients_on_kept_samples(molecule, shards):
         driver.step()
         gradients.append(flat_gradient(driver.state.network))
     assert data.source.repeated_steps
-    return np.array(gradients)
+    return np.array(gradients), int(data.source.matrix_cache.indptr[-1])
 
 
 def spread_steps(shards, others=(None,) * 3):
@@ -196,11 +196,12 @@ def test_two_ranks_divide_the_work_and_equal_one_process(water, tmp_path, monkey
         assert difference < 1e-4 * np.linalg.norm(alone["gradient"])
         assert np.add(first["work"], second["work"]).tolist() == alone["work"]
     assert [found["work"][0] for found in ranks[1][:2]] == [0, 56]
-    shared, own = (
-        stored.read_checkpoint(tmp_path / "0")["kept"],
-        gradients_on_kept_samples(water, ALONE),
-    )
-    assert np.linalg.norm(shared - own) < 1e-4 * np.linalg.norm(own)
+    own, n_elements = gradients_on_kept_samples(water, ALONE)
+    kept = [stored.read_checkpoint(tmp_path / str(rank))["kept"] for rank in range(2)]
+    assert sum(held for _, held in kept) == n_elements
+    for shared, held in kept:
+        assert np.linalg.norm(shared - own) < 1e-4 * np.linalg.norm(own)
+        assert 0.25 < held / n_elements < 0.75
     first, second = (stored.read_checkpoint(tmp_path / str(rank))["recurrent"] for rank in range(2))
     for one, other, alone in zip(first, second, spread_steps(ALONE, first), strict=True):
         assert one["figures"] == other["figures"] == pytest.approx(alone["figures"], abs=1e-4)
