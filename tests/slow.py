@@ -4,8 +4,8 @@ from collections import Counter
 
 import pytest
 
-# For all the other tests together. Two workers then need about two minutes, with their start-up.
-QUICK_SECONDS = 170
+# For all the other tests together. Two workers then need under two minutes, with their start-up.
+QUICK_SECONDS = 140
 # A file whose fixtures take longer is slow as a whole, as its first quick test would pay for them.
 FIXTURE_SECONDS = 5
 HEADER = "# The folders, files and tests that are marked slow. `make durations` rewrites this list."
