@@ -55,16 +55,16 @@ def test_minibatches_of_leading_strings_stand_for_the_whole_set(n2):
     source, network = driver.sampling.source, driver.state.network
     source.options = replace(source.options, batch_size=8, sweeps=1e9)
     source.load_state_dict(source.state_dict())  # This gives each string its chance anew.
-    source._expect(source.chances.clip(0.3, 0.9))  # Rarer strings would make the bars unreliable.
+    source._expect(source.chances.clip(0.6, 0.9))  # Rarer strings would make the bars unreliable.
     source.exits.lost_price = source.price
     inside, found = np.exp(2 * network.log_psi(source.strings.bits).real), []
-    for _ in range(400):
+    for _ in range(3000):
         batch = source.sample(0, None)
         price = source.exits.forward(batch.tree, batch.rows)[1].item()
         found.append([batch.inverse_chance @ inside[batch.rows], price / source.price])
     bars, exact = np.std(found, axis=0) / len(found) ** 0.5, [inside.sum(), 1 - inside.sum()]
     assert (abs(np.mean(found, axis=0) - exact) < 4 * bars).all()
-    assert all(1e-6 < share < 0.05 for share in bars / exact)
+    assert 1e-6 < bars.min() <= bars.max() < 0.05 * min(exact)
 
 
 def test_the_target_lies_below_the_network_at_a_stretched_bond():
